@@ -1,0 +1,188 @@
+"""The study's jobs. `snakemake -c2` runs them all; `dvc repro` runs one stage's at a time (see dvc.yaml)."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+# Jobs import the library that dvc.yaml watches, whichever copy may be installed.
+LIBRARY = str(Path("src").resolve())
+sys.path.insert(0, LIBRARY)
+
+from apnealab import paths
+from apnealab.errors import ApnealabError
+from apnealab.workflow_support import checked_params, stage_fingerprint
+
+try:
+    PARAMS = checked_params()
+except ApnealabError as error:
+    print(f"error: {error}", file=sys.stderr, flush=True)
+    os._exit(1)  # Snakemake would wrap any exception in a traceback
+
+DATABASES = list(PARAMS.databases)
+TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
+PYTHON = f"PYTHONPATH={shlex.quote(LIBRARY)} {shlex.quote(sys.executable)} -P"
+
+
+def windows_of(database, windows):
+    return [paths.signals(database), paths.splits(database), *(paths.windows(database, w) for w in windows)]
+
+
+def window_of(job):
+    return PARAMS.train.models[job.model].window
+
+
+wildcard_constraints:
+    database="[^/.]+",
+    model="[^/.]+",
+    window="[^/.]+",
+
+
+rule report:
+    input:
+        [paths.raw(database) for database in DATABASES],
+        [paths.signals(database) for database in DATABASES],
+        [paths.labels(database) for database in DATABASES],
+        [paths.search(window) for window in PARAMS.search.windows],
+        [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
+    output:
+        paths.REPORTS / "results.csv",
+        paths.REPORTS / "metrics.json",
+        directory(paths.REPORTS / "tables"),
+        directory(paths.REPORTS / "figures"),
+    params:
+        stage_fingerprint("report"),
+    log:
+        "logs/report.log",
+    resources:
+        mem_mb=3000,
+    shell:
+        "{PYTHON} stages/report.py 2>&1 | tee {log}"
+
+
+rule download_database:
+    output:
+        directory(paths.raw("{database}")),
+    params:
+        stage_fingerprint("download"),
+    log:
+        "logs/download/{database}.log",
+    resources:
+        mem_mb=1000,
+    shell:
+        "{PYTHON} stages/download.py {wildcards.database} 2>&1 | tee {log}"
+
+
+rule resample_database:
+    input:
+        paths.raw("{database}"),
+    output:
+        directory(paths.signals("{database}")),
+    params:
+        stage_fingerprint("resample"),
+    log:
+        "logs/resample/{database}.log",
+    resources:
+        mem_mb=1500,
+    shell:
+        "{PYTHON} stages/resample.py {wildcards.database} 2>&1 | tee {log}"
+
+
+rule label_database:
+    input:
+        paths.raw("{database}"),
+    output:
+        paths.labels("{database}"),
+    params:
+        stage_fingerprint("label"),
+    log:
+        "logs/label/{database}.log",
+    resources:
+        mem_mb=1000,
+    shell:
+        "{PYTHON} stages/label.py {wildcards.database} 2>&1 | tee {log}"
+
+
+rule window_database:
+    input:
+        paths.signals("{database}"),
+        paths.labels("{database}"),
+    output:
+        paths.splits("{database}"),
+        [paths.windows("{database}", window) for window in PARAMS.window],
+    params:
+        stage_fingerprint("window"),
+    log:
+        "logs/window/{database}.log",
+    resources:
+        mem_mb=1000,
+    shell:
+        "{PYTHON} stages/window.py {wildcards.database} 2>&1 | tee {log}"
+
+
+rule search_window:
+    input:
+        lambda job: windows_of(PARAMS.search.database, [job.window]),
+    output:
+        directory(paths.search("{window}")),
+    params:
+        stage_fingerprint("search"),
+    log:
+        "logs/search/{window}.log",
+    threads: PARAMS.search.population  # Snakemake lowers it to the cores that there are
+    resources:
+        mem_mb=lambda job, threads: 1000 + threads * (800 + int(PARAMS.search.memory_budget_mb)),
+    shell:
+        "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "
+        "{PYTHON} stages/search.py {wildcards.window} {threads} 2>&1 | tee {log}"
+
+
+rule train_model:
+    input:
+        lambda job: windows_of(job.database, [window_of(job)]),
+        lambda job: [paths.search(window_of(job))] if PARAMS.train.models[job.model].evolved else [],
+    output:
+        directory(paths.models("train", "{model}", "{database}")),
+        directory(paths.predictions("train", "{model}", "{database}")),
+    params:
+        stage_fingerprint("train"),
+    log:
+        "logs/train/{model}/{database}.log",
+    resources:
+        mem_mb=6000,
+    shell:
+        "{PYTHON} stages/train.py {wildcards.model} {wildcards.database} 2>&1 | tee {log}"
+
+
+rule transfer_model:
+    input:
+        paths.models("train", "{model}", "{database}"),
+        paths.predictions("train", "{model}", "{database}"),
+        lambda job: [path for other in DATABASES for path in windows_of(other, [window_of(job)])],
+    output:
+        directory(paths.models("transfer", "{model}", "{database}")),
+        directory(paths.predictions("transfer", "{model}", "{database}")),
+    params:
+        stage_fingerprint("transfer"),
+    log:
+        "logs/transfer/{model}/{database}.log",
+    resources:
+        mem_mb=6000,
+    shell:
+        "{PYTHON} stages/transfer.py {wildcards.model} {wildcards.database} 2>&1 | tee {log}"
+
+
+# One target for each of DVC's stages; `report` is its own.
+for stage, outputs in {
+    "download": [paths.raw(database) for database in DATABASES],
+    "resample": [paths.signals(database) for database in DATABASES],
+    "label": [paths.labels(database) for database in DATABASES],
+    "window": [paths.splits(database) for database in DATABASES],
+    "search": [paths.search(window) for window in PARAMS.search.windows],
+    "train": [paths.predictions("train", *training) for training in TRAININGS],
+    "transfer": [paths.predictions("transfer", *training) for training in TRAININGS],
+}.items():
+
+    rule:
+        name: stage
+        input: outputs

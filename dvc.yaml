@@ -1,0 +1,227 @@
+# DVC decides which stage is stale, and versions what it makes. Snakemake runs the stage's jobs.
+# --allowed-rules keeps Snakemake from rebuilding an earlier stage's outputs, which DVC owns.
+# DVC's own lock covers the run, and Snakemake's would outlive a crash, hence --nolock.
+vars:
+  - snakemake: snakemake --cores all --nolock --rerun-incomplete --quiet rules host --scheduler greedy
+
+stages:
+  download:
+    desc: Fetch and check the raw files.
+    cmd: ${snakemake} download --allowed-rules download download_database
+    params: [databases]
+    deps:
+      - Snakefile
+      - stages/download.py
+      - src/apnealab/command.py
+      - src/apnealab/databases
+      - src/apnealab/errors.py
+      - src/apnealab/files.py
+      - src/apnealab/formats
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/label.py
+    outs:
+      - data/raw
+
+  resample:
+    desc: Clean each signal, and bring it to each rate.
+    cmd: ${snakemake} resample --allowed-rules resample resample_database
+    params: [databases, resample]
+    deps:
+      - data/raw
+      - Snakefile
+      - stages/resample.py
+      - src/apnealab/command.py
+      - src/apnealab/databases
+      - src/apnealab/errors.py
+      - src/apnealab/files.py
+      - src/apnealab/formats
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/signals/beats.py
+      - src/apnealab/signals/clean.py
+      - src/apnealab/signals/label.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/resample.py
+    outs:
+      - data/signals
+
+  label:
+    desc: Label each minute.
+    cmd: ${snakemake} label --allowed-rules label label_database
+    params: [databases, label]
+    deps:
+      - data/raw
+      - Snakefile
+      - stages/label.py
+      - src/apnealab/command.py
+      - src/apnealab/databases
+      - src/apnealab/errors.py
+      - src/apnealab/files.py
+      - src/apnealab/formats
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/recording.py
+      - src/apnealab/signals/label.py
+    outs:
+      - data/labels
+
+  window:
+    desc: Index the windows, and split the people.
+    cmd: ${snakemake} window --allowed-rules window window_database
+    params: [window, split]
+    deps:
+      - data/signals
+      - data/labels
+      - Snakefile
+      - stages/window.py
+      - src/apnealab/command.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation/splits.py
+      - src/apnealab/files.py
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/recording.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/window.py
+    outs:
+      - data/windows
+
+  search:
+    desc: Evolve a network for each window length.
+    cmd: ${snakemake} search --allowed-rules search search_window
+    params: [window, search]
+    deps:
+      - data/signals
+      - data/windows
+      - Snakefile
+      - stages/search.py
+      - src/apnealab/command.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation/metrics.py
+      - src/apnealab/evaluation/splits.py
+      - src/apnealab/files.py
+      - src/apnealab/fingerprint.py
+      - src/apnealab/models/catalogue.py
+      - src/apnealab/models/family.py
+      - src/apnealab/models/kernels.py
+      - src/apnealab/models/layers.py
+      - src/apnealab/models/mostafa.py
+      - src/apnealab/models/scaling.py
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/search
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/window.py
+      - src/apnealab/training/cohort.py
+      - src/apnealab/training/learner.py
+      - src/apnealab/training/loop.py
+      - src/apnealab/training/runtime.py
+    outs:
+      - data/search
+
+  train:
+    desc: Train and test each model under its protocols.
+    cmd: ${snakemake} train --allowed-rules train train_model
+    params: [databases, resample, window, search.database, search.rate, train]
+    deps:
+      - data/signals
+      - data/windows
+      - data/search
+      - Snakefile
+      - stages/train.py
+      - src/apnealab/command.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation/experiments.py
+      - src/apnealab/evaluation/metrics.py
+      - src/apnealab/evaluation/splits.py
+      - src/apnealab/files.py
+      - src/apnealab/fingerprint.py
+      - src/apnealab/models
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/search/outcome.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/window.py
+      - src/apnealab/store.py
+      - src/apnealab/training
+    outs:
+      - data/models/train
+      - data/predictions/train
+
+  transfer:
+    desc: Test each model on the other databases, as it is and retrained.
+    cmd: ${snakemake} transfer --allowed-rules transfer transfer_model
+    params: [databases, window, search.database, search.rate, train, transfer]
+    deps:
+      - data/signals
+      - data/windows
+      - data/models/train
+      - data/predictions/train
+      - Snakefile
+      - stages/transfer.py
+      - src/apnealab/command.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation/experiments.py
+      - src/apnealab/evaluation/metrics.py
+      - src/apnealab/evaluation/splits.py
+      - src/apnealab/files.py
+      - src/apnealab/fingerprint.py
+      - src/apnealab/models
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/window.py
+      - src/apnealab/store.py
+      - src/apnealab/training
+    outs:
+      - data/models/transfer
+      - data/predictions/transfer
+
+  report:
+    desc: Write the results, tables and figures.
+    cmd: ${snakemake} report --allowed-rules report
+    params:
+      - params.yaml: # all of it, so that even a stray key gets checked
+    deps:
+      - data/raw
+      - data/signals
+      - data/labels
+      - data/search
+      - data/predictions/train
+      - data/predictions/transfer
+      - Snakefile
+      - stages/report.py
+      - src/apnealab/command.py
+      - src/apnealab/databases/manifest.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation
+      - src/apnealab/files.py
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/recording.py
+      - src/apnealab/reporting
+      - src/apnealab/search/outcome.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+    outs:
+      - reports/results.csv: {cache: false}
+      - reports/tables: {cache: false}
+      - reports/figures: {cache: false}
+    metrics:
+      - reports/metrics.json: {cache: false}

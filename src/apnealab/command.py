@@ -1,0 +1,22 @@
+"""Running a command so that a user's mistake ends in one message and no traceback."""
+
+import sys
+from collections.abc import Callable
+
+import typer
+
+from apnealab.errors import ApnealabError
+
+
+def run(*commands: Callable[..., None], summary: str | None = None) -> None:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, help=summary)
+    if summary:
+        app.callback()(lambda: None)  # a program with named commands, however few
+    for command in commands:
+        app.command()(command)
+    try:
+        app()
+    except ApnealabError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")

@@ -1,0 +1,1 @@
+"""The databases: one module per layout, fetching, and the simulator."""

@@ -1,0 +1,121 @@
+"""Apnea-ECG: WFDB records at 100 Hz with a label per minute. Record `a01r` holds the SpO2 of night `a01`."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from wfdb import wrsamp
+
+from apnealab.databases.layout import Layout, Release
+from apnealab.databases.physiology import SimulatedNight
+from apnealab.errors import ApnealabError
+from apnealab.formats import wfdb
+from apnealab.recording import MINUTE_S, Beats, EpochScoring, Night, Signal
+from apnealab.signals.label import event_seconds
+
+RATE = 100
+LEARNING_SET = [f"{kind}{i + 1:02}" for kind, count in {"a": 20, "b": 5, "c": 10}.items() for i in range(count)]
+TEST_SET = [f"x{i + 1:02}" for i in range(35)]
+WITH_SPO2 = ["a01", "a02", "a03", "a04", "b01", "c01", "c02", "c03"]
+
+# The database has no subject ids. These groups are inferred from age, sex, height, weight and duplicate beats.
+SAME_PERSON = [
+    "a01 a14", "a02 x14", "a03 x19", "a04 a12", "a05 a10 a20 x07", "a06 x15", "a07 a16 x01 x30", "a08 a13 x20",
+    "a09 a18", "a15 x27 x28", "a17 x12", "a19 x05 x08 x25", "b01 x03", "b02 b03 x16 x21", "b04 c08", "b05 x11",
+    "c01 x17 x22 x35", "c02 c09", "c03 x04", "c04 x29", "c05 c06 x33", "c07 x34", "c10 x18", "x06 x24",
+    "x09 x23", "x13 x26", "x31 x32",
+]  # fmt: skip
+SUBJECTS = {night: group.split()[0] for group in SAME_PERSON for night in group.split()}
+
+# PhysioNet's checksums leave out the test set's labels, so they are known by their minutes and apnea minutes.
+TEST_COUNTS = [
+    (523, 375), (469, 209), (465, 12), (482, 0), (505, 316), (450, 0), (509, 240), (517, 324), (508, 167),
+    (510, 96), (457, 13), (527, 57), (506, 292), (490, 439), (498, 200), (515, 65), (400, 1), (459, 2),
+    (487, 407), (513, 264), (510, 120), (482, 2), (527, 119), (429, 1), (510, 291), (520, 344), (498, 487),
+    (495, 433), (470, 0), (511, 326), (557, 516), (538, 425), (473, 3), (475, 4), (483, 0),
+]  # fmt: skip
+
+
+def _read_labels(path: Path) -> np.ndarray:
+    times_s, symbols = wfdb.read_annotations(path, RATE)
+    if not np.array_equal(times_s, MINUTE_S * np.arange(len(times_s))) or not set(symbols) <= {"A", "N"}:
+        raise ApnealabError(f"{path}: expected one label, A or N, at the start of each minute")
+    return symbols == "A"
+
+
+def _has_counts(counts: tuple[int, int], path: Path) -> bool:
+    try:
+        labels = _read_labels(path)
+    except ApnealabError:
+        return False
+    return (len(labels), labels.sum()) == counts
+
+
+def _night(name: str) -> Night:
+    return Night(name, SUBJECTS.get(name, name), official="test" if name in TEST_SET else "train")
+
+
+def _read_channel(folder: Path, record: str, channel: str) -> Signal | None:
+    header = folder / f"{record}.hea"
+    return wfdb.read_channel(header, channel) if header.exists() and header.with_suffix(".dat").exists() else None
+
+
+def _write_record(folder: Path, record: str, channels: dict[str, np.ndarray], gain: float) -> None:
+    count = len(channels)
+    digital = np.column_stack([np.round(values * gain).astype(np.int16) for values in channels.values()])
+    wrsamp(
+        record, RATE, ["mV"] * count, list(channels), d_signal=digital, fmt=["16"] * count,
+        adc_gain=[gain] * count, baseline=[0] * count, write_dir=str(folder),
+    )  # fmt: skip
+
+
+class ApneaEcg(Layout):
+    release = Release(
+        title="Apnea-ECG",
+        folder="apnea-ecg/1.0.0",
+        url="https://physionet.org/files/apnea-ecg/1.0.0",
+        licence="ODC-By 1.0",
+        credit="Penzel, Moody, Mark, Goldberger and Peter, 2000, on PhysioNet; labelled by their sleep expert",
+        nights={"spo2": 8, "rr": 70, "ecg": 70},
+        needed=r"[abcx]\d\d\.(hea|dat|apn|qrs)|[abc]\d\dr\.(hea|dat)",
+        unlisted={f"{x}.apn": partial(_has_counts, counts) for x, counts in zip(TEST_SET, TEST_COUNTS, strict=True)},
+    )
+
+    def nights(self, folder: Path) -> list[Night]:
+        return [_night(name) for name in LEARNING_SET + TEST_SET if (folder / f"{name}.apn").exists()]
+
+    def scoring(self, folder: Path, night: str) -> EpochScoring:
+        return EpochScoring(_read_labels(folder / f"{night}.apn"), MINUTE_S)
+
+    def spo2(self, folder: Path, night: str) -> Signal | None:
+        return _read_channel(folder, f"{night}r", "SpO2")
+
+    def ecg(self, folder: Path, night: str) -> Signal | None:
+        return _read_channel(folder, night, "ECG")
+
+    def beats(self, folder: Path, night: str) -> Beats | None:
+        path = folder / f"{night}.qrs"
+        return wfdb.read_beats(path, RATE) if path.exists() else None
+
+    def cohort(self, count: int) -> list[tuple[Night, float]]:
+        learning = WITH_SPO2 + [name for name in LEARNING_SET if name not in WITH_SPO2]
+        learning[:8] = [learning[i] for i in (0, 5, 1, 4, 2, 6, 3, 7)]  # so that a few nights hold both classes
+        names = [name for pair in zip(learning, TEST_SET, strict=True) for name in pair]
+        if count > len(names):
+            raise ApnealabError(f"the Apnea-ECG layout has names for {len(names)} nights, not {count}")
+        burdens = {"a": 0.6, "b": 0.25, "c": 0.03, "x": 0.4}
+        return [(_night(name), burdens[name[0]]) for name in names[:count]]
+
+    def write(self, folder: Path, night: str, simulated: SimulatedNight) -> None:
+        _write_record(folder, night, {"ECG": simulated.ecg(RATE)}, gain=200)
+        if night in WITH_SPO2:
+            spo2 = simulated.spo2(RATE)
+            unused = dict.fromkeys(["Resp C", "Resp A", "Resp N"], np.zeros_like(spo2))
+            _write_record(folder, f"{night}r", unused | {"SpO2": spo2}, gain=1)
+        apnea = event_seconds(simulated.scoring, MINUTE_S) >= 10
+        starts_s = MINUTE_S * np.arange(len(apnea))
+        wfdb.write_annotations(folder / f"{night}.apn", starts_s, ["A" if a else "N" for a in apnea], RATE)
+        wfdb.write_annotations(folder / f"{night}.qrs", simulated.beats_s, ["N"] * len(simulated.beats_s), RATE)
+
+
+LAYOUT = ApneaEcg()

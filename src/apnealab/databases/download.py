@@ -1,0 +1,138 @@
+"""Bringing the files that the study needs from a database's official host, or from a mirror."""
+
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+from apnealab.databases.http import MismatchError, NotFoundError, UnreachableError, fetch
+from apnealab.databases.layout import Release
+from apnealab.databases.manifest import write_manifest
+from apnealab.databases.sources import Check, FolderSource, Source, UrlSource, unpack
+from apnealab.errors import ApnealabError
+from apnealab.files import atomic, sha256
+from apnealab.params import Download
+from apnealab.progress import progress
+
+REMEDIES = (
+    "Set APNEALAB_MIRROR to a folder or base URL that holds <database>/<version>/, "
+    "or run `make demo` for a study on simulated nights."
+)
+CHECKSUM_LINE = re.compile(r"([0-9a-f]{64}) +\*?(?:\./)?(.+)")
+
+
+def download(
+    release: Release, folder: Path, *, mirror: str | None, store: Path, by_hand: Path, settings: Download
+) -> None:
+    """Fill `folder` with checked files and their manifest. Only a mirror may lack some."""
+    archive = by_hand / f"{release.folder.replace('/', '-')}.zip"
+    try:
+        if release.zipped and (archive.exists() or not mirror):
+            found = archive if archive.exists() else _fetch_archive(release, store, archive, settings)
+            with tempfile.TemporaryDirectory(dir=folder.parent) as unpacked:
+                unpack(found, list(release.checksums or {}), Path(unpacked))
+                try:
+                    _collect(release, FolderSource(Path(unpacked)), "", {}, folder, partial_ok=False)
+                except (NotFoundError, MismatchError) as error:
+                    raise ApnealabError(str(error).replace(f"{unpacked}/", f"{found}: ")) from error
+        elif mirror:
+            source = _mirror(mirror, store / "mirror" / release.folder, settings)
+            prefix = f"{release.folder}/"
+            declared = _checksums(source, "STAND-INS.sha256", optional=True)
+            stand_ins = {name.removeprefix(prefix): h for name, h in declared.items() if name.startswith(prefix)}
+            _collect(release, source, prefix, stand_ins, folder, partial_ok=True)
+        else:
+            source = UrlSource(release.url, store / release.folder, settings)
+            _collect(release, source, "", {}, folder, partial_ok=False)
+    except (UnreachableError, NotFoundError) as error:
+        raise ApnealabError(f"{error}. {REMEDIES}") from error
+
+
+def _mirror(location: str, store: Path, settings: Download) -> Source:
+    if location.startswith(("http://", "https://")):
+        return UrlSource(location, store, settings)
+    if not (folder := Path(location).expanduser()).is_dir():
+        raise UnreachableError(f"APNEALAB_MIRROR is {location}, which is no folder")
+    return FolderSource(folder)
+
+
+def _fetch_archive(release: Release, store: Path, by_hand: Path, settings: Download) -> Path:
+    target = store / by_hand.name
+    try:
+        fetch(release.url, target, _is_sound_zip, settings)
+    except ApnealabError as error:
+        cause = f"{release.url}: the answer is not a sound zip archive" if isinstance(error, MismatchError) else error
+        raise UnreachableError(f"{cause}. Download it in a browser and save it as {by_hand}") from error
+    return target
+
+
+def _is_sound_zip(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except Exception:  # damage shows as any of several unrelated errors
+        return False
+
+
+def _collect(
+    release: Release, source: Source, prefix: str, stand_ins: Mapping[str, str], folder: Path, partial_ok: bool
+) -> None:
+    published = release.checksums or _checksums(source, f"{prefix}SHA256SUMS.txt", optional=partial_ok)
+    listed = {*published, *stand_ins, *release.unlisted}
+    names = sorted(name for name in listed if re.fullmatch(release.needed, name))
+    origins, missing = {}, []
+    with progress(f"download {release.title}", len(names), "file") as bar:
+        for name in names:
+            hashes = {known[name] for known in (published, stand_ins) if name in known}
+            content_check = None if name in published else release.unlisted.get(name)
+            try:
+                path = source.get(prefix + name, partial(_is_right, hashes, content_check))
+            except NotFoundError:
+                if not partial_ok:
+                    raise
+                missing.append(name)
+            else:
+                with atomic(folder / name) as temporary:
+                    shutil.copyfile(path, temporary)
+                declared = name in stand_ins and sha256(path) == stand_ins[name] != published.get(name)
+                origins[name] = "stand-in" if declared else "publisher"
+            bar.update()
+    if missing or not origins:
+        lacking = f"{len(missing)} of the {len(names)} files" if origins else "every file"
+        print(f"The mirror lacks {lacking} of {release.title}; the study uses what there is.", file=sys.stderr)
+    write_manifest(
+        folder,
+        origins,
+        title=release.title,
+        data="real",
+        source=release.url,
+        licence=release.licence,
+        credit=release.credit,
+        published_nights=dict(release.nights),
+        missing=missing,
+    )
+
+
+def _is_right(hashes: set[str], content_check: Check | None, path: Path) -> bool:
+    return sha256(path) in hashes or (content_check is not None and content_check(path))
+
+
+def _checksums(source: Source, name: str, optional: bool) -> dict[str, str]:
+    try:
+        path = source.get(name, lambda path: all(_checksum_lines(path)), fresh=True)
+    except NotFoundError:
+        if optional:
+            return {}
+        raise
+    except MismatchError as error:
+        raise ApnealabError(f"{str(error).rsplit(': ', 1)[0]}: is not a list of SHA-256 checksums") from error
+    return {line[2]: line[1] for line in _checksum_lines(path) if line}
+
+
+def _checksum_lines(path: Path) -> list[re.Match[str] | None]:
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    return [CHECKSUM_LINE.fullmatch(line.strip()) for line in lines if line.strip()]

@@ -1,0 +1,114 @@
+"""UCDDB: one EDF file per night, named `.rec`, and a fixed-width list of events in clock time."""
+
+import datetime
+import re
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+
+from apnealab.databases.layout import Layout, Release
+from apnealab.databases.physiology import SimulatedNight
+from apnealab.errors import ApnealabError, reading
+from apnealab.formats import edf, wfdb
+from apnealab.recording import Beats, Event, EventScoring, Night, Signal
+
+DAY_S = 86_400
+HEADER_LINES = 3
+TIME, KIND, DURATION = slice(0, 8), slice(10, 20), slice(26, 34)
+COUNTED = ("APNEA-", "HYP-")  # periodic breathing and possible events do not count
+CHANNEL_RATES = {
+    **dict.fromkeys(["Lefteye", "RightEye", "EMG"], 64),
+    **dict.fromkeys(["C3A2", "C4A1", "ECG"], 128),
+    **dict.fromkeys(["SpO2", "Sound", "Flow", "Sum", "ribcage", "abdo", "BodyPos", "Pulse"], 8),
+}
+
+
+class Ucddb(Layout):
+    release = Release(
+        title="UCDDB",
+        folder="ucddb/1.0.0",
+        url="https://physionet.org/files/ucddb/1.0.0",
+        licence="ODC-By 1.0",
+        credit="St. Vincent's University Hospital and University College Dublin, on PhysioNet; "
+        "labelled by their sleep technologist",
+        nights={"spo2": 25, "rr": 25, "ecg": 25},
+        needed=r"ucddb\d+(\.rec|\.qrs|_respevt\.txt)|SubjectDetails\.xls",
+    )
+
+    def nights(self, folder: Path) -> list[Night]:
+        names = sorted(path.name.removesuffix("_respevt.txt") for path in folder.glob("*_respevt.txt"))
+        unknown = "its start time is unknown without its .rec file or SubjectDetails.xls"
+        return [Night(name, name, excluded="" if _clock(folder, name) else unknown) for name in names]
+
+    def scoring(self, folder: Path, night: str) -> EventScoring:
+        path = folder / f"{night}_respevt.txt"
+        if not (clock := _clock(folder, night)):
+            raise ApnealabError(f"{path}: the night's start time is unknown")
+        start_s, duration_s = clock
+        events = []
+        lines = path.read_text(encoding="latin-1").rstrip("\x1a").splitlines()
+        if len(lines) < HEADER_LINES or "Duration" not in lines[HEADER_LINES - 1]:
+            raise ApnealabError(f"{path}: does not start with the three header lines of a list of events")
+        for number, line in enumerate(lines[HEADER_LINES:], HEADER_LINES + 1):
+            if line.strip():
+                with reading(path, f"a list of events at line {number}"):
+                    onset_s = (_clock_seconds(line[TIME]) - start_s) % DAY_S
+                    if line[KIND].startswith(COUNTED):
+                        events.append(Event(onset_s, float(line[DURATION])))
+        return EventScoring(events, duration_s)
+
+    def spo2(self, folder: Path, night: str) -> Signal | None:
+        return _read_channel(folder, night, "SpO2")
+
+    def ecg(self, folder: Path, night: str) -> Signal | None:
+        return _read_channel(folder, night, "ECG")
+
+    def beats(self, folder: Path, night: str) -> Beats | None:
+        """The publisher has no beat files, but a mirror may."""
+        path = folder / f"{night}.qrs"
+        return wfdb.read_beats(path, default_rate=100) if path.exists() else None
+
+    def cohort(self, count: int) -> list[tuple[Night, float]]:
+        names = [f"ucddb{i + 1:03}" for i in range(count)]
+        return [(Night(name, name), (0.45, 0.2, 0.35)[i % 3]) for i, name in enumerate(names)]
+
+    def write(self, folder: Path, night: str, simulated: SimulatedNight) -> None:
+        start = datetime.datetime(2003, 1, 1, 23, 30)  # so that the events' clock passes midnight
+        filled = {"ECG": (simulated.ecg(128), (-10, 10)), "SpO2": (simulated.spo2(8), (0, 100))}
+        channels = []
+        for label, rate in CHANNEL_RATES.items():
+            values, limits = filled.get(label, (np.zeros(simulated.duration_s * rate), (-1, 1)))
+            channels.append(edfio.EdfSignal(values, rate, label=label, physical_range=limits))
+        edfio.Edf(channels, starttime=start.time()).write(folder / f"{night}.rec")
+        lines = ["Simulated events", "", " Time       Type   PB/CS  Duration"]
+        for event in simulated.scoring.events:
+            onset = start + datetime.timedelta(seconds=event.onset_s)
+            lines.append(f"{onset:%H:%M:%S}  {'APNEA-O':18}{event.duration_s:.0f}")
+        (folder / f"{night}_respevt.txt").write_bytes("\r\n".join([*lines, "\x1a"]).encode("ascii"))
+
+
+def _read_channel(folder: Path, night: str, label: str) -> Signal | None:
+    path = folder / f"{night}.rec"
+    return edf.read_channel(path, label) if path.exists() else None
+
+
+def _clock(folder: Path, night: str) -> tuple[int, float] | None:
+    """The night's start, in seconds after midnight, and its length."""
+    details, recording = folder / "SubjectDetails.xls", folder / f"{night}.rec"
+    if details.exists():
+        with reading(details, "the table of subjects"):
+            subject = pd.read_excel(details, engine="calamine", index_col="Study Number").loc[night.upper()]
+            return _clock_seconds(str(subject["PSG Start Time"])), float(subject["No of data blocks in EDF"])
+    return edf.read_clock(recording) if recording.exists() else None
+
+
+def _clock_seconds(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d\d?):(\d\d):(\d\d)", text.strip())):
+        raise ValueError(f"{text!r} is not a time of day")
+    hours, minutes, seconds = map(int, match.groups())
+    return hours * 3600 + minutes * 60 + seconds
+
+
+LAYOUT = Ucddb()

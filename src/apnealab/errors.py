@@ -1,0 +1,20 @@
+"""The one exception that stands for a mistake in the user's files or settings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class ApnealabError(Exception):
+    """A problem that the user can mend. Commands print its message and no traceback."""
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Name the file when a parser fails on it: third-party parsers raise all sorts on damaged bytes."""
+    try:
+        yield
+    except ApnealabError:
+        raise
+    except Exception as error:
+        raise ApnealabError(f"{path}: cannot be read as {kind}: {error}") from error

@@ -1,0 +1,1 @@
+"""Splits by person, metrics and intervals."""

@@ -1,0 +1,44 @@
+"""Metrics for apnea against normal. One that is undefined is NaN, never 0."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+THRESHOLD = 0.5
+COUNTS = ["tp", "fp", "tn", "fn"]
+CERTAINTY = 1e-6  # log loss treats no probability as closer to 0 or 1, or one wrong rule would make it infinite
+
+
+def outcomes(labels: ArrayLike, probabilities: ArrayLike) -> np.ndarray:
+    """[epoch, 4]: which of tp, fp, tn and fn each epoch is."""
+    truth, called = np.asarray(labels, dtype=bool), np.asarray(probabilities) >= THRESHOLD
+    return np.column_stack([truth & called, ~truth & called, ~truth & ~called, truth & ~called])
+
+
+def rates(counts: ArrayLike) -> dict[str, np.ndarray]:
+    """From tp, fp, tn and fn along the last axis."""
+    tp, fp, tn, fn = np.moveaxis(np.asarray(counts, dtype=float), -1, 0)
+    with np.errstate(invalid="ignore"):
+        return {
+            "accuracy": (tp + tn) / (tp + fp + tn + fn),
+            "sensitivity": tp / (tp + fn),
+            "specificity": tn / (tn + fp),
+            "precision": tp / (tp + fp),
+            "f1": 2 * tp / (2 * tp + fp + fn),
+            "kappa": 2 * (tp * tn - fp * fn) / ((tp + fp) * (fp + tn) + (tp + fn) * (fn + tn)),
+        }
+
+
+def score_calls(labels: ArrayLike, probabilities: ArrayLike) -> dict[str, float]:
+    counts = outcomes(labels, probabilities).sum(axis=0)
+    return dict(zip(COUNTS, counts.tolist(), strict=True)) | {name: float(r) for name, r in rates(counts).items()}
+
+
+def score(labels: ArrayLike, probabilities: ArrayLike) -> dict[str, float]:
+    from sklearn.metrics import roc_auc_score  # slow to import, and a search's workers need only the calls
+
+    truth, probability = np.asarray(labels, dtype=bool), np.asarray(probabilities, dtype=float)
+    given_to_truth = np.clip(np.where(truth, probability, 1 - probability), CERTAINTY, 1)
+    return score_calls(truth, probability) | {
+        "auc": float(roc_auc_score(truth, probability)) if truth.any() and not truth.all() else np.nan,
+        "log_loss": float(-np.log(given_to_truth).mean()),
+    }

@@ -1,0 +1,16 @@
+"""Input scaling. It uses each window's own samples and fixed constants, so there is nothing to leak."""
+
+import numpy as np
+
+SPO2_SPREAD = 3.0  # percent: a typical desaturation
+
+
+def centre_spo2(windows: np.ndarray) -> np.ndarray:
+    centred = windows - windows.mean(axis=-1, keepdims=True)
+    centred /= SPO2_SPREAD
+    return centred
+
+
+def standardise(windows: np.ndarray) -> np.ndarray:
+    centred = windows - windows.mean(axis=-1, keepdims=True)
+    return centred / (centred.std(axis=-1, keepdims=True) + 1e-3)

@@ -1,0 +1,22 @@
+"""Progress bars with the time left, readable on a terminal and in the log of a parallel job."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+LOG_INTERVAL_S = 15
+
+
+class _Lines:
+    """Gives each redraw a line of its own, since jobs that share a screen would overwrite each other."""
+
+    def write(self, text: str) -> None:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+
+
+def progress(description: str, total: float | None, unit: str, **options: Any) -> tqdm:
+    if not sys.stderr.isatty():
+        options |= {"file": _Lines(), "mininterval": LOG_INTERVAL_S, "maxinterval": 3600, "delay": 2}
+    return tqdm(desc=description, total=total, unit=unit, smoothing=0.1, miniters=1, **options)

@@ -1,0 +1,34 @@
+"""The chromosome of Mostafa et al.'s Table 1: reals in [0, 1] that decode to a network."""
+
+import math
+
+import numpy as np
+
+from apnealab.models.mostafa import Design, Layer
+
+MOST_LAYERS = 10
+# The depth; each layer's type; each layer's filters, width and stride; the dense layer's units.
+GENES = 1 + MOST_LAYERS + 3 * MOST_LAYERS + 1
+
+
+def _choose(gene: float, lowest: int, highest: int) -> int:
+    """Scale and round up, so that each whole number gets an equal share of the interval."""
+    return lowest - 1 + max(math.ceil(gene * (highest - lowest + 1)), 1)
+
+
+def decode(genes: np.ndarray) -> Design:
+    """Any genes give a valid network, because padding keeps every length at 1 or more."""
+    kinds, sizes = genes[1 : 1 + MOST_LAYERS], genes[1 + MOST_LAYERS : -1].reshape(MOST_LAYERS, 3)
+    layers: list[Layer] = []
+    for place in range(_choose(genes[0], 1, MOST_LAYERS)):
+        filters, width, stride = sizes[place]
+        after_pool = bool(layers) and not layers[-1].filters
+        is_pool = _choose(kinds[place], 1, 2) == 2 and not after_pool
+        taps = _choose(width, 2, 5) if is_pool else _choose(width, 3, 9)
+        layers.append(Layer(0 if is_pool else _choose(filters, 1, 15), taps, _choose(stride, 1, taps)))
+    return Design(layers=[str(layer) for layer in layers], dense=_choose(genes[-1], 20, 200))
+
+
+def describe(design: Design) -> str:
+    """Two designs are one network exactly when they read the same."""
+    return ", ".join([*design.layers, f"dense {design.dense}"])

@@ -1,0 +1,70 @@
+"""One search, from the development subjects' windows to its pick."""
+
+import sys
+from dataclasses import asdict
+
+from apnealab import paths
+from apnealab.errors import ApnealabError
+from apnealab.evaluation.splits import folds
+from apnealab.fingerprint import code_fingerprint, fingerprint
+from apnealab.models.catalogue import search_spec
+from apnealab.models.mostafa import Design
+from apnealab.params import Params
+from apnealab.progress import progress
+from apnealab.search.candidate import Score, Trial
+from apnealab.search.evolve import evolve, pick
+from apnealab.search.genome import describe
+from apnealab.search.journal import Journal
+from apnealab.search.outcome import Outcome
+from apnealab.search.workers import LocalWorkers
+from apnealab.seeds import generator
+from apnealab.training.cohort import load_cohort
+
+
+def load_trial(params: Params, window: str) -> Trial:
+    """The locked subjects' signals are not even read."""
+    settings, spec = params.search, search_spec(params, window)
+    simulated = params.databases[settings.database].simulated
+    cohort = load_cohort(settings.database, simulated, window, spec.inputs, with_locked=False)
+    halves, labels = folds(cohort.roles, "search"), cohort.windows.index["label"]
+    if len(halves) < 2 or any(labels[cohort.windows.rows_of(half.test)].nunique() < 2 for half in halves):
+        raise ApnealabError(
+            f"params.yaml: search.database: the {len(cohort.roles)} development nights of {settings.database} that "
+            "have SpO2 do not make two folds with both classes. If a mirror is set, check that it holds them."
+        )
+    return Trial(spec, cohort.windows, halves, settings.seed, settings.memory_budget_mb)
+
+
+def run_search(params: Params, window: str, cores: int) -> Outcome:
+    """Running again replays the search from the journal, and trains only the designs that are not in it."""
+    settings, trial = params.search, load_trial(params, window)
+    key = fingerprint(trial, code_fingerprint(Trial.__module__))
+    journal = Journal(paths.STORE / "search" / f"{key[:24]}.journal")
+    if journal.scores:
+        print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
+    designs_seen: dict[str, Design] = {}
+    bar = progress(f"search {window}", settings.population * settings.generations, "candidate")
+    with LocalWorkers(trial, cores) as workers, bar:
+
+        def score(designs: list[Design]) -> list[Score]:
+            named = {describe(design): design for design in designs}
+            designs_seen.update(named)
+            new = [design for name, design in named.items() if name not in journal.scores]
+            bar.update(len(designs) - len(new))
+            # The slowest first, so that no core idles long at the end of a generation.
+            for design, result in workers.score(sorted(new, key=trial.training_bytes, reverse=True)):
+                journal.add(describe(design), result)
+                bar.update()
+            return [journal.scores[describe(design)] for design in designs]
+
+        candidates, survivors = evolve(settings, int(generator(settings.seed, window).integers(2**31)), score)
+    best = pick(candidates, survivors)
+    if best["status"] != "ok":
+        raise ApnealabError(f"params.yaml: search: no candidate for {window} could be trained: {best['status']}")
+    chosen = {
+        "candidate": int(best["candidate"]),
+        "design": designs_seen[best["design"]].model_dump(),
+        "database": settings.database,
+        "folds": [asdict(fold) for fold in trial.folds],
+    }
+    return Outcome(candidates, survivors, chosen)

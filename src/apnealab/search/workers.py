@@ -1,0 +1,113 @@
+"""A pool of processes that score designs, one core each."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import Self
+
+from apnealab.errors import ApnealabError
+from apnealab.models.mostafa import Design
+from apnealab.search.candidate import Score
+from apnealab.search.genome import describe
+from apnealab.training.runtime import use_one_core
+
+MOST_DEATHS = 3  # under one design
+# JAX keeps some memory for each compilation, so a process is replaced after this many.
+DESIGNS_PER_PROCESS = 60
+
+Scorer = Callable[[Design], Score]
+_scorer: Scorer
+
+
+def _start_worker(scorer: Scorer) -> None:
+    global _scorer
+    _scorer = scorer
+    use_one_core()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, by ending its workers
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _score(design: Design) -> Score:
+    return _scorer(design)
+
+
+class _Worker:
+    """A pool of one, so that its death costs no other worker's candidate. It starts when first needed."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self._taken = scorer, 0
+        self._pool: ProcessPoolExecutor | None = None
+
+    def submit(self, design: Design) -> Future[Score]:
+        if self._taken == DESIGNS_PER_PROCESS:
+            self.stop()
+        if self._pool is None:
+            context = multiprocessing.get_context("spawn")  # JAX does not survive a fork
+            self._pool = ProcessPoolExecutor(1, context, _start_worker, (self._scorer,))
+        self._taken += 1
+        try:
+            return self._pool.submit(_score, design)
+        except (BrokenProcessPool, BrokenPipeError):  # it died while idle, or while it started
+            failed: Future[Score] = Future()
+            failed.set_exception(BrokenProcessPool())
+            return failed
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            for process in list(self._pool._processes.values()):  # there is no public way before Python 3.14
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+        self._pool, self._taken = None, 0
+
+
+class LocalWorkers:
+    def __init__(self, scorer: Scorer, count: int) -> None:
+        self._workers = [_Worker(scorer) for _ in range(count)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for worker in self._workers:
+            worker.stop()
+
+    def score(self, designs: Sequence[Design]) -> Iterator[tuple[Design, Score]]:
+        """In the order in which they finish. A worker that dies is replaced, and its design tried again."""
+        waiting, idle = deque(designs), list(self._workers)
+        running: dict[Future[Score], tuple[Design, _Worker]] = {}
+        deaths: Counter[str] = Counter()
+        while waiting or running:
+            while waiting and idle:
+                design, worker = waiting.popleft(), idle.pop()
+                running[worker.submit(design)] = design, worker
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                design, worker = running.pop(future)
+                idle.append(worker)
+                if not isinstance(future.exception(), BrokenProcessPool):
+                    yield design, future.result()
+                    continue
+                worker.stop()
+                deaths[name := describe(design)] += 1
+                if deaths[name] == MOST_DEATHS:
+                    raise too_many_deaths(design)
+                print(f"A worker died; trying again: {name}", file=sys.stderr)
+                waiting.appendleft(design)
+
+
+def too_many_deaths(design: Design) -> ApnealabError:
+    return ApnealabError(
+        f"{MOST_DEATHS} workers died while training {describe(design)}. "
+        "If they ran out of memory, lower search.memory_budget_mb or use fewer cores."
+    )

@@ -1,0 +1,1 @@
+"""Cleaning, resampling, labelling and windowing, in NumPy."""

@@ -1,0 +1,63 @@
+"""The named rules that turn a scorer's marks into one label per epoch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from apnealab.recording import MINUTE_S, EpochScoring, EventScoring, Scoring
+
+# A rule returns None where the scoring is not of the kind, or not as fine, as it needs.
+Rule = Callable[[Scoring, int], np.ndarray | None]
+
+
+def given(scoring: Scoring, epoch_s: int) -> np.ndarray | None:
+    """The scorer's own label for the epoch."""
+    return scoring.apnea if isinstance(scoring, EpochScoring) and scoring.epoch_s == epoch_s else None
+
+
+def either_half(scoring: Scoring, epoch_s: int) -> np.ndarray | None:
+    """A minute is apnea if either of its 30 s halves is."""
+    halves = given(scoring, 30)
+    if halves is None:
+        return None
+    return halves[: len(halves) // 2 * 2].reshape(-1, epoch_s // 30).any(axis=1)
+
+
+def ten_seconds(scoring: Scoring, epoch_s: int) -> np.ndarray | None:
+    """Events cover at least 10 s of the epoch."""
+    return event_seconds(scoring, epoch_s) >= 10 if isinstance(scoring, EventScoring) else None
+
+
+def half_of_event(scoring: Scoring, epoch_s: int) -> np.ndarray | None:
+    """At least half of some event lies in the epoch."""
+    if not isinstance(scoring, EventScoring):
+        return None
+    spans = np.array([(e.onset_s, e.onset_s + e.duration_s) for e in scoring.events]).reshape(-1, 2)
+    inside = _overlaps(spans, scoring.duration_s, epoch_s)
+    return ((inside > 0) & (2 * inside >= np.diff(spans))).any(axis=0)
+
+
+RULES: dict[str, Rule] = {
+    "given": given,
+    "either-half": either_half,
+    "ten-seconds": ten_seconds,
+    "half-of-event": half_of_event,
+}
+
+
+def event_seconds(scoring: EventScoring, epoch_s: int) -> np.ndarray:
+    """The seconds of each epoch that lie in an event. Where events overlap, a second counts once."""
+    merged: list[list[float]] = []
+    for event in sorted(scoring.events, key=lambda event: event.onset_s):
+        end = event.onset_s + event.duration_s
+        if merged and event.onset_s <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], end)
+        else:
+            merged.append([event.onset_s, end])
+    return _overlaps(np.array(merged).reshape(-1, 2), scoring.duration_s, epoch_s).sum(axis=0)
+
+
+def _overlaps(spans: np.ndarray, duration_s: float, epoch_s: int) -> np.ndarray:
+    """Seconds shared by each span and each epoch of the night's whole minutes: [span, epoch]."""
+    starts = np.arange(0, duration_s // MINUTE_S * MINUTE_S, epoch_s)
+    return np.maximum(np.minimum(spans[:, 1:], starts + epoch_s) - np.maximum(spans[:, :1], starts), 0)

@@ -1,0 +1,76 @@
+"""Windows as an index over whole nights, gathered batch by batch."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from apnealab.params import Window
+from apnealab.recording import MINUTE_S, Signal
+
+HALVES = ["first_half", "second_half"]
+
+
+def windows_per_minute(window: Window) -> int:
+    return MINUTE_S // window.epoch_s * max(int(window.epoch_s // window.length_s), 1)
+
+
+def window_index(labels: pd.DataFrame, window: Window) -> pd.DataFrame:
+    """A row per window: its minute's labels, its `start_s` and its own `label`.
+
+    A window is centred on its epoch. An epoch that is longer than the window holds as many as fit.
+    """
+    count = windows_per_minute(window)
+    index = labels.loc[labels.index.repeat(count)].reset_index(drop=True)
+    centre_s = np.tile((np.arange(count) + 0.5) * MINUTE_S / count, len(labels))
+    index["start_s"] = index["minute"] * MINUTE_S + centre_s - window.length_s / 2
+    if window.epoch_s == 30 and HALVES[0] in index:
+        index["half"] = np.where(centre_s < 30, index[HALVES[0]], index[HALVES[1]])
+    index["label"] = index.get("half", index["apnea"])
+    return index.drop(columns=HALVES, errors="ignore")
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Nights laid end to end, each padded with its own edge values so that no window reaches its neighbour."""
+
+    index: pd.DataFrame
+    samples: np.ndarray  # [channel, time]
+    starts: np.ndarray  # each row's first sample
+    length: int
+
+    @classmethod
+    def cut(
+        cls, index: pd.DataFrame, signals_of: Callable[[str], Sequence[Signal]], rate: int, window: Window
+    ) -> "Windows":
+        """Adds `scorable` to the index: whether most of the window's minute has valid signal."""
+        index, length = index.reset_index(drop=True), round(window.length_s * rate)
+        starts = np.round(index["start_s"].to_numpy() * rate).astype(np.int64)
+        scorable = np.zeros(len(index), dtype=bool)
+        pieces, used = [], 0
+        for night, rows in index.groupby("night", sort=False).indices.items():
+            signals = signals_of(night)
+            span = np.arange(starts[rows].min(), starts[rows].max() + length)
+            pieces.append(np.stack([signal.values.take(span, mode="clip") for signal in signals]))
+            starts[rows] += used - span[0]
+            used += len(span)
+            minutes = index["minute"].to_numpy()[rows]
+            scorable[rows] = np.all([_valid_share(signal, minutes) >= 0.5 for signal in signals], axis=0)
+        samples = np.concatenate(pieces, axis=1) if pieces else np.empty((0, 0), np.float32)
+        return cls(index.assign(scorable=scorable), samples, starts, length)
+
+    def gather(self, rows: np.ndarray) -> np.ndarray:
+        """[window, channel, time]"""
+        return sliding_window_view(self.samples, self.length, axis=1).swapaxes(0, 1)[self.starts[rows]]
+
+    def rows_of(self, nights: Collection[str]) -> np.ndarray:
+        return np.flatnonzero(self.index["night"].isin(nights))
+
+
+def _valid_share(signal: Signal, minutes: np.ndarray) -> np.ndarray:
+    per_minute = round(MINUTE_S * signal.rate)
+    valid = np.zeros((minutes.max() + 1) * per_minute, dtype=bool)
+    valid[: len(signal.valid)] = signal.valid[: len(valid)]
+    return valid.reshape(-1, per_minute).mean(axis=1)[minutes]

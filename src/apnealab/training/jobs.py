@@ -1,0 +1,63 @@
+"""The train and transfer stages' jobs: each gathers what decides its outcome, and runs unless that is stored."""
+
+from pathlib import Path
+from typing import Any
+
+from apnealab import paths
+from apnealab.evaluation.experiments import load_experiments, save_experiments
+from apnealab.fingerprint import code_fingerprint, fingerprint
+from apnealab.models.catalogue import model_spec
+from apnealab.models.family import family_module
+from apnealab.models.model_file import load_model
+from apnealab.params import Params
+from apnealab.store import build_once
+from apnealab.training.cohort import Cohort, load_cohort
+from apnealab.training.protocols import Training
+from apnealab.training.transfer import Target, Transfer
+
+
+def train(params: Params, name: str, database: str, evolved_design: dict[str, Any] | None) -> None:
+    model = params.train.models[name]
+    job = Training(
+        name,
+        model_spec(params, name, evolved_design),
+        params.resample,
+        _cohort(params, name, database),
+        list(params.protocols(name)[database]),
+        params.train.seed,
+        model.random_folds,
+        model.grid,
+    )
+    _run(job, "train", name, database, model.family)
+
+
+def transfer(params: Params, name: str, database: str) -> None:
+    """The models that travel are those of the first protocol."""
+    source = load_experiments(paths.predictions("train", name, database))[0]
+    folder = paths.models("train", name, database)
+    models = {fold.name: load_model(folder / f"{source.protocol}-{fold.name}") for fold in source.folds}
+    retraining = params.retraining(name, database)
+    targets = []
+    for target in params.databases:
+        if target != database:
+            split = "leave-one-out"
+            if retraining and retraining.folds == "as-from-scratch":
+                from_scratch = [p for p in params.protocols(name).get(target, []) if p != "random-epochs"]
+                split = from_scratch[0] if from_scratch else "grouped"
+            targets.append(Target(_cohort(params, name, target), split))
+    job = Transfer(source, models, targets, retraining, params.train.seed)
+    _run(job, "transfer", name, database, params.train.models[name].family)
+
+
+def _cohort(params: Params, name: str, database: str) -> Cohort:
+    inputs = model_spec(params, name).inputs
+    return load_cohort(database, params.databases[database].simulated, params.train.models[name].window, inputs)
+
+
+def _run(job: Training | Transfer, stage: str, name: str, database: str, family: str) -> None:
+    def build(folder: Path) -> None:
+        save_experiments(folder / "predictions", job.run(folder / "models"))
+
+    key = fingerprint(job, code_fingerprint(type(job).__module__, family_module(family)))
+    outputs = {"models": paths.models(stage, name, database), "predictions": paths.predictions(stage, name, database)}
+    build_once(paths.STORE / stage / name / key[:24], build, outputs)

@@ -1,0 +1,165 @@
+"""The one training loop. A learner compiles its step once, for all its folds, members and epochs."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+from flax import nnx
+from jax import Array
+from scipy.special import expit
+
+from apnealab.models.family import Batch, NetworkDesign, Spec, Weights
+from apnealab.models.layers import Network
+from apnealab.params import Recipe
+from apnealab.progress import progress
+from apnealab.signals.window import Windows
+from apnealab.training.learner import Fit, Learner, NotTrainableError
+from apnealab.training.runtime import compile_for_training
+
+STORED = (nnx.Param, nnx.BatchStat)
+WARM_UP_SHARE = 0.1  # of a cosine schedule
+
+
+class NetworkLearner(Learner):
+    def __init__(self, spec: Spec, design: NetworkDesign, freeze_trunk: bool = False) -> None:
+        super().__init__(spec, design)
+        if spec.recipe is None:
+            raise ValueError("a network needs a recipe")
+        self.design, self.recipe = design, spec.recipe
+        self._start: Weights | None = None
+        self._batch = min(self.recipe.micro_batch or self.recipe.batch, self.recipe.batch)
+        self._span = design.epochs_judged(spec.inputs)
+        self._trained = nnx.All(nnx.Param, lambda path, _: path[0] == "output" or not freeze_trunk)
+        self._optimizer = _optimizer(self.recipe, accumulate=self.recipe.batch // self._batch)
+
+        self._template = design.build(spec.inputs, np.random.default_rng(0))
+        self._template.train()
+        if freeze_trunk:
+            self._template.trunk.eval()
+        self._training_graph = nnx.split(self._template, self._trained, ...)[0]
+        self._template.eval()
+        self._predicting_graph = nnx.graphdef(self._template)
+        self._begin = compile_for_training(self._optimizer.init)
+        self.step = compile_for_training(self._step)
+        self._log_odds = compile_for_training(lambda state, x: nnx.merge(self._predicting_graph, state)(x))
+
+    def starting_from(self, weights: Weights) -> "NetworkLearner":
+        """A learner that shares this one's compiled step, takes its trunk from `weights` and draws a new output."""
+        learner = copy.copy(self)
+        learner._start = weights
+        return learner
+
+    def _step(self, state: tuple[Any, Any, Any], batch: Batch, rate: Array) -> tuple[tuple[Any, Any, Any], Array]:
+        trained, others, moments = state
+
+        def loss_of(trained: Any) -> tuple[Array, Any]:
+            network = nnx.merge(self._training_graph, trained, others, copy=True)
+            losses = optax.sigmoid_binary_cross_entropy(network(batch.windows), batch.labels)
+            return (losses * batch.counted).sum() / batch.counted.sum(), nnx.state(network, self._trained, ...)[1]
+
+        (loss, others), gradients = jax.value_and_grad(loss_of, has_aux=True)(trained)
+        updates, moments = self._optimizer.update(gradients, moments, trained)
+        return (jax.tree.map(lambda weight, update: weight - rate * update, trained, updates), others, moments), loss
+
+    def begin(self, network: Network) -> tuple[Any, Any, Any]:
+        trained, others = nnx.state(network, self._trained, ...)
+        return trained, others, self._begin(trained)
+
+    def _fit(
+        self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str
+    ) -> Fit:
+        epochs, members = self.recipe.epochs, self.spec.members
+        # Whole batches only, so that there is one shape to compile; the last is filled from the epoch's start.
+        steps = -(-len(rows) // (self.recipe.batch * self._span)) * (self.recipe.batch // self._batch)
+        rates = learning_rates(self.recipe, steps)
+        weights, losses = {}, np.zeros((members, epochs))
+        with progress(title, members * epochs * steps, "step", disable=not title) as bar:
+            for member in range(members):
+                network = self.design.build(self.spec.inputs, rng)
+                if self._start is not None:
+                    _load(network.trunk, self._start, f"{member}/trunk")
+                state = self.begin(network)
+                for epoch in range(epochs):
+                    order = np.resize(rng.permutation(rows), (steps, self._batch))
+                    for batch, rate in zip(self._batches(windows, labels, order, rng), rates[epoch], strict=True):
+                        state, loss = self.step(state, batch, rate)
+                        losses[member, epoch] += float(loss) / steps
+                        bar.update()
+                    if not np.isfinite(losses[member, epoch]):
+                        raise NotTrainableError("training diverged")
+                nnx.update(network, *state[:2])
+                weights |= {name: np.asarray(value.get_value()) for name, value in _named(network, str(member))}
+        parameters = sum(leaf.size for leaf in jax.tree.leaves(nnx.state(self._template, nnx.Param)))
+        return Fit(weights, members * parameters, losses.mean(axis=0).round(6).tolist())
+
+    def _batches(
+        self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[Batch]:
+        offsets, minutes = np.arange(self._span) - self._span // 2, windows.index["minute"].to_numpy()
+        for rows in order:
+            # A night's rows are its minutes in order, so a neighbour from another night has the wrong minute.
+            neighbours = np.clip(rows[:, None] + offsets, 0, len(labels) - 1)
+            counted = minutes[neighbours] == minutes[rows, None] + offsets
+            batch = Batch(windows.gather(rows), labels[neighbours].astype(np.float32), counted.astype(np.float32))
+            batch = self.design.augment(batch, self.spec.inputs, rng)
+            yield batch._replace(windows=self.design.prepare(batch.windows, self.spec.inputs))
+
+    def predict(self, weights: Weights, windows: Windows, rows: np.ndarray) -> np.ndarray:
+        states = []
+        for member in range(self.spec.members):
+            _load(self._template, weights, str(member))
+            states.append(jax.device_put(nnx.state(self._template)))
+        anchors = _anchors(windows, rows, hop=self._span // 2 + 1)
+        needed, which = np.unique(anchors, return_inverse=True)
+        log_odds = []
+        for chosen in np.resize(needed, (-(-len(needed) // self._batch), self._batch)):
+            prepared = self.design.prepare(windows.gather(chosen), self.spec.inputs)
+            log_odds.append(np.mean([np.asarray(self._log_odds(state, prepared)) for state in states], axis=0))
+        probabilities = expit(np.concatenate(log_odds)[which, self._span // 2 + rows - anchors].astype(float))
+        if np.isnan(probabilities).any():
+            raise NotTrainableError("training diverged")
+        return probabilities
+
+
+def _anchors(windows: Windows, rows: np.ndarray, hop: int) -> np.ndarray:
+    """The window that answers for each row. One that judges many minutes answers for its central `hop`."""
+    minutes = windows.index["minute"].to_numpy()[rows]
+    last = windows.index.groupby("night")["minute"].transform("max").to_numpy()[rows]
+    return rows + np.minimum(minutes // hop * hop + hop // 2, last) - minutes
+
+
+def learning_rates(recipe: Recipe, steps: int) -> np.ndarray:
+    """[epoch, step]. The rate is an argument of the step, so that the length of a fold is not compiled in."""
+    done = np.arange(recipe.epochs * steps).reshape(recipe.epochs, steps)
+    factors = np.ones(done.shape)
+    if recipe.schedule == "step":
+        factors = recipe.drop_factor ** (done // (recipe.drop_every * steps))
+    elif recipe.schedule == "cosine":
+        warm_up = np.minimum((done + 1) / (WARM_UP_SHARE * done.size), 1)
+        factors = warm_up * (1 + np.cos(np.pi * done / done.size)) / 2
+    return (recipe.learning_rate * factors).astype(np.float32)
+
+
+def _optimizer(recipe: Recipe, accumulate: int) -> Any:
+    adam = optax.flatten(optax.scale_by_adam())  # one vector compiles much faster than a tree of them
+    if recipe.weight_decay:
+        adam = optax.chain(adam, optax.add_decayed_weights(recipe.weight_decay, _kernels_only))
+    return optax.MultiSteps(adam, accumulate) if accumulate > 1 else adam
+
+
+def _kernels_only(weights: Any) -> Any:
+    return jax.tree.map_with_path(lambda path, _: "kernel" in jax.tree_util.keystr(path), weights)
+
+
+def _named(module: nnx.Module, prefix: str) -> Iterator[tuple[str, nnx.Variable]]:
+    for path, node in nnx.iter_graph(module):
+        if isinstance(node, STORED):
+            yield "/".join(map(str, (prefix, *path))), node
+
+
+def _load(module: nnx.Module, weights: Weights, prefix: str) -> None:
+    for name, variable in _named(module, prefix):
+        variable.set_value(weights[name])

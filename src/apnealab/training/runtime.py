@@ -1,0 +1,31 @@
+"""How JAX is set up to compile and run small networks on a CPU."""
+
+import ctypes
+import os
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+KEPT_BYTES = 1 << 30
+
+
+def use_one_core() -> None:
+    """For a process that does nothing but train; call it before JAX computes anything.
+
+    One thread per process is the fastest use of several cores, and makes sums independent of how many there are.
+    """
+    os.environ["PJRT_NPROC"] = "1"
+    if platform.libc_ver()[0] == "glibc":
+        # Otherwise each step's buffers go back to the kernel, and come again as page faults.
+        libc = ctypes.CDLL(None)
+        for option, value in ((M_TRIM_THRESHOLD, KEPT_BYTES), (M_MMAP_THRESHOLD, KEPT_BYTES), (M_ARENA_MAX, 1)):
+            libc.mallopt(option, value)
+
+
+def compile_for_training(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, with XLA's older CPU code generator, which compiles these networks in half the time."""
+    options = {"xla_cpu_use_fusion_emitters": False} if jax.default_backend() == "cpu" else {}
+    return jax.jit(function, compiler_options=options)

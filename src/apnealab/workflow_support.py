@@ -1,0 +1,49 @@
+"""What the Snakefile needs in order to declare its rules."""
+
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from apnealab import paths
+from apnealab.databases.layout import find_layout
+from apnealab.errors import ApnealabError
+from apnealab.files import sha256, write_text
+from apnealab.fingerprint import PACKAGE, fingerprint
+from apnealab.models.catalogue import check_models
+from apnealab.params import Params, load_params
+
+
+def checked_params() -> Params:
+    """Also checks each layout and model. That imports JAX, which takes seconds, so a pass is remembered."""
+    params = load_params()
+    passed = paths.STORE / "checked-params"
+    key = fingerprint(params, _digests(PACKAGE))
+    if not passed.exists() or passed.read_text() != key:
+        for name, database in params.databases.items():
+            try:
+                find_layout(database.layout)
+            except ApnealabError as error:
+                raise ApnealabError(f"params.yaml: databases.{name}.layout: {error}") from error
+        check_models(params)
+        write_text(passed, key)
+    return params
+
+
+def stage_fingerprint(stage: str) -> str:
+    """Of the params and code that dvc.yaml lists for a stage, so that Snakemake alone reruns what DVC would."""
+    declared, values = _read("dvc.yaml")["stages"][stage], _read("params.yaml")
+    keys = declared["params"]
+    used = [reduce(dict.get, key.split("."), values) if isinstance(key, str) else values for key in keys]
+    code = [Path(name) for name in declared["deps"] if name.startswith(("src/", "stages/"))]
+    return fingerprint(used, [_digests(path) for path in code])[:16]
+
+
+@cache
+def _read(name: str) -> Any:
+    return YAML(typ="safe", pure=True).load(Path(name))
+
+
+def _digests(path: Path) -> list[str]:
+    return [sha256(file) for file in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
