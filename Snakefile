@@ -21,6 +21,7 @@ except ApnealabError as error:
 
 DATABASES = list(PARAMS.databases)
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
+POOLED = [paths.pooled_model(model) for model in PARAMS.transfer.pooled]
 PYTHON = f"PYTHONPATH={shlex.quote(LIBRARY)} {shlex.quote(sys.executable)} -P"
 
 
@@ -38,16 +39,21 @@ wildcard_constraints:
     window="[^/.]+",
 
 
+rule all:
+    input:
+        paths.REPORTS / "results.csv",
+        POOLED,
+
+
 rule report:
     input:
         [paths.raw(database) for database in DATABASES],
         [paths.signals(database) for database in DATABASES],
-        [paths.labels(database) for database in DATABASES],
         [paths.search(window) for window in PARAMS.search.windows],
+        [paths.models("train", *training) for training in TRAININGS],
         [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
     output:
-        paths.REPORTS / "results.csv",
-        paths.REPORTS / "metrics.json",
+        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "metrics.json", "README.md", "index.html")],
         directory(paths.REPORTS / "tables"),
         directory(paths.REPORTS / "figures"),
     params:
@@ -172,6 +178,22 @@ rule transfer_model:
         "{PYTHON} stages/transfer.py {wildcards.model} {wildcards.database} 2>&1 | tee {log}"
 
 
+rule pool_model:
+    input:
+        lambda job: [paths.raw(database) for database in PARAMS.transfer.pooled[job.model]],
+        lambda job: [path for db in PARAMS.transfer.pooled[job.model] for path in windows_of(db, [window_of(job)])],
+    output:
+        directory(paths.pooled_model("{model}")),
+    params:
+        stage_fingerprint("pool"),
+    log:
+        "logs/pool/{model}.log",
+    resources:
+        mem_mb=3000,
+    shell:
+        "{PYTHON} stages/pool.py {wildcards.model} 2>&1 | tee {log}"
+
+
 # One target for each of DVC's stages; `report` is its own.
 for stage, outputs in {
     "download": [paths.raw(database) for database in DATABASES],
@@ -181,6 +203,7 @@ for stage, outputs in {
     "search": [paths.search(window) for window in PARAMS.search.windows],
     "train": [paths.predictions("train", *training) for training in TRAININGS],
     "transfer": [paths.predictions("transfer", *training) for training in TRAININGS],
+    "pool": POOLED,
 }.items():
 
     rule:

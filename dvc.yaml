@@ -22,7 +22,11 @@ stages:
       - src/apnealab/progress.py
       - src/apnealab/recording.py
       - src/apnealab/seeds.py
+      - src/apnealab/signals/beats.py
+      - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/resample.py
     outs:
       - data/raw
 
@@ -43,6 +47,7 @@ stages:
       - src/apnealab/paths.py
       - src/apnealab/progress.py
       - src/apnealab/recording.py
+      - src/apnealab/seeds.py
       - src/apnealab/signals/beats.py
       - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
@@ -66,8 +71,14 @@ stages:
       - src/apnealab/formats
       - src/apnealab/params.py
       - src/apnealab/paths.py
+      - src/apnealab/progress.py
       - src/apnealab/recording.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/beats.py
+      - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/resample.py
     outs:
       - data/labels
 
@@ -140,6 +151,7 @@ stages:
       - Snakefile
       - stages/train.py
       - src/apnealab/command.py
+      - src/apnealab/databases/manifest.py
       - src/apnealab/errors.py
       - src/apnealab/evaluation/experiments.py
       - src/apnealab/evaluation/metrics.py
@@ -164,7 +176,7 @@ stages:
   transfer:
     desc: Test each model on the other databases, as it is and retrained.
     cmd: ${snakemake} transfer --allowed-rules transfer transfer_model
-    params: [databases, window, search.database, search.rate, train, transfer]
+    params: [databases, window, search.database, search.rate, train, transfer.retrain]
     deps:
       - data/signals
       - data/windows
@@ -173,6 +185,7 @@ stages:
       - Snakefile
       - stages/transfer.py
       - src/apnealab/command.py
+      - src/apnealab/databases/manifest.py
       - src/apnealab/errors.py
       - src/apnealab/evaluation/experiments.py
       - src/apnealab/evaluation/metrics.py
@@ -193,6 +206,37 @@ stages:
       - data/models/transfer
       - data/predictions/transfer
 
+  pool:
+    desc: Train the models for new nights, on all databases together.
+    cmd: ${snakemake} pool --allowed-rules pool pool_model
+    params: [databases, resample, window, split, search.database, train, transfer.pooled, report.patient_minutes_per_hour]
+    deps:
+      - data/raw
+      - data/signals
+      - data/windows
+      - Snakefile
+      - stages/pool.py
+      - src/apnealab/command.py
+      - src/apnealab/databases/manifest.py
+      - src/apnealab/errors.py
+      - src/apnealab/evaluation/experiments.py
+      - src/apnealab/evaluation/metrics.py
+      - src/apnealab/evaluation/splits.py
+      - src/apnealab/files.py
+      - src/apnealab/fingerprint.py
+      - src/apnealab/models
+      - src/apnealab/params.py
+      - src/apnealab/paths.py
+      - src/apnealab/progress.py
+      - src/apnealab/recording.py
+      - src/apnealab/seeds.py
+      - src/apnealab/signals/nights.py
+      - src/apnealab/signals/window.py
+      - src/apnealab/store.py
+      - src/apnealab/training
+    outs:
+      - data/models/pooled
+
   report:
     desc: Write the results, tables and figures.
     cmd: ${snakemake} report --allowed-rules report
@@ -201,17 +245,26 @@ stages:
     deps:
       - data/raw
       - data/signals
-      - data/labels
       - data/search
+      - data/models/train
       - data/predictions/train
       - data/predictions/transfer
       - Snakefile
       - stages/report.py
       - src/apnealab/command.py
       - src/apnealab/databases/manifest.py
+      - src/apnealab/drawing.py
       - src/apnealab/errors.py
-      - src/apnealab/evaluation
+      - src/apnealab/evaluation/experiments.py
+      - src/apnealab/evaluation/intervals.py
+      - src/apnealab/evaluation/metrics.py
+      - src/apnealab/evaluation/splits.py
       - src/apnealab/files.py
+      - src/apnealab/lineage/pipeline.py
+      - src/apnealab/models/family.py
+      - src/apnealab/models/kernels.py
+      - src/apnealab/models/layers.py
+      - src/apnealab/models/model_file.py
       - src/apnealab/params.py
       - src/apnealab/paths.py
       - src/apnealab/recording.py
@@ -221,7 +274,17 @@ stages:
       - src/apnealab/signals/nights.py
     outs:
       - reports/results.csv: {cache: false}
+      - reports/nights.csv: {cache: false}
+      - reports/README.md: {cache: false}
+      - reports/index.html: {cache: false}
       - reports/tables: {cache: false}
       - reports/figures: {cache: false}
     metrics:
       - reports/metrics.json: {cache: false}
+
+plots:
+  - reports/figures
+  - Apnea minutes per hour, all experiments:
+      template: scatter
+      x: {reports/nights.csv: scorer_per_hour}
+      y: {reports/nights.csv: model_per_hour}

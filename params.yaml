@@ -214,6 +214,42 @@ train:
       recipe: {epochs: 5, batch: 32, learning_rate: 0.001}
       protocols: {apnea-ecg: [official, grouped]}
 
+    # Our own.
+    apnealab-spo2:
+      family: sequence
+      rate: 1
+      window: 31-minute
+      tuned_on: [source]
+      design: {filters: 32, dropout: 0.1, stretch: 0.1, spo2: {gain: [0.45, 1.35], delay_s: [-5, 15]}}
+      members: 3
+      recipe: {epochs: 20, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [twofold, locked]}
+    apnealab-rr:
+      family: sequence
+      signals: [rr]
+      rate: 2
+      window: 31-minute
+      tuned_on: [apnea-ecg]
+      design: {filters: 32, dropout: 0.1, stretch: 0.1, rr: {gain: [0.75, 1.35], delay_s: [-3, 3]}}
+      members: 2
+      recipe: {epochs: 50, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      protocols: {apnea-ecg: [official, grouped], source: [twofold, locked], ucddb: [grouped]}
+    apnealab-fusion:
+      family: sequence
+      signals: [spo2, rr]
+      rate: 2
+      window: 31-minute
+      tuned_on: [source]
+      design:
+        filters: 32
+        dropout: 0.1
+        stretch: 0.1
+        spo2: {gain: [0.5, 1.35], delay_s: [-5, 15]}
+        rr: {gain: [0.75, 1.35], delay_s: [-3, 3]}
+      members: 3
+      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [twofold, locked]}
+
     # Baselines.
     lda:
       family: oximetry_features
@@ -260,5 +296,14 @@ transfer:
       folds: leave-one-out
       freeze_trunk: false
       recipe: {epochs: 8, batch: 64, learning_rate: 0.001, schedule: step, drop_every: 6}
+    heartbeats:
+      models: [apnealab-rr]
+      database: apnea-ecg
+      folds: as-from-scratch
+      freeze_trunk: false
+      recipe: {epochs: 15, batch: 32, learning_rate: 0.002, schedule: cosine, weight_decay: 0.05}
+  pooled: # models for new nights: how often an epoch shows each database's minutes
+    apnealab-spo2: {hugcdn: 1, apnea-ecg: 1, ucddb: 6}
+    apnealab-rr: {hugcdn: 1, apnea-ecg: 1, ucddb: 1}
 
 report: {seed: 0, resamples: 2000, confidence: 0.95, patient_minutes_per_hour: 10}

@@ -61,6 +61,13 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     return content
 
 
+def read_yaml(path: Path) -> Any:
+    from ruamel.yaml import YAML  # scoring a night reads none
+
+    with reading(path, "YAML"):
+        return YAML(typ="safe", pure=True).load(path)
+
+
 def write_table(path: Path, table: "pd.DataFrame") -> None:
     """Write CSV or Parquet, by the suffix."""
     with atomic(path) as temporary:

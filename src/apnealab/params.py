@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
-from ruamel.yaml import YAML
 
-from apnealab.errors import ApnealabError, reading
+from apnealab.errors import ApnealabError
+from apnealab.files import read_yaml
 
 SOURCE = "source"  # in place of a database's name: the one that is searched
 
@@ -135,7 +135,7 @@ class Model(Settings):
     window: Name
     design: dict[str, Any] = {}  # the family's own settings
     evolved: bool = False
-    tuned: bool = False
+    tuned_on: list[Name] = []  # databases whose development subjects chose its design or recipe
     recipe: Recipe | None = None
     members: Count = 1
     balance: bool = False
@@ -160,6 +160,7 @@ class Retraining(Settings):
 
 class Transfer(Settings):
     retrain: dict[Name, Retraining]
+    pooled: dict[Name, Annotated[dict[Name, Count], Field(min_length=1)]] = {}  # model: database: repeats
 
 
 class Report(Settings):
@@ -219,6 +220,8 @@ class Params(Settings):
             require(f"{key}.window", model.window, self.window, "window")
             for database in self.protocols(name):
                 require(f"{key}.protocols", database, self.databases, "databases")
+            for database in model.tuned_on:
+                require(f"{key}.tuned_on", self.database_named(database), self.databases, "databases")
             if model.evolved:
                 require(f"{key}.window", model.window, self.search.windows, "search.windows")
                 if model.rate or model.design or model.grid or model.signals != ["spo2"]:
@@ -237,6 +240,12 @@ class Params(Settings):
                     raise ValueError(f"{key}.models: {model_name} is no neural network")
                 if self.retraining(model_name, self.database_named(plan.database)) is not plan:
                     raise ValueError(f"{key}.models: an earlier entry already retrains {model_name}")
+        for name, repeats in self.transfer.pooled.items():
+            require("transfer.pooled", name, self.train.models, "train.models")
+            if self.train.models[name].recipe is None or self.train.models[name].evolved:
+                raise ValueError(f"transfer.pooled: {name} is no neural network of a fixed design")
+            for database in repeats:
+                require(f"transfer.pooled.{name}", database, self.databases, "databases")
         return self
 
 
@@ -262,6 +271,4 @@ def _complaint(problem: Any) -> str:
 
 
 def load_params(path: Path = Path("params.yaml")) -> Params:
-    with reading(path, "YAML"):
-        content = YAML(typ="safe", pure=True).load(path)
-    return validate(Params, content, f"{path}: ")
+    return validate(Params, read_yaml(path), f"{path}: ")

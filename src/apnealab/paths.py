@@ -39,3 +39,7 @@ def models(stage: str, model: str, database: str) -> Path:
 
 def predictions(stage: str, model: str, database: str) -> Path:
     return DATA / "predictions" / stage / model / database
+
+
+def pooled_model(model: str) -> Path:
+    return DATA / "models" / "pooled" / model

@@ -1,16 +1,13 @@
 """What the Snakefile needs in order to declare its rules."""
 
-from functools import cache, reduce
 from pathlib import Path
-from typing import Any
-
-from ruamel.yaml import YAML
 
 from apnealab import paths
 from apnealab.databases.layout import find_layout
 from apnealab.errors import ApnealabError
-from apnealab.files import sha256, write_text
+from apnealab.files import read_yaml, sha256, write_text
 from apnealab.fingerprint import PACKAGE, fingerprint
+from apnealab.lineage.pipeline import read_pipeline
 from apnealab.models.catalogue import check_models
 from apnealab.params import Params, load_params
 
@@ -33,16 +30,9 @@ def checked_params() -> Params:
 
 def stage_fingerprint(stage: str) -> str:
     """Of the params and code that dvc.yaml lists for a stage, so that Snakemake alone reruns what DVC would."""
-    declared, values = _read("dvc.yaml")["stages"][stage], _read("params.yaml")
-    keys = declared["params"]
-    used = [reduce(dict.get, key.split("."), values) if isinstance(key, str) else values for key in keys]
-    code = [Path(name) for name in declared["deps"] if name.startswith(("src/", "stages/"))]
-    return fingerprint(used, [_digests(path) for path in code])[:16]
-
-
-@cache
-def _read(name: str) -> Any:
-    return YAML(typ="safe", pure=True).load(Path(name))
+    declared = read_pipeline()[stage]
+    code = [path for path in declared.deps if path.parts[0] in ("src", "stages")]
+    return fingerprint(declared.used_params(read_yaml(Path("params.yaml"))), [_digests(path) for path in code])[:16]
 
 
 def _digests(path: Path) -> list[str]:

@@ -51,6 +51,8 @@ def check_models(params: Params) -> None:
             raise ApnealabError(f"{where}members: only neural networks form ensembles")
         mixes_people = any("random-epochs" in protocols for protocols in model.protocols.values())
         if mixes_people and isinstance(design, NetworkDesign) and design.epochs_judged(spec.inputs) > 1:
-            raise ApnealabError(f"{where}protocols: random-epochs cannot split a model that learns from whole stretches")
+            raise ApnealabError(
+                f"{where}protocols: random-epochs cannot split a model that learns from whole stretches"
+            )
         if model.label_rule and windows_per_minute(spec.inputs.window) > 1:
             raise ApnealabError(f"{where}label_rule: needs a window for each whole minute")

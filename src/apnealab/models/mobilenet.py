@@ -1,5 +1,6 @@
 """Hemrajani et al. 2023: MobileNet V1 in one dimension on a minute of raw ECG, optionally with an LSTM or GRU."""
 
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import jax.numpy as jnp
@@ -79,7 +80,7 @@ class Design(NetworkDesign):
     def build(self, inputs: Inputs, rng: np.random.Generator) -> Network:
         widths = [max(round(width * self.width_multiplier), 1) for width in WIDTHS]
         stack: list = [Conv(1, widths[0], TAPS, STRIDE, rng), BatchNorm(widths[0])]
-        for channels, filters in zip(widths, widths[1:], strict=False):
+        for channels, filters in pairwise(widths):
             stack += [Depthwise(channels, rng), BatchNorm(channels)]
             stack += [Conv(channels, filters, 1, 1, rng), BatchNorm(filters)]
         if self.recurrent is None:

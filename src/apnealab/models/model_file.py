@@ -39,10 +39,14 @@ def save_model(path: Path, model: TrainedModel) -> None:
     write_json(path.with_suffix(".json"), card)
 
 
+def read_card(path: Path) -> dict[str, Any]:
+    return read_json(path, FORMAT)
+
+
 def load_model(path: Path) -> TrainedModel:
     """`path` is either of the two files."""
     card_path, weights_path = path.with_suffix(".json"), path.with_suffix(".safetensors")
-    card = read_json(card_path, FORMAT)
+    card = read_card(card_path)
     with reading(card_path, "a model card"):
         spec = validate(Spec, card["architecture"], f"{card_path}: architecture.")
         preprocessing = validate(Resample, card["preprocessing"], f"{card_path}: preprocessing.")

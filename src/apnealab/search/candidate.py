@@ -59,7 +59,9 @@ class Trial:
         """An estimate from above: each layer's patches, outputs and their gradients, and Adam's copies."""
         shapes = design.shapes(self.windows.length)
         per_window = 3 * self.windows.length
-        for layer, (_, entering), (length, leaving) in zip(map(Layer.parse, design.layers), shapes, shapes[1:], strict=False):
+        for layer, (_, entering), (length, leaving) in zip(
+            map(Layer.parse, design.layers), shapes, shapes[1:], strict=False
+        ):
             per_window += length * (layer.width * (entering + leaving) + 4 * leaving)
         batch = self.spec.recipe.batch if self.spec.recipe else 1
         return FLOAT_BYTES * (batch * per_window + 8 * count_parameters(design, self.windows.length))

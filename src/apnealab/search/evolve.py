@@ -20,7 +20,9 @@ from apnealab.seeds import generator
 WORST_SIZE = 12  # log10 of the parameters, for a candidate that failed
 
 
-def evolve(settings: Search, seed: int, score: Callable[[list[Design]], list[Score]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def evolve(
+    settings: Search, seed: int, score: Callable[[list[Design]], list[Score]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every candidate, and each generation's survivors with their fronts. The first generation is the random one."""
     algorithm = NSGA2(
         pop_size=settings.population,

@@ -16,9 +16,7 @@ class ClassicalLearner(Learner):
         super().__init__(spec, design)
         self.design = design
 
-    def _fit(
-        self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str
-    ) -> Fit:
+    def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
         if (most := self.design.most_rows()) and len(rows) > most:
             rows = np.sort(rng.choice(rows, most, replace=False))
             if len(np.unique(labels[rows])) < 2:

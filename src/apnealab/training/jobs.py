@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from apnealab import paths
+from apnealab.databases.manifest import read_manifest
 from apnealab.evaluation.experiments import load_experiments, save_experiments
+from apnealab.files import write_text
 from apnealab.fingerprint import code_fingerprint, fingerprint
 from apnealab.models.catalogue import model_spec
 from apnealab.models.family import family_module
@@ -12,6 +14,8 @@ from apnealab.models.model_file import load_model
 from apnealab.params import Params
 from apnealab.store import build_once
 from apnealab.training.cohort import Cohort, load_cohort
+from apnealab.training.learner import NotTrainableError
+from apnealab.training.pooled import Pooling
 from apnealab.training.protocols import Training
 from apnealab.training.transfer import Target, Transfer
 
@@ -49,6 +53,32 @@ def transfer(params: Params, name: str, database: str) -> None:
     _run(job, "transfer", name, database, params.train.models[name].family)
 
 
+def pool(params: Params, name: str) -> None:
+    """Where the nights at hand allow no model, a note takes its place."""
+    repeats = params.transfer.pooled[name]
+    manifests = {database: read_manifest(paths.raw(database)) for database in repeats}
+    job = Pooling(
+        name,
+        model_spec(params, name),
+        params.resample,
+        [_cohort(params, name, database) for database in repeats],
+        repeats,
+        {name: {key: about[key] for key in ("title", "licence", "credit")} for name, about in manifests.items()},
+        params.search.database,
+        params.split.folds,
+        params.report.patient_minutes_per_hour,
+        params.train.seed,
+    )
+
+    def build(folder: Path) -> None:
+        try:
+            job.run(folder / "model")
+        except NotTrainableError as reason:
+            write_text(folder / "model" / "not-run.txt", f"{reason}\n")
+
+    build_once(_entry(job, "pool", name, job.spec.family), build, {"model": paths.pooled_model(name)})
+
+
 def _cohort(params: Params, name: str, database: str) -> Cohort:
     inputs = model_spec(params, name).inputs
     return load_cohort(database, params.databases[database].simulated, params.train.models[name].window, inputs)
@@ -58,6 +88,10 @@ def _run(job: Training | Transfer, stage: str, name: str, database: str, family:
     def build(folder: Path) -> None:
         save_experiments(folder / "predictions", job.run(folder / "models"))
 
-    key = fingerprint(job, code_fingerprint(type(job).__module__, family_module(family)))
     outputs = {"models": paths.models(stage, name, database), "predictions": paths.predictions(stage, name, database)}
-    build_once(paths.STORE / stage / name / key[:24], build, outputs)
+    build_once(_entry(job, stage, name, family), build, outputs)
+
+
+def _entry(job: object, stage: str, name: str, family: str) -> Path:
+    key = fingerprint(job, code_fingerprint(type(job).__module__, family_module(family)))
+    return paths.STORE / stage / name / key[:24]

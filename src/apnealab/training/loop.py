@@ -68,9 +68,7 @@ class NetworkLearner(Learner):
         trained, others = nnx.state(network, self._trained, ...)
         return trained, others, self._begin(trained)
 
-    def _fit(
-        self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str
-    ) -> Fit:
+    def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
         epochs, members = self.recipe.epochs, self.spec.members
         # Whole batches only, so that there is one shape to compile; the last is filled from the epoch's start.
         steps = -(-len(rows) // (self.recipe.batch * self._span)) * (self.recipe.batch // self._batch)

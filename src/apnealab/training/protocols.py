@@ -106,7 +106,11 @@ class Training:
             everyone = list(self.cohort.roles["night"])
             hands = generator(self.seed, protocol).permutation(len(windows.index)) % self.random_folds
             for hand in np.unique(hands):
-                yield Fold(str(hand + 1), everyone, everyone), np.flatnonzero(hands != hand), np.flatnonzero(hands == hand)
+                yield (
+                    Fold(str(hand + 1), everyone, everyone),
+                    np.flatnonzero(hands != hand),
+                    np.flatnonzero(hands == hand),
+                )
         else:
             for fold in usable_folds(self.cohort, protocol):
                 yield fold, windows.rows_of(fold.train), windows.rows_of(fold.test)

@@ -85,5 +85,5 @@ class Transfer:
                 judged.append(judged_windows(learner, windows, test, probabilities).assign(fold=name))
                 record = training_record(cohort, "transfer", fold, fit) | {"started_from": model.training}
                 retrained = replace(model, spec=learner.spec, training=record, weights=fit.weights)
-                save_model(folder / f"{cohort.database}-{name}-{number}", retrained)
+                save_model(folder / cohort.database / f"{name}-{number}", retrained)
         return replace(self._planned("transfer", target), folds=folds, predictions=views(learner, pd.concat(judged)))

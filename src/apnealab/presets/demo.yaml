@@ -1,0 +1,63 @@
+# A few minutes on simulated nights, with one model of each family. An overlay on params.yaml.
+databases:
+  others: drop
+  sim-clinic: {layout: hugcdn, source: simulator, simulation: {nights: 20, minutes: 120, seed: 1}}
+  sim-ecg: {layout: apnea_ecg, source: simulator, simulation: {nights: 10, minutes: 60, seed: 2}}
+  sim-psg: {layout: ucddb, source: simulator, simulation: {nights: 3, minutes: 60, seed: 3}}
+
+label:
+  rules: {others: drop, sim-clinic: either-half, sim-ecg: given, sim-psg: ten-seconds}
+
+search:
+  database: sim-clinic
+  windows: [3-minute]
+  population: 4
+  generations: 2
+  recipe: {epochs: 6, batch: 64, drop_every: 5}
+
+train:
+  models:
+    others: drop
+    mostafa-1:
+      recipe: {epochs: 6, batch: 64, drop_every: 5}
+    evolved-3:
+      recipe: {batch: 64}
+    vaquerizo:
+      grid: {others: drop}
+      recipe: {epochs: 6, batch: 64}
+      protocols: {source: [twofold, locked]}
+    zleepnet:
+      protocols: {source: [twofold, random-epochs]}
+    thompson-500:
+      design: {filters: 16, width: 50}
+      recipe: {epochs: 3, batch: 64}
+      protocols: {others: drop, sim-ecg: [official]}
+    thompson-forest:
+      design: {trees: 20, subsample: 1000}
+      protocols: {others: drop, sim-ecg: [official]}
+    mobilenet-gru:
+      design: {width_multiplier: 0.125, resolution_multiplier: 0.25}
+      recipe: {epochs: 12}
+      protocols: {others: drop, sim-ecg: [official]}
+    lda: {}
+    desaturation-3: {}
+    apnealab-spo2:
+      members: 1
+      recipe: {epochs: 20, batch: 8}
+    apnealab-rr:
+      members: 1
+      tuned_on: []
+      recipe: {epochs: 20, batch: 8}
+      protocols: {others: drop, source: [twofold, locked]}
+
+transfer:
+  retrain:
+    others: drop
+    mostafa:
+      models: [evolved-3]
+      recipe: {epochs: 4, drop_every: 3}
+  pooled:
+    others: drop
+    apnealab-spo2: {others: drop, sim-clinic: 1, sim-psg: 1}
+
+report: {resamples: 500}

@@ -1,0 +1,30 @@
+# The papers' own rates and budgets: days of computing. An overlay on params.yaml.
+search:
+  rate: 50
+  population: 50
+  generations: 50
+  memory_budget_mb: 8000
+  recipe: {epochs: 30, drop_every: 10}
+
+train:
+  models:
+    mostafa-1: {recipe: {epochs: 30, drop_every: 10}}
+    mostafa-3: {recipe: {epochs: 30, drop_every: 10}}
+    mostafa-5: {recipe: {epochs: 30, drop_every: 10}}
+    evolved-1: {recipe: {epochs: 30, drop_every: 10}}
+    evolved-3: {recipe: {epochs: 30, drop_every: 10}}
+    evolved-5: {recipe: {epochs: 30, drop_every: 10}}
+    vaquerizo: {recipe: {epochs: 50}}
+    zleepnet: {recipe: {epochs: 100}}
+    thompson-500: {recipe: {epochs: 50}}
+    thompson-1000: {recipe: {epochs: 50}}
+    thompson-1500: {recipe: {epochs: 50}}
+    thompson-2000: {recipe: {epochs: 50}}
+    thompson-2500: {recipe: {epochs: 50}}
+    mobilenet: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}
+    mobilenet-lstm: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}
+    mobilenet-gru: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}
+
+transfer:
+  retrain:
+    mostafa: {recipe: {epochs: 30, batch: 256, drop_every: 10}}

@@ -1,0 +1,71 @@
+"""Making a new study: the workflow's files, and a params.yaml with a preset laid over it."""
+
+import io
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from apnealab.errors import ApnealabError
+from apnealab.files import atomic_folder
+
+PACKAGE = Path(__file__).resolve().parent
+LIBRARY = Path("src", PACKAGE.name)
+WORKFLOW = ["dvc.yaml", "Snakefile", "params.yaml", "stages", ".dvc/config", ".dvcignore", ".gitignore"]
+OTHERS = "others"  # in a preset, `others: drop` removes the keys that it does not name
+
+
+def create_workspace(folder: Path, preset: str | None = None) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise ApnealabError(f"{folder}: exists and is not an empty folder; nothing was changed")
+    if not shutil.which("git"):
+        raise ApnealabError("git is not installed, and DVC needs it")
+    with atomic_folder(folder.resolve() / ".new") as draft:
+        _fill(draft, preset)
+    # Into the folder and not in its place: the user's shell may be in it.
+    for path in (folder / ".new").iterdir():
+        path.rename(folder / path.name)
+    (folder / ".new").rmdir()
+
+
+def _fill(folder: Path, preset: str | None) -> None:
+    packaged = PACKAGE / "workflow"
+    origin = packaged if packaged.is_dir() else PACKAGE.parents[1]
+    for name in WORKFLOW:
+        (folder / name).parent.mkdir(exist_ok=True)
+        if (origin / name).is_dir():
+            shutil.copytree(origin / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copyfile(origin / name, folder / name)
+    if preset:
+        overlay = (PACKAGE / "presets" / f"{preset}.yaml").read_text(encoding="utf-8")
+        apply_overlay(folder / "params.yaml", overlay)
+    # A copy, so that the study holds the code that made it, and a clone of it needs nothing from this machine.
+    skipped = shutil.ignore_patterns("__pycache__", "workflow", "shipped")
+    shutil.copytree(PACKAGE, folder / LIBRARY, ignore=skipped)
+    started = subprocess.run(["git", "init", "--quiet", str(folder)], capture_output=True, text=True)
+    if started.returncode:
+        raise ApnealabError(f"git init failed: {started.stderr.strip()}")
+
+
+def apply_overlay(params: Path, overlay: str) -> None:
+    """Keeps the comments and layout of params.yaml."""
+    yaml = YAML()
+    yaml.width = 120
+    content, text = yaml.load(params), io.StringIO()
+    _merge(content, yaml.load(overlay))
+    yaml.dump(content, text)
+    params.write_text(text.getvalue(), encoding="utf-8")
+
+
+def _merge(content: Any, overlay: Any) -> None:
+    if overlay.pop(OTHERS, None) == "drop":
+        for key in [key for key in content if key not in overlay]:
+            del content[key]
+    for key, value in overlay.items():
+        if isinstance(value, dict) and isinstance(content.get(key), dict):
+            _merge(content[key], value)
+        else:
+            content[key] = value
