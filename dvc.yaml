@@ -10,6 +10,7 @@ stages:
     cmd: ${snakemake} download --allowed-rules download download_database
     params: [databases]
     deps:
+      - ${own_recordings}
       - Snakefile
       - stages/download.py
       - src/apnealab/command.py
@@ -26,6 +27,7 @@ stages:
       - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
       - src/apnealab/signals/nights.py
+      - src/apnealab/signals/prepare.py
       - src/apnealab/signals/resample.py
     outs:
       - data/raw
@@ -52,6 +54,7 @@ stages:
       - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
       - src/apnealab/signals/nights.py
+      - src/apnealab/signals/prepare.py
       - src/apnealab/signals/resample.py
     outs:
       - data/signals
@@ -78,6 +81,7 @@ stages:
       - src/apnealab/signals/clean.py
       - src/apnealab/signals/label.py
       - src/apnealab/signals/nights.py
+      - src/apnealab/signals/prepare.py
       - src/apnealab/signals/resample.py
     outs:
       - data/labels
@@ -136,6 +140,7 @@ stages:
       - src/apnealab/training/cohort.py
       - src/apnealab/training/learner.py
       - src/apnealab/training/loop.py
+      - src/apnealab/training/prediction.py
       - src/apnealab/training/runtime.py
     outs:
       - data/search

@@ -6,6 +6,8 @@ databases:
   apnea-ecg: {layout: apnea_ecg, source: official}
   ucddb: {layout: ucddb, source: official}
 
+own_recordings: data/own # where databases with `layout: folder` are
+
 download: {timeout_s: 10, attempts: 4, backoff_s: 1}
 
 resample:
@@ -230,9 +232,9 @@ train:
       rate: 2
       window: 31-minute
       tuned_on: [apnea-ecg]
-      design: {filters: 32, dropout: 0.1, stretch: 0.1, rr: {gain: [0.75, 1.35], delay_s: [-3, 3]}}
+      design: {filters: 32, dropout: 0.1, stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
       members: 2
-      recipe: {epochs: 50, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
       protocols: {apnea-ecg: [official, grouped], source: [twofold, locked], ucddb: [grouped]}
     apnealab-fusion:
       family: sequence
@@ -245,9 +247,9 @@ train:
         dropout: 0.1
         stretch: 0.1
         spo2: {gain: [0.5, 1.35], delay_s: [-5, 15]}
-        rr: {gain: [0.75, 1.35], delay_s: [-3, 3]}
+        rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}
       members: 3
-      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      recipe: {epochs: 30, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
       protocols: {source: [twofold, locked]}
 
     # Baselines.
@@ -301,9 +303,12 @@ transfer:
       database: apnea-ecg
       folds: as-from-scratch
       freeze_trunk: false
-      recipe: {epochs: 15, batch: 32, learning_rate: 0.002, schedule: cosine, weight_decay: 0.05}
+      recipe: {epochs: 10, batch: 32, learning_rate: 0.002, schedule: cosine, weight_decay: 0.05}
   pooled: # models for new nights: how often an epoch shows each database's minutes
     apnealab-spo2: {hugcdn: 1, apnea-ecg: 1, ucddb: 6}
     apnealab-rr: {hugcdn: 1, apnea-ecg: 1, ucddb: 1}
 
 report: {seed: 0, resamples: 2000, confidence: 0.95, patient_minutes_per_hour: 10}
+
+check:
+  tolerance: {accuracy: 0.01, kappa: 0.03, auc: 0.01}

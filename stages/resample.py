@@ -10,7 +10,7 @@ from apnealab.params import load_params
 def main(database: str) -> None:
     params = load_params()
     with atomic_folder(paths.signals(database)) as folder:
-        prepare_database(find_layout(params.databases[database].layout), paths.raw(database), folder, params.resample)
+        prepare_database(find_layout(params.databases[database]), paths.raw(database), folder, params.resample)
 
 
 if __name__ == "__main__":

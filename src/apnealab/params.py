@@ -31,19 +31,44 @@ class Simulation(Settings):
     seed: int = 0
 
 
+class Folder(Settings):
+    path: str = "."  # inside `own_recordings`
+    people: str | None = None
+    event_types: Annotated[list[str], Field(min_length=1)] = [
+        f"{cause} {event}".strip()
+        for cause in ("", "obstructive", "central", "mixed")
+        for event in ("apnea", "hypopnea")
+    ]
+    spo2_channel: str | None = None
+    ecg_channel: str | None = None
+    rate: Positive | None = None
+    exclude: list[str] = []
+
+    @model_validator(mode="after")
+    def _stays_inside(self) -> Self:
+        if any(Path(name).is_absolute() or ".." in Path(name).parts for name in (self.path, self.people or "")):
+            raise ValueError("`path` and `people` are relative, and stay inside `own_recordings`, which DVC watches")
+        return self
+
+
 class Database(Settings):
     layout: Name
-    source: Literal["official", "simulator"]
+    source: Literal["official", "simulator", "own"]
     simulation: Simulation | None = None
+    folder: Folder = Folder()
 
     @property
     def simulated(self) -> bool:
         return self.simulation is not None
 
     @model_validator(mode="after")
-    def _simulation_goes_with_simulator(self) -> Self:
+    def _parts_go_together(self) -> Self:
         if (self.source == "simulator") != self.simulated:
             raise ValueError("`simulation` is needed with `source: simulator`, and only then")
+        if self.source != "simulator" and (self.source == "own") != (self.layout == "folder"):
+            raise ValueError("`layout: folder` and `source: own` go together")
+        if "folder" in self.model_fields_set and self.layout != "folder":
+            raise ValueError("`folder` is only for `layout: folder`")
         return self
 
 
@@ -170,9 +195,14 @@ class Report(Settings):
     patient_minutes_per_hour: Positive
 
 
+class Check(Settings):
+    tolerance: dict[Literal["accuracy", "kappa", "auc"], NotNegative]
+
+
 class Params(Settings):
     format: Literal[1]
     databases: Annotated[dict[Name, Database], Field(min_length=1)]
+    own_recordings: str
     download: Download
     resample: Resample
     label: Label
@@ -182,6 +212,7 @@ class Params(Settings):
     train: Train
     transfer: Transfer
     report: Report
+    check: Check
 
     def database_named(self, name: str) -> str:
         return self.search.database if name == SOURCE else name

@@ -1,6 +1,6 @@
 """The few types that everything shares. Times are seconds from the night's first sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -46,11 +46,21 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Mark:
+    """Anything that a scorer noted."""
+
+    name: str
+    onset_s: float
+    duration_s: float
+
+
+@dataclass(frozen=True)
 class EventScoring:
     """A scorer's apneas and hypopneas, each with its own onset and length."""
 
     events: list[Event]
     duration_s: float
+    ignored: dict[str, int] = field(default_factory=dict)  # how many marks of each other type there were
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,14 @@ from apnealab.params import Params, load_params
 def checked_params() -> Params:
     """Also checks each layout and model. That imports JAX, which takes seconds, so a pass is remembered."""
     params = load_params()
+    if not Path(params.own_recordings).is_dir():
+        raise ApnealabError(f"params.yaml: own_recordings: {params.own_recordings} is no folder")
     passed = paths.STORE / "checked-params"
     key = fingerprint(params, _digests(PACKAGE))
     if not passed.exists() or passed.read_text() != key:
         for name, database in params.databases.items():
             try:
-                find_layout(database.layout)
+                find_layout(database)
             except ApnealabError as error:
                 raise ApnealabError(f"params.yaml: databases.{name}.layout: {error}") from error
         check_models(params)
@@ -30,9 +32,12 @@ def checked_params() -> Params:
 
 def stage_fingerprint(stage: str) -> str:
     """Of the params and code that dvc.yaml lists for a stage, so that Snakemake alone reruns what DVC would."""
-    declared = read_pipeline()[stage]
-    code = [path for path in declared.deps if path.parts[0] in ("src", "stages")]
-    return fingerprint(declared.used_params(read_yaml(Path("params.yaml"))), [_digests(path) for path in code])[:16]
+    declared, values = read_pipeline()[stage], read_yaml(Path("params.yaml"))
+    code = [_digests(path) for path in declared.deps if path.parts[0] in ("src", "stages")]
+    # Hashing a whole cohort at each call would take too long.
+    own = sorted(own_folder.rglob("*")) if (own_folder := Path(values["own_recordings"])) in declared.deps else []
+    stamps = [(str(path), path.stat().st_size, path.stat().st_mtime) for path in own if path.is_file()]
+    return fingerprint(declared.used_params(values), code, stamps)[:16]
 
 
 def _digests(path: Path) -> list[str]:

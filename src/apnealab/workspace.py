@@ -13,7 +13,16 @@ from apnealab.files import atomic_folder
 
 PACKAGE = Path(__file__).resolve().parent
 LIBRARY = Path("src", PACKAGE.name)
-WORKFLOW = ["dvc.yaml", "Snakefile", "params.yaml", "stages", ".dvc/config", ".dvcignore", ".gitignore"]
+WORKFLOW = [
+    "dvc.yaml",
+    "Snakefile",
+    "params.yaml",
+    "stages",
+    ".dvc/config",
+    ".dvcignore",
+    ".gitignore",
+    "data/own/README.md",
+]
 OTHERS = "others"  # in a preset, `others: drop` removes the keys that it does not name
 
 
@@ -34,7 +43,7 @@ def _fill(folder: Path, preset: str | None) -> None:
     packaged = PACKAGE / "workflow"
     origin = packaged if packaged.is_dir() else PACKAGE.parents[1]
     for name in WORKFLOW:
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if (origin / name).is_dir():
             shutil.copytree(origin / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         else:

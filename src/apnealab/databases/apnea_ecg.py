@@ -10,6 +10,7 @@ from apnealab.databases.layout import Layout, Release
 from apnealab.databases.physiology import SimulatedNight
 from apnealab.errors import ApnealabError
 from apnealab.formats import wfdb
+from apnealab.formats.channels import Kind, Request
 from apnealab.recording import MINUTE_S, Beats, EpochScoring, Night, Signal
 from apnealab.signals.label import event_seconds
 
@@ -55,9 +56,10 @@ def _night(name: str) -> Night:
     return Night(name, SUBJECTS.get(name, name), official="test" if name in TEST_SET else "train")
 
 
-def _read_channel(folder: Path, record: str, channel: str) -> Signal | None:
+def _read_channel(folder: Path, record: str, kind: Kind) -> Signal | None:
     header = folder / f"{record}.hea"
-    return wfdb.read_channel(header, channel) if header.exists() and header.with_suffix(".dat").exists() else None
+    whole = header.exists() and header.with_suffix(".dat").exists()
+    return wfdb.read_channel(header, Request([kind])).signal if whole else None
 
 
 def _write_record(folder: Path, record: str, channels: dict[str, np.ndarray], gain: float) -> None:
@@ -88,10 +90,10 @@ class ApneaEcg(Layout):
         return EpochScoring(_read_labels(folder / f"{night}.apn"), MINUTE_S)
 
     def spo2(self, folder: Path, night: str) -> Signal | None:
-        return _read_channel(folder, f"{night}r", "SpO2")
+        return _read_channel(folder, f"{night}r", "spo2")
 
     def ecg(self, folder: Path, night: str) -> Signal | None:
-        return _read_channel(folder, night, "ECG")
+        return _read_channel(folder, night, "ecg")
 
     def beats(self, folder: Path, night: str) -> Beats | None:
         path = folder / f"{night}.qrs"
@@ -114,8 +116,9 @@ class ApneaEcg(Layout):
             _write_record(folder, f"{night}r", unused | {"SpO2": spo2}, gain=1)
         apnea = event_seconds(simulated.scoring, MINUTE_S) >= 10
         starts_s = MINUTE_S * np.arange(len(apnea))
-        wfdb.write_annotations(folder / f"{night}.apn", starts_s, ["A" if a else "N" for a in apnea], RATE)
-        wfdb.write_annotations(folder / f"{night}.qrs", simulated.beats_s, ["N"] * len(simulated.beats_s), RATE)
+        (folder / f"{night}.apn").write_bytes(wfdb.annotation_bytes(starts_s, ["A" if a else "N" for a in apnea], RATE))
+        beats_s = simulated.beats_s
+        (folder / f"{night}.qrs").write_bytes(wfdb.annotation_bytes(beats_s, ["N"] * len(beats_s), RATE))
 
 
 LAYOUT = ApneaEcg()

@@ -1,5 +1,6 @@
 """A database's labels as one table."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -7,22 +8,25 @@ import pandas as pd
 
 from apnealab.databases.layout import Layout
 from apnealab.errors import ApnealabError
-from apnealab.recording import MINUTE_S
+from apnealab.recording import MINUTE_S, EventScoring
 from apnealab.signals.label import RULES
 
 COLUMNS = {"night": "str", "minute": "int32", "apnea": "bool"}
 
 
-def label_database(layout: Layout, raw: Path, rule: str) -> pd.DataFrame:
+def label_database(layout: Layout, raw: Path, rule: str) -> tuple[pd.DataFrame, Counter[str]]:
     """A row per minute. `apnea` follows `rule`; so do `first_half` and `second_half`, where the scoring is that fine.
 
     Each other rule that the scoring allows has a column of its name, for models that bring their own rule.
+    With the table comes the number of marks of each type that does not count as an event.
     """
     tables = []
+    ignored: Counter[str] = Counter()
     for night in layout.nights(raw):
         if night.excluded:
             continue
         scoring = layout.scoring(raw, night.name)
+        ignored.update(scoring.ignored if isinstance(scoring, EventScoring) else {})
         by_rule = {name: labels for name in RULES if (labels := RULES[name](scoring, MINUTE_S)) is not None}
         if rule not in by_rule:
             raise ApnealabError(
@@ -34,4 +38,4 @@ def label_database(layout: Layout, raw: Path, rule: str) -> pd.DataFrame:
             columns |= {"first_half": halves[0::2], "second_half": halves[1::2]}
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(COLUMNS))
-    return table.astype(COLUMNS)
+    return table.astype(COLUMNS), ignored

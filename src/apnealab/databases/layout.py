@@ -8,6 +8,7 @@ from pathlib import Path
 
 from apnealab.databases.physiology import SimulatedNight
 from apnealab.errors import ApnealabError
+from apnealab.params import Database
 from apnealab.recording import Beats, Night, Scoring, Signal
 
 
@@ -32,6 +33,10 @@ class Layout(ABC):
     """How one database's files are arranged. A reader returns None where the folder lacks the files."""
 
     release: Release
+
+    def configured(self, database: Database) -> "Layout":
+        """For a layout that has settings."""
+        return self
 
     @abstractmethod
     def nights(self, folder: Path) -> list[Night]:
@@ -58,9 +63,10 @@ class Layout(ABC):
         """Store a simulated night as the publisher stores a real one."""
 
 
-def find_layout(name: str) -> Layout:
+def find_layout(database: Database) -> Layout:
+    name = database.layout
     try:
         layout: Layout = importlib.import_module(f"apnealab.databases.{name}").LAYOUT
     except (ModuleNotFoundError, AttributeError) as error:
         raise ApnealabError(f"there is no layout named {name!r} ({error})") from error
-    return layout
+    return layout.configured(database)

@@ -25,7 +25,7 @@ class Person:
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Person":
-        limits = [(93, 98), (0.12, 0.3), (12, 25), (55, 75), (6, 16), (0.7, 1.4)]
+        limits = [(93, 98), (0.12, 0.3), (12, 25), (55, 75), (3, 12), (0.7, 1.4)]
         return cls(*(rng.uniform(low, high) for low, high in limits))
 
 
@@ -86,11 +86,13 @@ class SimulatedNight:
 
     def _draw_beats(self) -> np.ndarray:
         """The heart slows during an event and surges after it; arousals without an event cause surges too."""
-        per_minute = self._person.heart_rate + self._drift(200, 3) + self._drift(6, 1.5)
+        per_minute = self._person.heart_rate + self._drift(200, 3) + self._drift(6, 2)
         arousals = [Event(onset, 1) for onset in self._scattered(3 * FALSE_DIPS_PER_HOUR)]
+        for start in self._scattered(FALSE_DIPS_PER_HOUR / 2):  # a run of leg movements
+            arousals += [Event(start + 35 * number, 1) for number in range(self._rng.integers(4, 10))]
         for event in self.scoring.events + arousals:
             end = event.onset_s + event.duration_s
-            swing = self._person.heart_swing * self._rng.uniform(0.4, 1.4)
+            swing = self._person.heart_swing * self._rng.uniform(0, 1.4)
             per_minute += self._pulse([event.onset_s, end, end + 5, end + 16], [0, -0.4 * swing, swing, 0])
         times = np.arange(0, self.duration_s, 0.25)
         rate = np.interp(times, self._seconds, per_minute) + 2.5 * self._breath(times)

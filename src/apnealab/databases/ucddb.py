@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import Counter
 from pathlib import Path
 
 import edfio
@@ -12,6 +13,8 @@ from apnealab.databases.layout import Layout, Release
 from apnealab.databases.physiology import SimulatedNight
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf, wfdb
+from apnealab.formats.any_format import read_if_present
+from apnealab.formats.channels import Kind, Request
 from apnealab.recording import Beats, Event, EventScoring, Night, Signal
 
 DAY_S = 86_400
@@ -48,6 +51,7 @@ class Ucddb(Layout):
             raise ApnealabError(f"{path}: the night's start time is unknown")
         start_s, duration_s = clock
         events = []
+        ignored: Counter[str] = Counter()
         lines = path.read_text(encoding="latin-1").rstrip("\x1a").splitlines()
         if len(lines) < HEADER_LINES or "Duration" not in lines[HEADER_LINES - 1]:
             raise ApnealabError(f"{path}: does not start with the three header lines of a list of events")
@@ -57,13 +61,15 @@ class Ucddb(Layout):
                     onset_s = (_clock_seconds(line[TIME]) - start_s) % DAY_S
                     if line[KIND].startswith(COUNTED):
                         events.append(Event(onset_s, float(line[DURATION])))
-        return EventScoring(events, duration_s)
+                    else:
+                        ignored[line[KIND].strip()] += 1
+        return EventScoring(events, duration_s, dict(ignored))
 
     def spo2(self, folder: Path, night: str) -> Signal | None:
-        return _read_channel(folder, night, "SpO2")
+        return _read_channel(folder, night, "spo2")
 
     def ecg(self, folder: Path, night: str) -> Signal | None:
-        return _read_channel(folder, night, "ECG")
+        return _read_channel(folder, night, "ecg")
 
     def beats(self, folder: Path, night: str) -> Beats | None:
         """The publisher has no beat files, but a mirror may."""
@@ -89,9 +95,10 @@ class Ucddb(Layout):
         (folder / f"{night}_respevt.txt").write_bytes("\r\n".join([*lines, "\x1a"]).encode("ascii"))
 
 
-def _read_channel(folder: Path, night: str, label: str) -> Signal | None:
+def _read_channel(folder: Path, night: str, kind: Kind) -> Signal | None:
     path = folder / f"{night}.rec"
-    return edf.read_channel(path, label) if path.exists() else None
+    channel = read_if_present(path, Request([kind])) if path.exists() else None
+    return channel.signal if channel else None
 
 
 def _clock(folder: Path, night: str) -> tuple[int, float] | None:
@@ -101,7 +108,9 @@ def _clock(folder: Path, night: str) -> tuple[int, float] | None:
         with reading(details, "the table of subjects"):
             subject = pd.read_excel(details, engine="calamine", index_col="Study Number").loc[night.upper()]
             return _clock_seconds(str(subject["PSG Start Time"])), float(subject["No of data blocks in EDF"])
-    return edf.read_clock(recording) if recording.exists() else None
+    if recording.exists() and (header := edf.read_header(recording)).start:
+        return _clock_seconds(f"{header.start:%H:%M:%S}"), header.records * header.record_s
+    return None
 
 
 def _clock_seconds(text: str) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -41,10 +42,13 @@ class Experiment:
 def save_experiments(folder: Path, experiments: list[Experiment]) -> None:
     entries = []
     for experiment in experiments:
-        entry = vars(experiment) | {"folds": [asdict(fold) for fold in experiment.folds], "predictions": None}
+        entry: dict[str, Any] = vars(experiment) | {
+            "folds": [asdict(fold) for fold in experiment.folds],
+            "predictions": None,
+        }
         if experiment.status == OK:
-            entry["predictions"] = f"{experiment.protocol}-{experiment.tested_on}.parquet"
-            write_table(folder / entry["predictions"], experiment.predictions[list(COLUMNS)].astype(COLUMNS))
+            entry["predictions"] = name = f"{experiment.protocol}-{experiment.tested_on}.parquet"
+            write_table(folder / name, experiment.predictions[list(COLUMNS)].astype(COLUMNS))
         entries.append(entry)
     write_json(folder / "experiments.json", {"format": FORMAT, "experiments": entries})
 

@@ -1,35 +1,199 @@
-"""EDF files."""
+"""EDF, EDF+ and BDF files, one channel at a time. The patient and recording fields are never read.
 
-import warnings
+edfio writes our EDF files. It does not read them here, because it loads all of a BDF file, and joins the
+records of EDF+D across their gaps.
+"""
+
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-import edfio
+import numpy as np
 
 from apnealab.errors import ApnealabError, reading
-from apnealab.recording import Signal
+from apnealab.formats import channels
+from apnealab.formats.channels import Channel, Request
+from apnealab.recording import Mark, Signal
+
+BLOCK = 256  # bytes of the header for the file, and again for each channel
+SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
+FIELDS = {
+    "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
+    "digital_min": 8, "digital_max": 8, "filter": 80, "samples": 8,
+}  # fmt: skip
+ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+# A time-stamped annotation list: an onset, perhaps a duration, then texts.
+TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[edfio.Edf]:
-    # edfio only warns of a truncated file or a missing calibration, and goes on with wrong data.
-    with reading(path, "EDF"), warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        yield edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    fields: dict[str, list[str]]  # one value for each channel
+    samples: list[int]  # in a record
+    sample_bytes: int
+    records: int
+    record_s: float
+    discontinuous: bool
+    start: datetime | None
+    warnings: list[str]
+
+    @property
+    def annotation_channels(self) -> list[int]:
+        return [place for place, label in enumerate(self.fields["label"]) if label in ANNOTATIONS]
+
+    def raw(self, place: int) -> np.ndarray:
+        """[record, byte] of one channel. Only those parts of the file are read."""
+        first, width = self.sample_bytes * sum(self.samples[:place]), self.sample_bytes * self.samples[place]
+        shape = (self.records, self.sample_bytes * sum(self.samples))
+        return np.array(
+            np.memmap(self.path, np.uint8, "r", BLOCK * (1 + len(self.samples)), shape)[:, first : first + width]
+        )
 
 
-def read_channel(path: Path, label: str) -> Signal | None:
-    """The channel with this label, in physical units, or None. Values may exceed the header's range."""
-    with _opened(path) as edf:
-        channels = [channel for channel in edf.signals if channel.label.strip().lower() == label.lower()]
-        if len(channels) > 1:
-            raise ApnealabError(f"{path}: {len(channels)} channels are labelled {label}")
-        return Signal.from_samples(channels[0].data, channels[0].sampling_frequency) if channels else None
+def is_edf(start: bytes) -> bool:
+    # A text file may also start with a zero and spaces.
+    return start[:8] in SAMPLE_BYTES and b"\n" not in start[:BLOCK]
 
 
-def read_clock(path: Path) -> tuple[int, float]:
-    """The start in seconds after midnight, and the length in seconds."""
-    with _opened(path) as edf:
-        start = edf.starttime
-        return start.hour * 3600 + start.minute * 60 + start.second, edf.duration
+def read_header(path: Path) -> Header:
+    with reading(path, "EDF"), path.open("rb") as stream:
+        top = stream.read(BLOCK)
+        if not is_edf(top):
+            raise ValueError("it does not start as EDF or BDF does")
+        count = _whole_number(top[252:256], "number of channels") if len(top) == BLOCK else 1
+        below = stream.read(BLOCK * max(count, 0))
+        if count < 1 or len(below) < BLOCK * count:
+            raise ValueError("its header is cut short, or lists no channel")
+        fields, at = {}, 0
+        for name, width in FIELDS.items():
+            fields[name] = [_text(below[at + width * i : at + width * (i + 1)]) for i in range(count)]
+            at += width * count
+        samples = [_whole_number(text.encode(), "samples per record") for text in fields["samples"]]
+        claimed, record_s = _whole_number(top[236:244], "number of records"), _number(_text(top[244:252]))
+        if min(samples) < 0 or sum(samples) == 0 or not record_s >= 0:
+            raise ValueError("its header gives no valid record length")
+        channels.check_size(path, claimed * record_s, 0)
+        present = (path.stat().st_size - BLOCK * (1 + count)) // (SAMPLE_BYTES[top[:8]] * sum(samples))
+    if present < claimed or present == 0:
+        raise ApnealabError(f"{path}: is cut short: it holds {present} of {max(claimed, 1)} data records")
+    warnings = []
+    if present != claimed:
+        warnings.append(f"its header gives {claimed} data records; the {present} whole ones in the file are used")
+    if (start := _start(_text(top[168:176]), _text(top[176:184]))) is None:
+        warnings.append("its start time is not valid; times are elapsed")
+    discontinuous = top[195:197] == b"+D"
+    return Header(path, fields, samples, SAMPLE_BYTES[top[:8]], present, record_s, discontinuous, start, warnings)
+
+
+def read_channel(path: Path, request: Request) -> Channel:
+    """Values may exceed the header's range, and are not clipped to it."""
+    header = read_header(path)
+    labels = header.fields["label"]
+    found = {place: _physical(header, place) for place in channels.choose(path, labels, request)}
+    place = channels.only_one(path, labels, found)
+    values, rate = found[place], header.samples[place] / header.record_s
+    if header.discontinuous or header.annotation_channels:
+        values = _placed(header, values, rate)
+    kind = channels.kind_of(labels[place], values.ravel(), request)
+    values = channels.in_standard_unit(kind, values.ravel(), header.fields["unit"][place])
+    return Channel(kind, labels[place], Signal.from_samples(values, rate), header.start, header.warnings)
+
+
+def read_marks(path: Path) -> list[Mark]:
+    """The annotations of EDF+, in seconds from the first sample."""
+    header = read_header(path)
+    if not header.annotation_channels:
+        return []
+    first_s = _record_onsets(header)[0] if len(header.annotation_channels) < len(header.samples) else 0
+    return [
+        Mark(text.decode(errors="replace"), float(onset) - first_s, float(duration or 0))
+        for place in header.annotation_channels
+        for record in _records(header, place)
+        for onset, duration, texts in TAL.findall(record)
+        for text in texts.split(b"\x14")
+        if text
+    ]
+
+
+def _physical(header: Header, place: int) -> np.ndarray:
+    """[record, sample]"""
+    where = f"{header.path}: channel {header.fields['label'][place]!r}"
+    limits = [
+        _number(header.fields[f"{scale}_{end}"][place]) for scale in ("physical", "digital") for end in ("min", "max")
+    ]
+    low, high, digital_low, digital_high = limits
+    if place in header.annotation_channels or not header.record_s or not header.samples[place]:
+        raise ApnealabError(f"{where} holds no samples")
+    if not np.all(np.abs(limits) < 1e12) or low == high or digital_low == digital_high:
+        raise ApnealabError(f"{where} has no calibration: its physical or digital range is empty")
+    channels.check_size(header.path, header.records * header.record_s, header.records * header.samples[place])
+    raw = header.raw(place).reshape(header.records, -1, header.sample_bytes)
+    digital = raw[..., -1].view(np.int8).astype(np.int32)  # little-endian, so the sign is in the last byte
+    for byte in reversed(range(header.sample_bytes - 1)):
+        digital = digital << 8 | raw[..., byte]
+    return (low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))).astype(np.float32)
+
+
+def _placed(header: Header, values: np.ndarray, rate: float) -> np.ndarray:
+    """Each record at its own time, with NaN between. Files marked as continuous have had gaps too."""
+    onsets_s = _record_onsets(header)
+    onsets_s -= onsets_s[0]
+    if np.allclose(onsets_s, header.record_s * np.arange(header.records), rtol=0, atol=0.5):
+        return values
+    if np.any(np.diff(onsets_s) < header.record_s - max(1 / rate, 0.01)):
+        if header.discontinuous:
+            raise ApnealabError(f"{header.path}: its data records overlap in time")
+        return values  # some writers of continuous files leave the record times at zero
+    channels.check_size(header.path, onsets_s[-1] + header.record_s, (onsets_s[-1] + header.record_s) * rate)
+    places = np.round(onsets_s * rate).astype(np.int64)[:, None] + np.arange(values.shape[1])
+    placed = np.full(places.max() + 1, np.nan, np.float32)
+    placed[places] = values
+    return placed
+
+
+def _record_onsets(header: Header) -> np.ndarray:
+    stamps = [TAL.match(record) for place in header.annotation_channels[:1] for record in _records(header, place)]
+    if stamps and all(stamps):
+        return np.array([float(stamp[1]) for stamp in stamps if stamp])
+    if header.discontinuous:
+        raise ApnealabError(f"{header.path}: is discontinuous, and lacks the times of its data records")
+    return header.record_s * np.arange(header.records)
+
+
+def _records(header: Header, place: int) -> Iterator[bytes]:
+    return (record.tobytes() for record in header.raw(place))
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode().strip(" \x00")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \x00")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _whole_number(field: bytes, name: str) -> int:
+    if not (number := _number(_text(field))).is_integer():
+        raise ValueError(f"its {name} is not a whole number")
+    return int(number)
+
+
+def _start(date: str, time: str) -> datetime | None:
+    try:
+        clock = datetime.strptime(re.sub(r"\D", ".", time), "%H.%M.%S").time()
+    except ValueError:
+        return None
+    try:
+        day, month, year = map(int, re.split(r"\D", date))
+        return datetime.combine(datetime(year + (1900 if year >= 85 else 2000), month, day), clock)
+    except ValueError:
+        return datetime.combine(channels.UNKNOWN_DATE, clock)

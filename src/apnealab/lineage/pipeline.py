@@ -24,12 +24,13 @@ class Stage:
         return used
 
 
-def read_pipeline(path: Path = Path("dvc.yaml")) -> dict[str, Stage]:
+def read_pipeline() -> dict[str, Stage]:
+    path, own = Path("dvc.yaml"), read_yaml(Path("params.yaml"))["own_recordings"]
     with reading(path, "a DVC pipeline"):
         return {
             name: Stage(
                 stage["params"] if all(isinstance(key, str) for key in stage["params"]) else None,
-                _paths(stage["deps"]),
+                _paths([own if name == "${own_recordings}" else name for name in stage["deps"]]),
                 _paths(stage["outs"] + stage.get("metrics", [])),
             )
             for name, stage in read_yaml(path)["stages"].items()

@@ -38,10 +38,10 @@ def _read_at(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return left + (right - left) * (positions - before)
 
 
-def scale_swings(windows: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Deepen or flatten each [window, time] around its own mean."""
-    level = windows.mean(axis=1, keepdims=True)
-    return level + (windows - level) * gains[:, None].astype(np.float32)
+def scale_around(windows: np.ndarray, level: np.ndarray, gain: list[float], rng: np.random.Generator) -> np.ndarray:
+    """Deepen or flatten each [window, time] around a level, by a factor drawn evenly on a log scale."""
+    gains = np.exp(rng.uniform(np.log(gain[0]), np.log(gain[1]), (len(windows), 1)))
+    return level + (windows - level) * gains.astype(np.float32)
 
 
 def other_oximeters(spo2: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:

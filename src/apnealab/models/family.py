@@ -5,7 +5,7 @@ A design holds the family's own settings, which params.yaml gives under `design`
 
 import importlib
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from apnealab.models.layers import Network
 
 Weights = dict[str, np.ndarray]
+NORM_EPSILON = 1e-5
 
 
 class Inputs(Settings):
@@ -48,6 +49,8 @@ class BaseDesign(Settings):
 
 
 class NetworkDesign(BaseDesign):
+    runs_in_numpy: ClassVar[bool] = False  # whether it has `log_odds`
+
     @abstractmethod
     def build(self, inputs: Inputs, rng: np.random.Generator) -> "Network": ...
 
@@ -57,6 +60,10 @@ class NetworkDesign(BaseDesign):
 
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
         return batch
+
+    def log_odds(self, weights: Weights, member: int, inputs: Inputs, windows: np.ndarray) -> np.ndarray:
+        """The trained network without JAX, which takes longer to import and compile than a night takes to score."""
+        raise NotImplementedError
 
 
 class ClassicalDesign(BaseDesign):

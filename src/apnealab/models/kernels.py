@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-EPSILON = 1e-5
+from apnealab.models.family import NORM_EPSILON
 
 
 def _geometry(length: int, width: int, stride: int) -> tuple[int, int, int]:
@@ -129,7 +129,7 @@ def _channel_mean(x: Array) -> Array:
 
 def normalise(x: Array, mean: Array, variance: Array, scale: Array, bias: Array, relu: bool) -> Array:
     """The statistics and weights are [channel, 1]."""
-    gain = scale * lax.rsqrt(variance + EPSILON)
+    gain = scale * lax.rsqrt(variance + NORM_EPSILON)
     y = x * gain + (bias - mean * gain)
     return jnp.maximum(y, 0) if relu else y
 
@@ -149,7 +149,7 @@ def batch_norm(x: Array, scale: Array, bias: Array, relu: bool) -> tuple[Array, 
 def _norm_backward(relu: bool, saved: tuple[Array, ...], grads: tuple[Array, ...]) -> tuple[Array, ...]:
     x, mean, variance, scale, bias = saved
     dy = jnp.where(normalise(x, mean, variance, scale, bias, relu=False) > 0, grads[0], 0) if relu else grads[0]
-    inverse_std = lax.rsqrt(variance + EPSILON)
+    inverse_std = lax.rsqrt(variance + NORM_EPSILON)
     mean_dy = _channel_mean(dy)
     mean_dy_xhat = (_channel_mean(dy * x) - mean * mean_dy) * inverse_std
     gain = scale * inverse_std

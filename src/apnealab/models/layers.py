@@ -4,7 +4,7 @@ Weights are drawn with NumPy: JAX would compile a random program for each new sh
 longer than training a small network does.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -85,9 +85,10 @@ class BatchNorm(nnx.Module):
         self.use_running_average = False
 
     def __call__(self, x: Array) -> Array:
-        weights = self.scale.get_value(), self.bias.get_value()
+        weights: tuple[Any, Any] = self.scale.get_value(), self.bias.get_value()
         if self.use_running_average:
-            return kernels.normalise(x, self.mean.get_value(), self.variance.get_value(), *weights, self.relu)
+            statistics: tuple[Any, Any] = self.mean.get_value(), self.variance.get_value()
+            return kernels.normalise(x, *statistics, *weights, self.relu)
         y, mean, variance = kernels.batch_norm(x, *weights, self.relu)
         # A plain average at first, so that a short training does not end with the arbitrary start still in it.
         self.batches.set_value(self.batches.get_value() + 1)
@@ -124,7 +125,7 @@ class Network(nnx.Module):
         self.trunk = nnx.Sequential(*layers)
         self.output = Dense(features, 2, rng, init)
 
-    def __call__(self, windows: Array) -> Array:
+    def __call__(self, windows: Array | np.ndarray) -> Array:
         """From [batch, channel, time] to the log-odds of apnea, which is all that a two-way softmax depends on.
 
         The result is [batch, epoch]; most networks judge one epoch.

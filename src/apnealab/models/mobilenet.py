@@ -1,7 +1,7 @@
 """Hemrajani et al. 2023: MobileNet V1 in one dimension on a minute of raw ECG, optionally with an LSTM or GRU."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -43,7 +43,7 @@ class Recurrent(nnx.Module):
 
     def __call__(self, x: Array) -> Array:
         output = jnp.zeros((x.shape[2], self.units))
-        carry = (output, output) if self.kind == "lstm" else output
+        carry: Any = (output, output) if self.kind == "lstm" else output
         for position in x:
             carry, output = self.cell(carry, position.T)
         return output.T[None]

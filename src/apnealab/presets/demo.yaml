@@ -11,7 +11,7 @@ label:
 search:
   database: sim-clinic
   windows: [3-minute]
-  population: 4
+  population: 3
   generations: 2
   recipe: {epochs: 6, batch: 64, drop_every: 5}
 
@@ -19,14 +19,16 @@ train:
   models:
     others: drop
     mostafa-1:
-      recipe: {epochs: 6, batch: 64, drop_every: 5}
+      recipe: {epochs: 5, batch: 64, drop_every: 4}
     evolved-3:
       recipe: {batch: 64}
     vaquerizo:
+      design: {blocks: 2, dense: 100}
       grid: {others: drop}
-      recipe: {epochs: 6, batch: 64}
+      recipe: {epochs: 10, batch: 64}
       protocols: {source: [twofold, locked]}
     zleepnet:
+      recipe: {epochs: 2}
       protocols: {source: [twofold, random-epochs]}
     thompson-500:
       design: {filters: 16, width: 50}
@@ -35,19 +37,21 @@ train:
     thompson-forest:
       design: {trees: 20, subsample: 1000}
       protocols: {others: drop, sim-ecg: [official]}
-    mobilenet-gru:
+    mobilenet:
       design: {width_multiplier: 0.125, resolution_multiplier: 0.25}
-      recipe: {epochs: 12}
+      recipe: {epochs: 30}
       protocols: {others: drop, sim-ecg: [official]}
     lda: {}
     desaturation-3: {}
     apnealab-spo2:
       members: 1
+      design: {filters: 16}
       recipe: {epochs: 20, batch: 8}
     apnealab-rr:
       members: 1
       tuned_on: []
-      recipe: {epochs: 20, batch: 8}
+      design: {filters: 16}
+      recipe: {epochs: 10, batch: 8}
       protocols: {others: drop, source: [twofold, locked]}
 
 transfer:

@@ -76,6 +76,7 @@ def _networks(study: Study, ours: pd.DataFrame) -> Table:
     entries = []
     for row in ours.drop_duplicates("model").itertuples():
         model = study.params.train.models[row.model]
+        length_s = study.params.window[model.window].length_s
         design, origin = model.design, "as published, or as set in params.yaml"
         if model.evolved:
             search = study.searches[model.window]
@@ -86,7 +87,7 @@ def _networks(study: Study, ours: pd.DataFrame) -> Table:
         entries.append(
             {
                 "model": row.model,
-                "input": f"{study.params.window[model.window].length_s:g} s at {model.rate or study.params.search.rate} Hz",
+                "input": f"{length_s:g} s at {model.rate or study.params.search.rate} Hz",
                 "layers": ", ".join(design["layers"]),
                 "dense": str(design["dense"]),
                 "parameters": "" if pd.isna(row.parameters) else f"{row.parameters:,}",

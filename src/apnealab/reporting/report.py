@@ -115,7 +115,8 @@ def _finding(boards: list[pd.DataFrame]) -> str:
     best, rivals = board.iloc[0], board.iloc[1:].dropna(subset="kappa_vs_best_high")
     text = (
         f"On {best.tested_on} under {best.protocol} ({best.nights} nights, {best.epochs:,} minutes), {best.model} has "
-        f"the highest kappa: {with_interval(best, 'kappa')}, at an accuracy of {with_interval(best, 'accuracy')} percent."
+        f"the highest kappa: {with_interval(best, 'kappa')}. Its accuracy in percent is "
+        f"{with_interval(best, 'accuracy')}."
     )
     if len(rivals):
         close = rivals.loc[rivals["kappa_vs_best_high"] >= 0, "model"]

@@ -20,7 +20,7 @@ def either_half(scoring: Scoring, epoch_s: int) -> np.ndarray | None:
     halves = given(scoring, 30)
     if halves is None:
         return None
-    return halves[: len(halves) // 2 * 2].reshape(-1, epoch_s // 30).any(axis=1)
+    return np.asarray(halves[: len(halves) // 2 * 2].reshape(-1, epoch_s // 30).any(axis=1))
 
 
 def ten_seconds(scoring: Scoring, epoch_s: int) -> np.ndarray | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from safetensors import safe_open
 from safetensors.numpy import save_file
@@ -18,7 +19,7 @@ SIGNALS = ["spo2", "rr", "ecg"]  # each is a column: the night's valid share of 
 
 
 def save_night(folder: Path, night: str, signals: Mapping[str, list[Signal]]) -> None:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, versions in signals.items():
         for signal in versions:
             arrays |= {f"{name}@{signal.rate:g}": signal.values, f"{name}@{signal.rate:g}.valid": signal.valid}

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,7 +10,6 @@ import numpy as np
 import optax
 from flax import nnx
 from jax import Array
-from scipy.special import expit
 
 from apnealab.models.family import Batch, NetworkDesign, Spec, Weights
 from apnealab.models.layers import Network
@@ -17,6 +17,7 @@ from apnealab.params import Recipe
 from apnealab.progress import progress
 from apnealab.signals.window import Windows
 from apnealab.training.learner import Fit, Learner, NotTrainableError
+from apnealab.training.prediction import Member, predict_in_numpy, predict_with
 from apnealab.training.runtime import compile_for_training
 
 STORED = (nnx.Param, nnx.BatchStat)
@@ -73,7 +74,8 @@ class NetworkLearner(Learner):
         # Whole batches only, so that there is one shape to compile; the last is filled from the epoch's start.
         steps = -(-len(rows) // (self.recipe.batch * self._span)) * (self.recipe.batch // self._batch)
         rates = learning_rates(self.recipe, steps)
-        weights, losses = {}, np.zeros((members, epochs))
+        weights: Weights = {}
+        losses = np.zeros((members, epochs))
         with progress(title, members * epochs * steps, "step", disable=not title) as bar:
             for member in range(members):
                 network = self.design.build(self.spec.inputs, rng)
@@ -106,33 +108,19 @@ class NetworkLearner(Learner):
             yield batch._replace(windows=self.design.prepare(batch.windows, self.spec.inputs))
 
     def predict(self, weights: Weights, windows: Windows, rows: np.ndarray) -> np.ndarray:
-        states = []
+        if self.design.runs_in_numpy:
+            return predict_in_numpy(self.spec, self.design, weights, windows, rows)
+        members: list[Member] = []
         for member in range(self.spec.members):
             _load(self._template, weights, str(member))
-            states.append(jax.device_put(nnx.state(self._template)))
-        anchors = _anchors(windows, rows, hop=self._span // 2 + 1)
-        needed, which = np.unique(anchors, return_inverse=True)
-        log_odds = []
-        for chosen in np.resize(needed, (-(-len(needed) // self._batch), self._batch)):
-            prepared = self.design.prepare(windows.gather(chosen), self.spec.inputs)
-            log_odds.append(np.mean([np.asarray(self._log_odds(state, prepared)) for state in states], axis=0))
-        probabilities = expit(np.concatenate(log_odds)[which, self._span // 2 + rows - anchors].astype(float))
-        if np.isnan(probabilities).any():
-            raise NotTrainableError("training diverged")
-        return probabilities
-
-
-def _anchors(windows: Windows, rows: np.ndarray, hop: int) -> np.ndarray:
-    """The window that answers for each row. One that judges many minutes answers for its central `hop`."""
-    minutes = windows.index["minute"].to_numpy()[rows]
-    last = windows.index.groupby("night")["minute"].transform("max").to_numpy()[rows]
-    return rows + np.minimum(minutes // hop * hop + hop // 2, last) - minutes
+            members.append(partial(self._log_odds, jax.device_put(nnx.state(self._template))))
+        return predict_with(members, self.spec, self.design, windows, rows, self._batch)
 
 
 def learning_rates(recipe: Recipe, steps: int) -> np.ndarray:
     """[epoch, step]. The rate is an argument of the step, so that the length of a fold is not compiled in."""
     done = np.arange(recipe.epochs * steps).reshape(recipe.epochs, steps)
-    factors = np.ones(done.shape)
+    factors: np.ndarray = np.ones(done.shape)
     if recipe.schedule == "step":
         factors = recipe.drop_factor ** (done // (recipe.drop_every * steps))
     elif recipe.schedule == "cosine":

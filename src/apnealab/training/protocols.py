@@ -97,7 +97,9 @@ class Training:
             model = TrainedModel(self.name, learner.spec, self.preprocessing, record, fit.weights)
             save_model(model_folder / f"{protocol}-{fold.name}", model)
             done.append(fold)
-        return replace(experiment, parameters=fit.parameters, folds=done, predictions=views(learner, pd.concat(judged)))
+        return replace(
+            experiment, parameters=fit.parameters, folds=done, predictions=views(learner.spec, pd.concat(judged))
+        )
 
     def _splits(self, protocol: str) -> Iterator[tuple[Fold, np.ndarray, np.ndarray]]:
         """Each fold, with its rows for training and for testing."""

@@ -10,6 +10,8 @@ import jax
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 KEPT_BYTES = 1 << 30
+# XLA's older CPU code generator and fewer LLVM passes: each about halves the compilation, and slows no step.
+QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 
 
 def use_one_core() -> None:
@@ -26,6 +28,5 @@ def use_one_core() -> None:
 
 
 def compile_for_training(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit`, with XLA's older CPU code generator, which compiles these networks in half the time."""
-    options = {"xla_cpu_use_fusion_emitters": False} if jax.default_backend() == "cpu" else {}
+    options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else {}
     return jax.jit(function, compiler_options=options)

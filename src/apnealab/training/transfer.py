@@ -68,7 +68,7 @@ class Transfer:
             for name, model in self.models.items()
         ]
         folds = [Fold(name, [], list(cohort.roles["night"])) for name in self.models]
-        return replace(self._planned("cross", target), folds=folds, predictions=views(learner, pd.concat(judged)))
+        return replace(self._planned("cross", target), folds=folds, predictions=views(learner.spec, pd.concat(judged)))
 
     def _retrain(self, learner: NetworkLearner, folder: Path, target: Target) -> Experiment:
         cohort, windows = target.cohort, target.cohort.windows
@@ -86,4 +86,6 @@ class Transfer:
                 record = training_record(cohort, "transfer", fold, fit) | {"started_from": model.training}
                 retrained = replace(model, spec=learner.spec, training=record, weights=fit.weights)
                 save_model(folder / cohort.database / f"{name}-{number}", retrained)
-        return replace(self._planned("transfer", target), folds=folds, predictions=views(learner, pd.concat(judged)))
+        return replace(
+            self._planned("transfer", target), folds=folds, predictions=views(learner.spec, pd.concat(judged))
+        )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.evaluation.experiments import MINUTES
+from apnealab.models.family import Spec
 from apnealab.recording import MINUTE_S
 from apnealab.signals.window import Windows, windows_per_minute
 from apnealab.training.learner import Learner
@@ -15,9 +16,9 @@ def judged_windows(learner: Learner, windows: Windows, rows: np.ndarray, probabi
     return judged if clean is None else judged.assign(clean=clean)
 
 
-def views(learner: Learner, judged: pd.DataFrame) -> pd.DataFrame:
+def views(spec: Spec, judged: pd.DataFrame) -> pd.DataFrame:
     """`judged` has a `fold` for each window. The result has the common minutes, and the paper's own epochs."""
-    window, rule = learner.spec.inputs.window, learner.spec.label_rule
+    window, rule = spec.inputs.window, spec.label_rule
     found = {}
     if windows_per_minute(window) == 1:
         minutes = judged

@@ -1,0 +1,181 @@
+"""From the time stamps of a table, in whatever form, to seconds since its first row."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import numpy as np
+from dateutil import parser
+
+from apnealab.formats.cells import number
+from apnealab.formats.channels import UNKNOWN_DATE, HourJump, simplify
+
+HOUR_S, DAY_S = 3600, 86_400
+CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,3}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?![\d:.,]\d)\s*(?:([ap])\.?\s?m\b\.?)?"
+    r"\s*(?:z\b|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?$)?",
+    re.IGNORECASE,
+)
+# Clocks without colons: 23.40.00 at the end of a stamp, and 20240305T234000.
+DOTTED, COMPACT = re.compile(r"(^|\s)(\d\d?)\.(\d\d)\.(\d\d)$"), re.compile(r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)(?=Z?$)")
+UNITS_S = {
+    r"ms|msec|millis|milliseconds?": 0.001, r"us|μs|microseconds?": 1e-6, r"ns": 1e-9,
+    r"s|secs?|seconds?": 1, r"mins?|minutes?": 60, r"h|hrs?|hours?": HOUR_S,
+}  # fmt: skip
+CLOCK_CHANGE_MONTHS, SUNDAY = (3, 4, 9, 10), 6
+
+
+class StampError(Exception):
+    """The stamps do not tell when each row was measured."""
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: np.ndarray  # NaN for a row without a readable stamp
+    start: datetime | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def typical_step(seconds: np.ndarray) -> float:
+    steps = np.abs(np.diff(seconds[np.isfinite(seconds)]))
+    if not steps.any():
+        raise StampError("its times do not advance")
+    return float(np.median(steps[steps > 0]))
+
+
+def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJump | None) -> Times:
+    """`title` is the column's name, which may give a unit, and `lines` are for messages."""
+    sample = [stamp for stamp in stamps[:200] if stamp]
+    if sum(number(stamp) is not None and not COMPACT.match(stamp) for stamp in sample) > len(sample) / 2:
+        numbers = np.array([np.nan if (value := number(stamp)) is None else value for stamp in stamps])
+        if not _is_hhmmss(numbers):
+            return _in_order(numbers * _unit_s(numbers, title), lines, None, None, on_a_clock=False)
+        stamps = ["" if np.isnan(n) else f"{n // 10_000:.0f}:{n // 100 % 100:.0f}:{n % 100:.0f}" for n in numbers]
+    clocks_s, zones_s, dates = _split_stamps(stamps)
+    known = np.flatnonzero(np.isfinite(clocks_s))
+    if len(known) < 2:
+        raise StampError(f"line {lines[0]}: {stamps[0][:40]!r} is not a time")
+    days, first_date = _days([dates[row] for row in known])
+    start = first_date + timedelta(seconds=clocks_s[known[0]] % DAY_S)
+    seconds = clocks_s.copy()
+    if days is None:
+        seconds[known] = np.unwrap(clocks_s[known], period=DAY_S)
+    else:
+        seconds[known] += days * DAY_S
+    if clocks_s[known].min() >= HOUR_S and clocks_s[known].max() < 13 * HOUR_S:
+        seconds[known] = _without_am_and_pm(seconds[known], clocks_s[known], days is None)
+    return _in_order(seconds - zones_s, lines, start, hour_jump, on_a_clock=not zones_s.any())
+
+
+def _split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each one's seconds after midnight, its zone's offset, and the text of its date."""
+    clocks_s, zones_s, dates = np.full(len(stamps), np.nan), np.zeros(len(stamps)), [""] * len(stamps)
+    for row, stamp in enumerate(stamps):
+        if ":" not in stamp:
+            stamp = COMPACT.sub(r"\1 \2:\3:\4", DOTTED.sub(r"\1\2:\3:\4", stamp))
+        if match := CLOCK.search(stamp):
+            hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
+            hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+            second = float(seconds.replace(",", ".")) if seconds else 0
+            if int(minutes) < 60 and second < 61:
+                clocks_s[row] = hour * HOUR_S + int(minutes) * 60 + second
+                dates[row] = stamp[: match.start()] + " " + stamp[match.end() :]
+            if sign:
+                zones_s[row] = int(f"{sign}1") * (int(zone_hours) * HOUR_S + int(zone_minutes or 0) * 60)
+    return clocks_s, zones_s, dates
+
+
+def _days(dates: list[str]) -> tuple[np.ndarray | None, datetime]:
+    """Each row's days since the first, or None where only the clock can tell; and the first date, if it is plain.
+
+    Of day first, month first and year first, the right reading is the one in which the night spans least.
+    """
+    cleaned = {text: re.sub(r"^[\s,T]+|[\s,T]+$", "", text) for text in dict.fromkeys(dates)}
+    if len(cleaned) > 400:
+        raise StampError("its dates change in nearly every row")
+    if not all(cleaned.values()):
+        return None, UNKNOWN_DATE
+    readings = []
+    for day_first, year_first in ((False, False), (True, False), (False, True)):
+        try:
+            readings.append([_date(text, day_first, year_first) for text in cleaned.values()])
+        except (ValueError, OverflowError):
+            continue
+    if not readings:
+        if len(cleaned) > 2:
+            raise StampError(f"{next(iter(cleaned.values()))[:40]!r} is not a date")
+        return None, UNKNOWN_DATE  # one night, with month names of another language
+    spans = [max(reading) - min(reading) for reading in readings]
+    best = [reading for reading, span in zip(readings, spans, strict=True) if span == min(spans)]
+    day_of = {text: (date - best[0][0]).days for text, date in zip(cleaned, best[0], strict=True)}
+    first = best[0][0] if len({reading[0] for reading in best}) == 1 else UNKNOWN_DATE
+    # Some devices write the start's date on every row.
+    return (np.array([day_of[text] for text in dates]) if min(spans) else None), first
+
+
+def _date(text: str, day_first: bool, year_first: bool) -> datetime:
+    starts_with_year = bool(re.match(r"\d{4}", text))
+    order = {"dayfirst": day_first and not starts_with_year, "yearfirst": year_first}
+    date = parser.parse(text, default=datetime(2000, 1, 1), ignoretz=True, **order)
+    return datetime(date.year, date.month, date.day)
+
+
+def _without_am_and_pm(seconds: np.ndarray, clocks_s: np.ndarray, undated: bool) -> np.ndarray:
+    """12:59:59 is followed by 1:00:00, and the date may turn at 12:00:00."""
+    turns = (clocks_s[:-1] >= 12 * HOUR_S) & (clocks_s[1:] < 2 * HOUR_S)
+    jumps = np.abs(np.diff(seconds) - DAY_S) < HOUR_S
+    return np.unwrap(clocks_s, period=DAY_S / 2) if turns.any() or (jumps.any() and not undated) else seconds
+
+
+def _is_hhmmss(numbers: np.ndarray) -> bool:
+    """Seconds that count on would pass 60 in their last two digits, and milliseconds would never change them."""
+    known = numbers[np.isfinite(numbers)]
+    fits = np.all((known % 1 == 0) & (known >= 0) & (known < 240_000) & (known % 100 < 60) & (known // 100 % 100 < 60))
+    return bool(fits and len(np.unique(known % 100)) >= 6 and len(np.unique(known // 100)) > 2)
+
+
+def _unit_s(numbers: np.ndarray, title: str) -> float:
+    size, step = np.nanmedian(np.abs(numbers)), typical_step(numbers)
+    for unix_time, unit_s in ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3)):
+        if size > unix_time:
+            return unit_s
+    for pattern, unit_s in UNITS_S.items():
+        if re.search(rf"\b({pattern})\b", simplify(title)):
+            return unit_s
+    if step < 1e-4:
+        return DAY_S  # as spreadsheets count
+    if any(abs(step * per_unit / seconds - 1) < 0.03 for per_unit in (60, HOUR_S) for seconds in (1, 2, 3, 4)):
+        raise StampError(f"its times step by {step:.3g}, and its header does not say of what unit, such as (min)")
+    return 0.001 if step >= 500 and size < 1e8 else 1
+
+
+def _in_order(
+    seconds: np.ndarray, lines: list[int], start: datetime | None, hour_jump: HourJump | None, on_a_clock: bool
+) -> Times:
+    known = np.flatnonzero(np.isfinite(seconds))
+    step, jumps = typical_step(seconds), np.diff(seconds[known])
+    if np.sum(jumps < 0) > np.sum(jumps > 0) and np.all(jumps <= 0):  # the newest row is first
+        return Times(seconds - seconds[known[-1]])
+    warnings, slack_s = [], max(2 * step, 2)
+    for at in np.flatnonzero((jumps < -slack_s) | (jumps > HOUR_S - slack_s)):
+        line, hours = lines[known[at + 1]], np.sign(jumps[at])
+        whole_hour = on_a_clock and abs(jumps[at] - step - hours * HOUR_S) <= slack_s
+        if whole_hour and hours < 0:
+            warnings.append(f"line {line}: the clock goes back an hour, which is taken as a clock change")
+        elif whole_hour:
+            lands = (start or UNKNOWN_DATE) + timedelta(seconds=float(seconds[known[at + 1]] - seconds[known[0]]))
+            usual = lands.weekday() == SUNDAY and lands.month in CLOCK_CHANGE_MONTHS and lands.hour <= 4
+            taken = hour_jump or ("clock-change" if usual and lands.minute == 0 else "gap")
+            if hour_jump is None:
+                warnings.append(
+                    f"line {line}: the clock jumps an hour ahead, which is taken as a {taken.replace('-', ' ')}; "
+                    "--hour-jump gap or --hour-jump clock-change settles it"
+                )
+            if taken == "gap":
+                continue
+        elif hours < 0:
+            raise StampError(f"line {line}: the time goes back by {-jumps[at]:.0f} s")
+        else:
+            continue
+        seconds[known[at + 1] :] -= hours * HOUR_S
+    return Times(seconds - np.nanmin(seconds), start, warnings)
