@@ -53,7 +53,8 @@ rule report:
         [paths.models("train", *training) for training in TRAININGS],
         [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
     output:
-        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "metrics.json", "README.md", "index.html")],
+        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "metrics.json", "versions.json")],
+        [paths.REPORTS / page for page in ("README.md", "index.html")],
         directory(paths.REPORTS / "tables"),
         directory(paths.REPORTS / "figures"),
     params:

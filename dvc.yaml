@@ -261,11 +261,13 @@ stages:
       - src/apnealab/drawing.py
       - src/apnealab/errors.py
       - src/apnealab/evaluation/experiments.py
+      - src/apnealab/evaluation/gate.py
       - src/apnealab/evaluation/intervals.py
       - src/apnealab/evaluation/metrics.py
       - src/apnealab/evaluation/splits.py
       - src/apnealab/files.py
       - src/apnealab/lineage/pipeline.py
+      - src/apnealab/lineage/versions.py
       - src/apnealab/models/family.py
       - src/apnealab/models/kernels.py
       - src/apnealab/models/layers.py
@@ -277,9 +279,11 @@ stages:
       - src/apnealab/search/outcome.py
       - src/apnealab/seeds.py
       - src/apnealab/signals/nights.py
+      - src/apnealab/signals/runs.py
     outs:
       - reports/results.csv: {cache: false}
       - reports/nights.csv: {cache: false}
+      - reports/versions.json: {cache: false}
       - reports/README.md: {cache: false}
       - reports/index.html: {cache: false}
       - reports/tables: {cache: false}

@@ -6,10 +6,10 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apnealab.recording import MINUTE_S
+from apnealab.recording import MINUTE_S, Signal
+from apnealab.signals.runs import runs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -23,6 +23,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 )
 COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY]
 MARKERS = "os^Dv*"
+AXIS_LABELS = {"spo2": "SpO2, %", "rr": "RR interval, s", "ecg": "ECG, mV"}
+MOST_POINTS = 200_000
 STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -50,15 +52,19 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def runs(flags: np.ndarray) -> np.ndarray:
-    """[run, 2]: the start and the length of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(flags.astype(bool), prepend=False, append=False)).reshape(-1, 2)
-    return np.column_stack([edges[:, 0], edges[:, 1] - edges[:, 0]])
-
-
-def draw_minutes(axes: Axes, lanes: dict[str, tuple[np.ndarray, str]]) -> None:
-    """A lane of bars for each set of minutes, with its colour, over hours."""
+def night(name: str, signal: Signal, lanes: dict[str, tuple[np.ndarray, str]], probabilities: np.ndarray) -> Figure:
+    """A signal, each minute's probability, and a lane of bars for each set of minutes with its colour."""
+    figure, grid = panels(1, 3, size=(9.5, 1.5), sharex=True, height_ratios=[3, 1.2, 0.4 * len(lanes)])
+    trace, chances, bars = grid[:, 0]
+    every = max(len(signal.values) // MOST_POINTS, 1)
+    hours = np.arange(0, len(signal.values), every) / signal.rate / 3600
+    trace.plot(hours, np.where(signal.valid, signal.values, np.nan)[::every], color=BLUE, linewidth=0.6)
+    trace.set_ylabel(AXIS_LABELS[name])
+    minute_h = MINUTE_S / 3600
+    chances.stairs(np.nan_to_num(probabilities), np.arange(len(probabilities) + 1) * minute_h, fill=True, color=SKY)
+    chances.set(ylabel="probability", ylim=(0, 1), yticks=[0, 0.5, 1])
     for place, (flags, colour) in enumerate(lanes.values()):
-        axes.broken_barh((runs(flags) * MINUTE_S / 3600).tolist(), (place - 0.4, 0.8), color=colour, linewidth=0)
-    axes.set_yticks(range(len(lanes)), list(lanes))
-    axes.set(ylim=(len(lanes) - 0.5, -0.5), xlabel="hours from the start")
+        bars.broken_barh((runs(flags) * minute_h).tolist(), (place - 0.4, 0.8), color=colour, linewidth=0)
+    bars.set_yticks(range(len(lanes)), list(lanes))
+    bars.set(xlim=(0, len(probabilities) * minute_h), ylim=(len(lanes) - 0.5, -0.5), xlabel="hours from the start")
+    return figure

@@ -8,15 +8,15 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from apnealab.errors import ApnealabError
+from apnealab.errors import ApnealabError, reading
 from apnealab.files import atomic_folder
+from apnealab.params import Params, validate
 
 PACKAGE = Path(__file__).resolve().parent
 LIBRARY = Path("src", PACKAGE.name)
 WORKFLOW = [
     "dvc.yaml",
     "Snakefile",
-    "params.yaml",
     "stages",
     ".dvc/config",
     ".dvcignore",
@@ -31,26 +31,26 @@ def create_workspace(folder: Path, preset: str | None = None) -> None:
         raise ApnealabError(f"{folder}: exists and is not an empty folder; nothing was changed")
     if not shutil.which("git"):
         raise ApnealabError("git is not installed, and DVC needs it")
+    origin = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.parents[1]
+    params = (origin / "params.yaml").read_text(encoding="utf-8")
+    if preset:
+        params = _with_preset(params, preset)
     with atomic_folder(folder.resolve() / ".new") as draft:
-        _fill(draft, preset)
+        _fill(draft, origin, params)
     # Into the folder and not in its place: the user's shell may be in it.
     for path in (folder / ".new").iterdir():
         path.rename(folder / path.name)
     (folder / ".new").rmdir()
 
 
-def _fill(folder: Path, preset: str | None) -> None:
-    packaged = PACKAGE / "workflow"
-    origin = packaged if packaged.is_dir() else PACKAGE.parents[1]
+def _fill(folder: Path, origin: Path, params: str) -> None:
     for name in WORKFLOW:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if (origin / name).is_dir():
             shutil.copytree(origin / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         else:
             shutil.copyfile(origin / name, folder / name)
-    if preset:
-        overlay = (PACKAGE / "presets" / f"{preset}.yaml").read_text(encoding="utf-8")
-        apply_overlay(folder / "params.yaml", overlay)
+    (folder / "params.yaml").write_text(params, encoding="utf-8")
     # A copy, so that the study holds the code that made it, and a clone of it needs nothing from this machine.
     skipped = shutil.ignore_patterns("__pycache__", "workflow", "shipped")
     shutil.copytree(PACKAGE, folder / LIBRARY, ignore=skipped)
@@ -59,14 +59,19 @@ def _fill(folder: Path, preset: str | None) -> None:
         raise ApnealabError(f"git init failed: {started.stderr.strip()}")
 
 
-def apply_overlay(params: Path, overlay: str) -> None:
+def _with_preset(params: str, preset: str) -> str:
     """Keeps the comments and layout of params.yaml."""
+    presets = {path.stem: path for path in sorted(PACKAGE.glob("presets/*.yaml"))}
+    if not (path := presets.get(preset, Path(preset))).is_file():
+        raise ApnealabError(f"{preset}: is neither a file nor a preset ({', '.join(presets)})")
     yaml = YAML()
     yaml.width = 120
     content, text = yaml.load(params), io.StringIO()
-    _merge(content, yaml.load(overlay))
+    with reading(path, "an overlay on params.yaml"):
+        _merge(content, yaml.load(path))
     yaml.dump(content, text)
-    params.write_text(text.getvalue(), encoding="utf-8")
+    validate(Params, YAML(typ="safe", pure=True).load(text.getvalue()), f"{path}: ")
+    return text.getvalue()
 
 
 def _merge(content: Any, overlay: Any) -> None:

@@ -6,15 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
-from apnealab import paths
-from apnealab.drawing import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, draw_minutes, panels
+from apnealab import drawing, paths
+from apnealab.drawing import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, panels
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.reporting.document import marked, nights_used
 from apnealab.reporting.per_night import nights_of
 from apnealab.reporting.study import Study
 from apnealab.signals.nights import load_signal
-
-AXIS_LABELS = {"spo2": "SpO2, %", "rr": "RR interval, s", "ecg": "ECG, mV"}
 
 
 def _title(board: pd.DataFrame) -> str:
@@ -75,7 +73,7 @@ def night_agreement(study: Study, boards: list[pd.DataFrame], nights: pd.DataFra
         for number, (group, part) in enumerate(nights_of(nights, board.iloc[0]).groupby("group")):
             look = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
             axes.scatter(part["scorer_per_hour"], part["model_per_hour"], s=18, label=group or "a night", **look)
-        axes.set(xlabel="scorer's apnea minutes per hour", ylabel=f"{board.iloc[0].model}'s")
+        axes.set(xlabel="scorer's apnea minutes per hour", ylabel=f"{board.iloc[0].model}'s apnea minutes per hour")
         axes.set(title=_title(board), xlim=(-2, 62), ylim=(-2, 62))
         axes.legend(loc="upper left")
     return figure
@@ -91,16 +89,13 @@ def example_night(study: Study, board: pd.DataFrame, nights: pd.DataFrame) -> Fi
     signal = load_signal(paths.signals(best.tested_on), night, name, min(study.params.resample.rates[name]))
     minutes = study.experiment(best).pooled().query("night == @night")
 
-    figure, grid = panels(1, 2, size=(9.5, 1.9), sharex=True, height_ratios=[3, 1.2])
-    hours = np.arange(len(signal.values)) / signal.rate / 3600
-    grid[0, 0].plot(hours, np.where(signal.valid, signal.values, np.nan), color=BLUE, linewidth=0.5)
-    grid[0, 0].set(title=f"{best.tested_on}, night {night}", ylabel=AXIS_LABELS[name])
     lanes = {
-        "apnea, by the scorer": (minutes["label"], ORANGE),
-        f"apnea, by {best.model}": (minutes["probability"] >= THRESHOLD, RED),
-        "no valid signal": (~minutes["scorable"], GREY),
+        "apnea, by the scorer": (minutes["label"].to_numpy(), ORANGE),
+        f"apnea, by {best.model}": (minutes["probability"].to_numpy() >= THRESHOLD, RED),
+        "no valid signal": (~minutes["scorable"].to_numpy(), GREY),
     }
-    draw_minutes(grid[1, 0], {label: (flags.to_numpy(), colour) for label, (flags, colour) in lanes.items()})
+    figure = drawing.night(name, signal, lanes, minutes["probability"].to_numpy())
+    figure.axes[0].set_title(f"{best.tested_on}, night {night}")
     return figure
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from apnealab.errors import reading
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment
+from apnealab.evaluation.gate import COUNT, FORMAT
 from apnealab.evaluation.intervals import counts_by_subject, difference_intervals, intervals
 from apnealab.evaluation.metrics import COUNTS, score
 from apnealab.reporting.study import Study
 
-FORMAT = 1  # of metrics.json
 KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
 RATES = ["accuracy", "sensitivity", "specificity", "precision", "f1", "kappa", "auc", "log_loss"]
 WITH_INTERVAL = ["accuracy", "sensitivity", "specificity", "kappa"]
@@ -118,5 +118,5 @@ def headline_metrics(results: pd.DataFrame) -> dict[str, Any]:
             name: round(value, 6) for name in ("accuracy", "kappa", "auc") if pd.notna(value := getattr(row, name))
         }
         board = metrics.setdefault(row.data, {}).setdefault(place, {}).setdefault(row.protocol, {})
-        board[row.model] = defined | {"minutes": int(row.epochs)}
+        board[row.model] = defined | {COUNT: int(row.epochs)}
     return metrics

@@ -1,7 +1,9 @@
 """One search, from the development subjects' windows to its pick."""
 
+import os
 import sys
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from apnealab import paths
 from apnealab.errors import ApnealabError
@@ -19,6 +21,19 @@ from apnealab.search.outcome import Outcome
 from apnealab.search.workers import LocalWorkers
 from apnealab.seeds import generator
 from apnealab.training.cohort import load_cohort
+
+if TYPE_CHECKING:
+    from apnealab.search.cluster import ClusterWorkers
+
+
+def _workers(trial: Trial, cores: int) -> "LocalWorkers | ClusterWorkers":
+    if not (address := os.environ.get("APNEALAB_DASK_SCHEDULER")):
+        return LocalWorkers(trial, cores)
+    try:
+        from apnealab.search.cluster import ClusterWorkers
+    except ImportError as error:
+        raise ApnealabError("APNEALAB_DASK_SCHEDULER needs apnealab's `cluster` extra") from error
+    return ClusterWorkers(trial, address)
 
 
 def load_trial(params: Params, window: str) -> Trial:
@@ -44,7 +59,7 @@ def run_search(params: Params, window: str, cores: int) -> Outcome:
         print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
     designs_seen: dict[str, Design] = {}
     bar = progress(f"search {window}", settings.population * settings.generations, "candidate")
-    with LocalWorkers(trial, cores) as workers, bar:
+    with _workers(trial, cores) as workers, bar:
 
         def score(designs: list[Design]) -> list[Score]:
             named = {describe(design): design for design in designs}

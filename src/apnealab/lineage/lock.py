@@ -1,0 +1,32 @@
+"""dvc.lock, and the hashes that DVC writes into it."""
+
+from pathlib import Path
+from typing import Any
+
+from apnealab.errors import reading
+from apnealab.files import read_yaml
+
+LOCK = Path("dvc.lock")
+
+
+def read_lock() -> dict[str, Any]:
+    with reading(LOCK, "DVC's record of a run"):
+        return dict(read_yaml(LOCK)["stages"])
+
+
+def present_hashes(paths: set[str]) -> dict[str, str]:
+    """Of those that exist. DVC computes them, but without its memory of file times, which tampering can fool."""
+    from dvc.repo import Repo
+    from dvc_data.hashfile.build import build
+    from dvc_data.hashfile.db import HashFileDB
+    from dvc_objects.fs import MemoryFileSystem, localfs
+
+    with reading(Path.cwd(), "a DVC repository"), Repo() as repo:
+        scratch = HashFileDB(MemoryFileSystem(), "memory://audit")
+        return {
+            path: build(scratch, str(Path(path).absolute()), localfs, "md5", dry_run=True, ignore=repo.dvcignore)[
+                2
+            ].hash_info.value
+            for path in sorted(paths)
+            if Path(path).exists()
+        }

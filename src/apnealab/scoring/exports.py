@@ -1,0 +1,91 @@
+"""A scored night as the bytes of files that other programs open."""
+
+import base64
+import csv
+import io
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from apnealab.evaluation.metrics import THRESHOLD
+from apnealab.formats.channels import UNKNOWN_DATE
+from apnealab.recording import MINUTE_S
+from apnealab.scoring.night import ScoredNight
+from apnealab.scoring.summary import NOTICE, describe
+from apnealab.signals.runs import runs
+
+NIGHTS_CSV_START = b"file,model,status,"
+
+
+def minutes_csv(night: ScoredNight) -> bytes:
+    return _csv(
+        [minute | {"apnea": None if minute["apnea"] is None else int(minute["apnea"])} for minute in night.minutes()]
+    )
+
+
+def nights_csv(rows: Iterable[dict[str, Any]]) -> bytes:
+    """Each row has a file, a model and a status; one that was scored has its summary too."""
+    return _csv([row | {"warnings": "; ".join(row.get("warnings", []))} for row in rows])
+
+
+def _csv(rows: list[dict[str, Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(max(rows, key=len)), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _no_formula(cell) for name, cell in row.items()} for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _no_formula(cell: object) -> object:
+    """A spreadsheet runs a cell that starts so, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def wfdb_annotations(night: ScoredNight) -> bytes:
+    """As Apnea-ECG's: A or N at the start of each minute. An unscorable one gets ~, the mark of signal quality."""
+    from apnealab.formats.wfdb import annotation_bytes
+
+    symbols = [{True: "A", False: "N", None: "~"}[minute["apnea"]] for minute in night.minutes()]
+    return annotation_bytes(MINUTE_S * np.arange(len(symbols)), symbols, night._channel.signal.rate)
+
+
+def edf_annotations(night: ScoredNight) -> bytes:
+    import edfio
+
+    marks = [edfio.EdfAnnotation(0, None, "Scored by apnealab")]
+    for text, flags in _lanes(night).items():
+        marks += [edfio.EdfAnnotation(start, length, text) for start, length in (MINUTE_S * runs(flags)).tolist()]
+    start = night._channel.start or UNKNOWN_DATE
+    known_date = start.date() if 1985 < start.year < 2085 else None
+    about = {"recording": edfio.Recording(startdate=known_date), "starttime": start.time().replace(microsecond=0)}
+    return edfio.Edf([], annotations=marks, **about).to_bytes()  # type: ignore[arg-type]
+
+
+def page(night: ScoredNight) -> bytes:
+    from jinja2 import Environment, PackageLoader
+
+    from apnealab import drawing
+
+    with drawing.style():
+        lanes = dict(
+            zip(_lanes(night), zip(_lanes(night).values(), (drawing.RED, drawing.GREY), strict=True), strict=True)
+        )
+        figure = drawing.night(*night._trace, lanes, night.probabilities)
+        picture = base64.b64encode(drawing.png(figure)).decode()
+    template = Environment(loader=PackageLoader(__package__), autoescape=True).get_template("night.html.jinja")
+    text = template.render(night=night, lines=describe(night.summary), picture=picture, notice=NOTICE)
+    return text.encode(errors="backslashreplace")
+
+
+def _lanes(night: ScoredNight) -> dict[str, np.ndarray]:
+    return {"Apnea minutes": night.probabilities >= THRESHOLD, "Unscorable": np.isnan(night.probabilities)}
+
+
+# By the option's name: the end of the file's name, and what makes its content.
+EXPORTS: dict[str, tuple[str, Callable[[ScoredNight], bytes]]] = {
+    "minutes": (".minutes.csv", minutes_csv),
+    "wfdb": (".apnealab", wfdb_annotations),
+    "edf": (".apnealab.edf", edf_annotations),
+    "html": (".apnealab.html", page),
+}

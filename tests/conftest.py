@@ -1,0 +1,39 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+from apnealab.training.runtime import use_one_core
+
+from support import ROOT
+
+MIRROR = Path(os.environ.get("APNEALAB_MIRROR", ROOT.parent / "shared" / "mirror")).resolve()
+
+# Whatever a test starts finds this environment's programs, and cannot reach a real download host.
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ["APNEALAB_MIRROR"] = str(ROOT / "tests" / "no-mirror")
+os.environ["NO_PROXY"] = "127.0.0.1"
+os.environ.pop("APNEALAB_DASK_SCHEDULER", None)
+use_one_core()
+
+
+def _present(folder):
+    if not folder.is_dir():
+        pytest.skip(f"needs real recordings, and there is no {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mirror():
+    return _present(MIRROR)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return _present(MIRROR.parent / "reference")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return _present(MIRROR.parent / "samples")

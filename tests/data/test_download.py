@@ -1,0 +1,174 @@
+import hashlib
+import io
+import socket
+import threading
+import zipfile
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from apnealab.databases import http
+from apnealab.databases.download import download
+from apnealab.databases.layout import Release
+from apnealab.databases.manifest import read_manifest
+from apnealab.errors import ApnealabError
+from apnealab.params import Download
+
+from support import PARAMS
+
+FILES = {"a.dat": bytes(range(256)) * 400, "b.dat": b"second", "huge.edf": b"not needed"}
+QUICK = Download(timeout_s=2.0, attempts=3, backoff_s=0.0)
+
+
+def digest(content):
+    return hashlib.sha256(content).hexdigest()
+
+
+def checksums(files):
+    return "".join(f"{digest(content)}  {name}\n" for name, content in files.items()).encode()
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Takes one fault from the server's list for each request for a file that is no list of checksums."""
+
+    def do_GET(self):
+        server, name, asked = self.server, self.path.removeprefix("/db/1/"), self.headers["Range"]
+        server.requests.append((name, asked))
+        fault = server.faults.pop(0) if server.faults and "SHA256" not in name.upper() else None
+        if name not in server.files or isinstance(fault, int):
+            return self.send_error(fault if isinstance(fault, int) else 404)
+        content = server.files[name]
+        start = int(asked[6:-1]) if asked and fault != "ignore range" else 0
+        if start >= len(content):
+            return self.send_error(416)
+        body = b"!" + content[start + 1 :] if fault == "corrupt" else content[start:]
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", len(body))
+        self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
+        self.end_headers()
+        self.wfile.write(body[: len(body) // 2] if fault == "drop" else body)
+        return None
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def host():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.files, server.faults, server.requests = FILES | {"SHA256SUMS.txt": checksums(FILES)}, [], []
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.release = Release("Test", "db/1", f"{server.url}/db/1", "free", "nobody", {}, r"[a-z]\.dat")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def get(host, tmp_path):
+    def get(release=host.release, mirror=None, settings=QUICK):
+        (raw := tmp_path / "raw").mkdir(exist_ok=True)
+        download(release, raw, mirror=mirror, store=tmp_path / "store", by_hand=tmp_path / "hand", settings=settings)
+        manifest = read_manifest(raw)
+        assert all(digest((raw / name).read_bytes()) == file["sha256"] for name, file in manifest["files"].items())
+        return manifest
+
+    return get
+
+
+@pytest.mark.parametrize(
+    "faults", [[], ["drop"], ["drop"] * 3, ["corrupt"], ["drop", "corrupt"], ["drop", "ignore range"], [503, 429]]
+)
+def test_the_needed_files_arrive_whole(host, get, faults):
+    host.faults = list(faults)
+    assert {name: file["sha256"] for name, file in get()["files"].items()} == {
+        name: digest(FILES[name]) for name in ("a.dat", "b.dat")
+    }
+    assert not host.faults
+    assert "huge.edf" not in dict(host.requests)
+
+
+def test_a_dropped_download_resumes_in_the_next_run(host, get):
+    host.faults = ["drop", 403]
+    with pytest.raises(ApnealabError, match="403"):
+        get()
+    host.requests.clear()
+    get()
+    assert int(dict(host.requests)["a.dat"][6:-1]) > 30_000
+
+
+@pytest.mark.parametrize("left_over", [FILES["a.dat"], b"x" * 200_000])
+def test_a_416_is_settled_by_the_checksum(get, tmp_path, left_over):
+    (tmp_path / "store/db/1").mkdir(parents=True)
+    (tmp_path / "store/db/1/partial-a.dat").write_bytes(left_over)
+    assert get()["files"]["a.dat"]["sha256"] == digest(FILES["a.dat"])
+
+
+def test_lasting_corruption_names_the_file_after_backing_off(host, get, tmp_path, monkeypatch):
+    host.faults, waits = ["corrupt"] * 9, []
+    monkeypatch.setattr(http.time, "sleep", waits.append)
+    with pytest.raises(ApnealabError, match=r"a\.dat: the content does not match"):
+        get(settings=PARAMS.download)
+    assert waits == [1, 2, 4]
+    assert not list(tmp_path.rglob("a.dat"))
+
+
+def test_only_a_mirror_may_lack_a_file(host, get):
+    del host.files["b.dat"]
+    with pytest.raises(ApnealabError, match=r"b\.dat: not found"):
+        get()
+    assert get(mirror=host.url)["missing"] == ["b.dat"]
+
+
+def test_a_silent_host_is_given_up_with_the_remedies(host, get):
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(ApnealabError) as error:
+        get(mirror=f"http://127.0.0.1:{silent.getsockname()[1]}", settings=QUICK.model_copy(update={"timeout_s": 0.1}))
+    assert all(word in str(error.value) for word in ("no answer in time", "APNEALAB_MIRROR", "make demo"))
+    settings = PARAMS.download
+    assert settings.attempts * settings.timeout_s + settings.backoff_s * (2 ** (settings.attempts - 1) - 1) < 60
+
+
+def test_a_mirror_must_declare_its_stand_ins(host, get, tmp_path):
+    (folder := tmp_path / "mirror/db/1").mkdir(parents=True)
+    for name, content in (host.files | {"b.dat": b"other"}).items():
+        (folder / name).write_bytes(content)
+    with pytest.raises(ApnealabError, match=r"b\.dat: the content does not match"):
+        get(mirror=str(tmp_path / "mirror"))
+    (tmp_path / "mirror/STAND-INS.sha256").write_bytes(checksums({"db/1/b.dat": b"other"}))
+    files = get(mirror=str(tmp_path / "mirror"))["files"]
+    assert {name: file["origin"] for name, file in files.items()} == {"a.dat": "publisher", "b.dat": "stand-in"}
+
+
+def zipped(members):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+@pytest.fixture
+def archive(host):
+    return replace(host.release, url=f"{host.url}/db/1/all.zip", zipped=True, checksums={"b.dat": digest(b"second")})
+
+
+def test_a_refused_archive_may_be_dropped_in_by_hand(host, get, archive, tmp_path):
+    host.faults = [403]
+    with pytest.raises(ApnealabError, match=r"save it as .*hand/db-1\.zip"):
+        get(archive)
+    (tmp_path / "hand").mkdir()
+    (tmp_path / "hand/db-1.zip").write_bytes(zipped({"inner.zip": zipped({"some folder/b.dat": b"second"})}))
+    assert list(get(archive)["files"]) == ["b.dat"]
+
+
+def test_an_archive_cannot_write_outside_its_folder(host, get, archive, tmp_path):
+    host.files["all.zip"] = zipped({"../b.dat": b"second", "../escaped": b"x", f"{tmp_path}/absolute": b"x"})
+    get(archive)
+    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    assert written == {"raw/b.dat", "raw/manifest.json", "store/db-1.zip"}
+
+
+def test_a_wrong_file_in_the_archive_is_named(host, get, archive):
+    host.files["all.zip"] = zipped({"b.dat": b"other"})
+    with pytest.raises(ApnealabError, match=r"db-1\.zip: b\.dat: the content does not match"):
+        get(archive)

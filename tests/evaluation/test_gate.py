@@ -1,0 +1,33 @@
+import pytest
+
+from apnealab.errors import ApnealabError
+from apnealab.evaluation.gate import compare, markdown, read_baseline
+
+BASELINE = {("m", "kappa"): 0.7, ("m", "minutes"): 100}
+
+
+@pytest.mark.parametrize(
+    ("now", "verdicts"),
+    [
+        (BASELINE, []),
+        (BASELINE | {("m", "kappa"): 0.67}, []),
+        (BASELINE | {("m", "kappa"): 0.9, ("new", "kappa"): 0.1}, []),
+        (BASELINE | {("m", "kappa"): 0.669}, ["REGRESSION"]),
+        (BASELINE | {("m", "kappa"): float("nan")}, ["NOT A NUMBER"]),
+        (BASELINE | {("m", "kappa"): None}, ["NOT A NUMBER"]),
+        (BASELINE | {("m", "kappa"): "0.7"}, ["NOT A NUMBER"]),
+        (BASELINE | {("m", "minutes"): 101}, ["OTHER MINUTES"]),
+        ({("m", "minutes"): 100}, ["VANISHED"]),
+    ],
+)
+def test_what_fails_the_gate(now, verdicts):
+    comparisons = compare(BASELINE, now, {"kappa": 0.03})
+    assert [one.verdict for one in comparisons if one.failed] == verdicts
+    assert markdown(comparisons).endswith("Passed.") == (not verdicts)
+
+
+@pytest.mark.parametrize("text", ['{"format": 1}', '{"format": 1, "m": {"kappa": NaN}}', '{"format": 2}', "[]", ""])
+def test_a_baseline_that_could_not_fail_is_refused(tmp_path, text):
+    (tmp_path / "baseline.json").write_text(text)
+    with pytest.raises(ApnealabError, match=r"baseline\.json"):
+        read_baseline(str(tmp_path / "baseline.json"), tmp_path / "metrics.json")

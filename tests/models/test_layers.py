@@ -1,0 +1,102 @@
+"""The tuned layers against Flax's own, in outputs and in gradients."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from flax import nnx
+
+from apnealab.models import kernels, layers, thompson, zleepnet
+
+RNG = np.random.default_rng(0)
+# Length, width and stride: even and odd padding, a stride of 1 and of the width, an input shorter than the filter.
+SHAPES = [(20, 3, 1), (23, 9, 5), (24, 8, 3), (17, 4, 4), (2, 7, 2), (1, 5, 5)]
+
+
+def normal(*shape):
+    return RNG.normal(size=shape).astype(np.float32)
+
+
+def assert_same(ours, flaxs, x, *weights):
+    """Ours has the batch last, and Flax has it first."""
+
+    def both(function):
+        def run(*arguments):
+            y, pull = jax.vjp(function, *arguments)
+            return y, pull(jnp.cos(jnp.arange(y.size, dtype=y.dtype)).reshape(y.shape))
+
+        return jax.tree.leaves(jax.jit(run)(x, *weights))
+
+    def batch_first(x, *weights):
+        return jnp.moveaxis(ours(jnp.moveaxis(x, 0, -1), *weights), -1, 0)
+
+    for found, expected in zip(both(batch_first), both(flaxs), strict=True):
+        np.testing.assert_allclose(found, expected, atol=2e-4, rtol=1e-4)
+
+
+def flax_conv(x, kernel, **options):
+    layer = nnx.Conv(
+        x.shape[-1],
+        kernel.shape[-1],
+        kernel.shape[:-2],
+        use_bias=False,
+        kernel_init=lambda *_: kernel,
+        rngs=nnx.Rngs(0),
+        **options,
+    )
+    return layer(x)
+
+
+@pytest.mark.parametrize(("length", "width", "stride"), SHAPES)
+def test_convolution(length, width, stride):
+    x, kernel = normal(4, length, 3), normal(width, 3, 5)
+    assert_same(lambda x, k: kernels.conv(x, k, stride), lambda x, k: flax_conv(x, k, strides=stride), x, kernel)
+
+
+@pytest.mark.parametrize(("length", "width", "stride"), SHAPES)
+def test_max_pool_with_ties(length, width, stride):
+    x = normal(4, length, 3).round()  # SpO2 is flat for long, so ties are the usual case
+    assert_same(lambda x: kernels.max_pool(x, width, stride), lambda x: nnx.max_pool(x, (width,), (stride,), "SAME"), x)
+
+
+def test_depthwise_convolution():
+    assert_same(
+        lambda x, k: kernels.depthwise_conv(x, k, 2),
+        lambda x, k: flax_conv(x, k, strides=2, feature_group_count=3),
+        *(normal(4, 15, 3), normal(3, 1, 3)),
+    )
+
+
+@pytest.mark.parametrize("relu", [False, True])
+def test_batch_norm(relu):
+    def flaxs(x, scale, bias):
+        y = nnx.BatchNorm(3, scale_init=lambda *_: scale, bias_init=lambda *_: bias, rngs=nnx.Rngs(0))(x)
+        return nnx.relu(y) if relu else y
+
+    def ours(x, scale, bias):
+        return kernels.batch_norm(x, scale[:, None], bias[:, None], relu)[0]
+
+    assert_same(ours, flaxs, 2 + normal(8, 11, 3), normal(3), normal(3))
+
+
+def test_thompsons_wide_convolution():
+    layer = thompson.WideConv(4, 9, RNG)
+    kernel = layer.patchwise.kernel.get_value()[:, None]
+    assert_same(layer, lambda x: flax_conv(x, kernel, padding="VALID"), normal(2, 30, 1))
+
+
+def test_zleepnets_convolution_and_pool_are_two_dimensional():
+    layer = zleepnet.Conv3x3(2, 4, RNG)
+    kernel = layer.along_rows.kernel.get_value().reshape(3, 3, 2, 4)
+    assert_same(
+        lambda x: zleepnet.pool_2x2(layer(x.swapaxes(1, 2))).swapaxes(1, 2),
+        lambda x: nnx.max_pool(flax_conv(x, kernel, padding="VALID"), (2, 2), (2, 2)),
+        normal(3, 10, 10, 2),
+    )
+
+
+def test_an_accelerators_layers_give_the_same(monkeypatch):
+    stack, x = nnx.Sequential(layers.Conv(3, 5, 8, 3, RNG), layers.MaxPool(4, 2)), normal(25, 3, 4)
+    on_cpu = stack(x)
+    monkeypatch.setattr(layers, "on_cpu", lambda: False)
+    np.testing.assert_allclose(stack(x), on_cpu, atol=1e-5)

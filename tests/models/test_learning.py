@@ -1,0 +1,145 @@
+"""Each model learns: on people that it was not trained on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from apnealab.evaluation.metrics import score
+from apnealab.formats import wfdb
+from apnealab.formats.channels import Request
+from apnealab.models import classifiers
+from apnealab.models.catalogue import model_spec
+from apnealab.params import Window
+from apnealab.signals.window import Windows
+from apnealab.training.learner import NotTrainableError
+from apnealab.training.protocols import make_learner
+
+from support import PARAMS, changed, simulated_cohort
+
+QUICK = {"batch": 32, "micro_batch": None, "schedule": "constant"}
+OWN = {"members": 1, "design": {"filters": 8}, "recipe": {"epochs": 12, "batch": 8, "learning_rate": 0.01}}
+SMALL_MOBILENET = {"design": {"width_multiplier": 0.125, "resolution_multiplier": 0.25}, "recipe": {"epochs": 14}}
+CASES = {
+    **{f"mostafa-{minutes}": {"recipe": QUICK | {"epochs": 5}} for minutes in (1, 3, 5)},
+    "vaquerizo": {"recipe": QUICK | {"epochs": 10}},
+    "zleepnet": {"recipe": QUICK | {"epochs": 4}},
+    **{f"apnealab-{signal}": OWN for signal in ("spo2", "rr", "fusion")},
+    **{name: {} for name in ("lda", "svm", "bagged-trees", "ann", "boosted-trees", "desaturation-3")},
+}
+ECG_CASES = {
+    **{f"thompson-{n}": {"design": {"filters": 8}, "recipe": QUICK | {"epochs": 2}} for n in range(500, 3000, 500)},
+    "thompson-forest": {"design": {"trees": 20}},
+    "thompson-svm": {"design": {"subsample": 500}},
+    **{f"mobilenet{variant}": SMALL_MOBILENET for variant in ("", "-lstm", "-gru")},
+}
+
+
+def held_out_score(spec, windows, nights):
+    learner = make_learner(spec)
+    train, test = windows.rows_of(nights[3:]), windows.rows_of(nights[:3])
+    fit = learner.fit(windows, train, np.random.default_rng(0))
+    return score(windows.index["label"][test], learner.predict(fit.weights, windows, test)), learner, fit
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_learns_simulated_apnea(name):
+    spec = changed(model_spec(PARAMS, name), **CASES[name])
+    cohort = simulated_cohort(spec.inputs, nights=12, minutes=90, heart_swing=12, fall_per_s=0.25)
+    assert held_out_score(spec, cohort.windows, list(cohort.roles["night"]))[0]["kappa"] > 0.35
+
+
+@pytest.mark.parametrize("name", ECG_CASES)
+def test_learns_a_mark_planted_in_the_ecg(name, reference_ecg):
+    """Apnea is too faint in raw ECG to learn from a few hours, so the apnea minutes' traces are inverted."""
+    spec = changed(model_spec(PARAMS, name), **ECG_CASES[name])
+    cohort = simulated_cohort(spec.inputs, nights=8, minutes=40)
+    windows = cohort.windows
+    for start in windows.starts[windows.index["label"]]:
+        windows.samples[:, start : start + windows.length] *= -1
+    found, learner, fit = held_out_score(spec, windows, list(cohort.roles["night"]))
+    assert found["auc"] > 0.9
+    for ecg in reference_ecg:
+        real = tiled(ecg, spec.inputs.length)
+        probabilities = learner.predict(fit.weights, real, np.arange(len(real.index)))
+        assert np.ptp(probabilities) > 0
+        assert np.all((probabilities >= 0) & (probabilities <= 1))
+
+
+@pytest.fixture
+def reference_ecg(request):
+    """The real excerpts where they are at hand; the rest of the test runs without them."""
+    try:
+        folder = request.getfixturevalue("reference") / "ecg-excerpts"
+    except pytest.skip.Exception:
+        return []
+    return [wfdb.read_channel(path, Request(["ecg"])).signal.values for path in sorted(folder.glob("*_20min.hea"))]
+
+
+def tiled(ecg, length):
+    starts = np.arange(0, len(ecg) - length + 1, length)
+    return Windows(pd.DataFrame({"night": "real", "minute": np.arange(len(starts))}), ecg[None], starts, length)
+
+
+def test_the_noise_filter_keeps_real_minutes_and_rejects_noise_and_flat_lines(reference):
+    spec = model_spec(PARAMS, "mobilenet")
+    minutes = wfdb.read_channel(reference / "ecg-excerpts/a01_20min.hea", Request(["ecg"])).signal.values.reshape(
+        20, 1, -1
+    )
+    minutes[3] += np.random.default_rng(0).normal(0, 0.8, 6000)
+    minutes[7] = 0
+    assert np.flatnonzero(~spec.parse_design().clean_windows(minutes, spec.inputs)).tolist() == [3, 7]
+
+
+def small_network():
+    spec = changed(
+        model_spec(PARAMS, "mostafa-3"), recipe=QUICK, design={"layers": ["conv 8x9/3", "pool 4/4"], "dense": 20}
+    )
+    return changed(spec, inputs={"rate": 1, "window": Window(length_s=180.0).model_dump()})
+
+
+def test_shuffled_labels_give_a_kappa_near_zero():
+    spec = small_network()
+    cohort = simulated_cohort(spec.inputs, nights=9, minutes=300)
+    windows, nights = cohort.windows, list(cohort.roles["night"])
+    shuffled = windows.index.assign(label=np.random.default_rng(0).permutation(windows.index["label"]))
+    assert held_out_score(spec, windows, nights)[0]["kappa"] > 0.6
+    assert abs(held_out_score(spec, replace(windows, index=shuffled), nights)[0]["kappa"]) < 0.08
+
+
+def test_one_compilation_serves_all_folds_and_epochs():
+    spec = small_network()
+    windows, learner = simulated_cohort(spec.inputs, nights=3).windows, make_learner(spec)
+    for rows in (np.arange(70), np.arange(45, 180)):
+        learner.fit(windows, rows, np.random.default_rng(0))
+    assert learner.step._cache_size() == 1
+
+
+def test_divergence_is_reported():
+    spec = changed(small_network(), recipe={"learning_rate": 1e30})
+    with pytest.raises(NotTrainableError, match="diverged"):
+        make_learner(spec).fit(
+            simulated_cohort(spec.inputs, nights=2).windows, np.arange(120), np.random.default_rng(0)
+        )
+
+
+def test_our_network_gives_the_same_in_numpy_as_in_flax(monkeypatch):
+    spec = changed(model_spec(PARAMS, "apnealab-fusion"), **OWN | {"members": 2, "recipe": {"epochs": 2, "batch": 4}})
+    windows, learner = simulated_cohort(spec.inputs, nights=2, minutes=50).windows, make_learner(spec)
+    weights, rows = learner.fit(windows, np.arange(100), np.random.default_rng(0)).weights, np.arange(100)
+    in_numpy = learner.predict(weights, windows, rows)
+    monkeypatch.setattr(type(learner.design), "runs_in_numpy", False)
+    np.testing.assert_allclose(in_numpy, learner.predict(weights, windows, rows), atol=1e-5)
+    assert in_numpy.std() > 0.01
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("kind", ["lda", "svm", "ann", "bagged-trees", "boosted-trees", "random-forest"])
+def test_a_stored_classifier_predicts_as_scikit_learn_does(kind):
+    design = changed(model_spec(PARAMS, "lda"), design={"classifier": kind, "trees": 10}).parse_design()
+    x = np.random.default_rng(0).normal(size=(400, 5)).astype(np.float32)
+    fitted = design.estimator(0, 5).fit(x[:300], x[:300, 0] * x[:300, 1] + x[:300, 2] > 0)
+    weights = design.export(fitted) | {"input/mean": np.zeros(5), "input/spread": np.ones(5)}
+    expected = classifiers.expit(fitted.decision_function(x)) if kind == "svm" else fitted.predict_proba(x)[:, 1]
+    np.testing.assert_allclose(design.predict(weights, x), expected, atol=1e-5)

@@ -1,0 +1,75 @@
+"""Each network's layers against its paper. A shape is (length, channels), or (rows, channels, columns)."""
+
+import jax
+import numpy as np
+import pytest
+
+from apnealab.models import layers, mobilenet, thompson, zleepnet
+from apnealab.models.catalogue import model_spec
+
+from support import PARAMS, changed
+
+
+def shapes(name, *kinds, **design):
+    spec = changed(model_spec(PARAMS, name), design=design)
+    network, found = spec.parse_design().build(spec.inputs, np.random.default_rng(0)), []
+    network.eval()
+
+    def walk(x):
+        for layer in network.trunk.layers:
+            x = layer(x)
+            if type(layer) in kinds or layer in kinds:
+                found.append(x.shape[:-1])
+        found.append(network.output(x).shape[:-1])
+
+    jax.eval_shape(walk, jax.ShapeDtypeStruct((spec.inputs.length, 1, 2), np.float32))
+    assert found.pop() == (1, 2)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("mostafa-1", [(600, 15), (120, 15), (40, 8), (14, 8), (7, 13), (1, 117)]),
+        ("mostafa-3", [(1800, 15), (360, 15), (120, 12), (40, 9), (20, 14), (1, 124)]),
+        ("mostafa-5", [(5000, 6), (1667, 6), (186, 14), (93, 14), (93, 12), (47, 12), (16, 15), (1, 99)]),
+    ],
+)
+def test_mostafas_table_3(name, expected):
+    assert shapes(name, layers.Conv, layers.MaxPool, layers.Dense) == expected
+
+
+def test_vaquerizos_six_blocks():
+    assert shapes("vaquerizo", layers.Conv, layers.MaxPool, layers.Dense) == [(60, 16)] * 12 + [(1, 1000)]
+    assert shapes("vaquerizo", layers.BatchNorm) == [(60, 1)] + [(60, 16)] * 5
+
+
+def test_zleepnets_table_1():
+    assert shapes("zleepnet", zleepnet.fold, zleepnet.Conv3x3, zleepnet.pool_2x2, layers.Dense) == [
+        (22, 1, 22), (20, 32, 20), (10, 32, 10), (8, 32, 8), (4, 32, 4), (2, 64, 2), (1, 64, 1), (1, 64),
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("samples", "filters", "width", "batch"),
+    [
+        (500, 150, 150, 8192),
+        (1000, 250, 250, 4096),
+        (1500, 100, 1000, 4096),
+        (2000, 100, 500, 4096),
+        (2500, 100, 800, 4096),
+    ],
+)
+def test_thompsons_table_11(samples, filters, width, batch):
+    name, length = f"thompson-{samples}", samples - width + 1
+    found = shapes(name, thompson.WideConv, thompson.WidePool, layers.Dense)
+    assert found == [(length, filters), (length // 50, filters), (1, 50)]
+    assert PARAMS.train.models[name].recipe.batch == batch
+
+
+@pytest.mark.parametrize(("name", "features"), [("mobilenet", 1024), ("mobilenet-lstm", 64), ("mobilenet-gru", 64)])
+def test_mobilenet_halves_the_length_in_each_separable_block(name, features):
+    found = shapes(name, layers.Conv, mobilenet.Recurrent, mobilenet.average, width_multiplier=1.0)
+    lengths = [3000, 1500, 750, 375, 188, 94, 47, 24, 12, 6]
+    assert found == [*zip(lengths, [32, 64, 128, 128, 256, 256, 512, 512, 1024, 1024], strict=True), (1, features)]
+    assert len(shapes(name, mobilenet.Depthwise)) == 13 - 4

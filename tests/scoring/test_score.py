@@ -1,0 +1,167 @@
+import csv
+import json
+import subprocess
+from html.parser import HTMLParser
+
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+from apnealab.errors import ApnealabError
+from apnealab.evaluation.metrics import score
+from apnealab.recording import Signal
+from apnealab.scoring import score_night
+from apnealab.scoring.night import SHIPPED, find_model
+from apnealab.scoring.summary import count_desaturations
+from apnealab.signals.label import RULES
+
+from support import run, simulated_night
+
+
+def write_csv(path, spo2):
+    path.write_text("seconds,spo2\n" + "".join(f"{second},{value:.0f}\n" for second, value in enumerate(spo2)))
+    return path
+
+
+def write_edf(path, label, values, rate):
+    patient = edfio.Patient(name="Secret_Name")
+    edfio.Edf([edfio.EdfSignal(values, rate, label=label)], patient=patient).write(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "warnings"),
+    [
+        ("date-and-time-columns.csv", 0), ("twelve-hour-clock.csv", 0), ("mixed-rates.edf", 0), ("bad-start-time.edf", 1),
+        ("unknown-length-cut-short.edf", 1), ("unused-channel-no-range.edf", 0), ("accented-header.rec", 0),
+    ],
+)  # fmt: skip
+def test_each_form_of_the_real_hour_scores_as_the_clean_one(samples, name, warnings):
+    clean, night = score_night(samples / "clean.csv"), score_night(samples / name)
+    np.testing.assert_allclose(night.probabilities, clean.probabilities, atol=2e-4)
+    assert len(night.summary["warnings"]) == len(clean.summary["warnings"]) + warnings
+
+
+def test_the_real_hour_from_ring_oximeters(samples):
+    clean = score_night(samples / "clean.csv").probabilities
+    assert np.mean((clean >= 0.5) == pd.read_csv(samples / "labels.csv")["apnea"]) > 0.8
+    assert np.sum((score_night(samples / "ring-4s.csv").probabilities >= 0.5) == (clean >= 0.5)) >= 54
+    probe_off = score_night(samples / "ring-desktop-probe-off.csv")
+    assert np.flatnonzero(np.isnan(probe_off.probabilities)).tolist() == [30, 31, 32, 33, 34]
+    far = np.r_[:25, 40:60]
+    assert np.sum((probe_off.probabilities[far] >= 0.5) != (clean[far] >= 0.5)) <= 1
+    assert probe_off.summary["apnea_minutes_per_hour"] == round(probe_off.summary["apnea_minutes"] / 55 * 60, 2)
+
+
+def test_real_ecg_is_scored_by_its_beats_and_a_flat_one_refused(reference):
+    night = score_night(reference / "ecg-excerpts/a01_20min.hea")
+    assert (night.model, night.summary["valid_hours"], night.summary["mean_spo2"]) == ("apnealab-rr", 0.33, None)
+    with pytest.raises(ApnealabError, match=r"c01_first1min\.hea: .*(flat|valid signal)"):
+        score_night(reference / "ecg-excerpts/c01_first1min.hea")
+
+
+@pytest.mark.parametrize(("label", "rate"), [("SpO2", 4), ("EKG", 200)])
+def test_a_patient_and_a_control_are_told_apart(tmp_path, label, rate):
+    for burden, verdict in ((0.6, "positive"), (0.005, "negative")):
+        night = simulated_night(minutes=250, burden=burden, fall_per_s=0.25, heart_swing=14)
+        scored = score_night(write_edf(tmp_path / "n.edf", label, (night.spo2 if rate == 4 else night.ecg)(rate), rate))
+        assert scored.summary["screening"] == verdict
+        assert score(RULES["ten-seconds"](night.scoring, 60), np.nan_to_num(scored.probabilities))["accuracy"] > 0.75
+
+
+def test_the_summary_of_a_known_trace_leaves_gaps_out(tmp_path):
+    spo2 = np.tile(np.r_[[96] * 40, [93] * 10, [96] * 40, [88] * 30], 60)
+    summary = score_night(write_csv(tmp_path / "n.csv", np.r_[spo2, [96, 96], [0] * 3598])).summary
+    expected = {"valid_hours": 2, "unscorable_minutes": 60, "odi_3": 60, "odi_4": 30, "minutes_under_90": 30}
+    expected |= {"percent_under_90": 25, "mean_spo2": 93.75, "lowest_spo2": 88, "screening": None}
+    assert {name: summary[name] for name in expected} == expected
+    assert "under 4 hours" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("values", "count"),
+    [
+        ([96, 93, 90, 87], 1),
+        ([96, 93, 94, 91], 1),
+        ([96, 93, 96, 93], 2),
+        ([96, np.nan, 90], 0),
+        (np.linspace(97, 90, 900), 0),
+    ],
+)
+def test_what_counts_as_a_desaturation(values, count):
+    assert count_desaturations(Signal.from_samples(np.array(values), 1), 3) == count
+
+
+@pytest.mark.parametrize(
+    ("values", "complaint"), [([95] * 600, "is flat"), ([127] * 600, "no reading"), ([95, 96], "minute")]
+)
+def test_a_channel_with_nothing_to_score_is_refused(tmp_path, values, complaint):
+    with pytest.raises(ApnealabError, match=f"n.csv: channel 'spo2' .*{complaint}"):
+        score_night(write_csv(tmp_path / "n.csv", values))
+
+
+def test_the_shipped_models_are_small_and_have_their_cards():
+    assert all(path.stat().st_size < 2_000_000 for path in SHIPPED.iterdir())
+    for name in ("apnealab-spo2", "apnealab-rr"):
+        card = find_model(name).training
+        assert card["data"] == "real"
+        assert all(card[key] for key in ("results", "limits", "screening"))
+        assert all(about["credit"] for about in card["databases"].values())
+        assert not set(card["nights"]) & set(card["held_out_nights"])
+
+
+def test_a_batch_with_a_bad_file_and_every_export(tmp_path):
+    spo2 = simulated_night(minutes=30).spo2(1)
+    spo2[600:780] = 0
+    name = "=<b>$x$&.edf"
+    write_edf(tmp_path / name, "SpO2 <script>", spo2, 1)
+    (tmp_path / "bad.edf").write_bytes(b"")
+    options = ["--json", "--minutes", "--wfdb", "--edf", "--html", "--out", "out", "--summary", "out/all.csv"]
+    done = run("apnealab", "score", "bad.edf", name, *options, cwd=tmp_path, check=False, stderr=subprocess.PIPE)
+
+    assert done.returncode == 1
+    assert done.stderr.startswith("error: bad.edf: is empty\n")
+    assert done.stderr.count("no diagnosis") == 1
+    result = json.loads(done.stdout)
+    assert list(result) == ["file", "model", "summary", "minutes"]
+    assert result["minutes"][11] == {"start_s": 660, "probability": None, "apnea": None}
+    calls = [{True: "A", False: "N", None: "~"}[minute["apnea"]] for minute in result["minutes"]]
+    assert set(calls) == set("AN~")
+
+    stem = tmp_path / "out" / name.removesuffix(".edf")
+    assert pd.read_csv(f"{stem}.minutes.csv")["apnea"].map({1: "A", 0: "N"}).fillna("~").tolist() == calls
+    marks = wfdb.rdann(str(stem), "apnealab")
+    assert (marks.symbol, marks.sample[1] / marks.fs) == (calls, 60)
+    spans = edfio.read_edf(f"{stem}.apnealab.edf").annotations
+    assert sum(span.duration for span in spans if span.text == "Apnea minutes") == 60 * calls.count("A")
+    assert [(span.onset, span.duration) for span in spans if span.text == "Unscorable"] == [(600, 180)]
+    rows = list(csv.DictReader((tmp_path / "out/all.csv").read_text().splitlines()))
+    assert [(row["file"], row["status"]) for row in rows] == [("bad.edf", "bad.edf: is empty"), (f"'{name}", "ok")]
+
+    parser, tags = HTMLParser(), set()
+    parser.handle_starttag = lambda tag, _: tags.add(tag)
+    parser.feed(page := stem.with_name(f"{stem.name}.apnealab.html").read_text())
+    assert "img" in tags
+    assert not tags & {"b", "script", "link"}
+    assert "AHI" not in page.partition("base64")[0]
+    assert not any(b"Secret" in path.read_bytes() for path in (tmp_path / "out").iterdir())
+
+
+def test_no_input_is_overwritten_and_equal_names_do_not_collide(tmp_path):
+    spo2 = simulated_night(minutes=10).spo2(1)
+    before = {name: write_csv(tmp_path / name, spo2).read_bytes() for name in ("n.csv", "n.txt", "n.minutes.csv")}
+    assert "is an input" in run("apnealab", "score", *before, "--minutes", cwd=tmp_path, check=False).stdout
+    assert "will not overwrite" in run("apnealab", "score", "--summary", *before, cwd=tmp_path, check=False).stdout
+    assert before == {name: (tmp_path / name).read_bytes() for name in before}
+    assert (tmp_path / "n-2.minutes.csv").exists()
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["score", "--help"], ["score", "n.csv"]])
+def test_jax_is_not_imported(tmp_path, arguments):
+    write_csv(tmp_path / "n.csv", simulated_night(minutes=10).spo2(1))
+    imports = run("python", "-X", "importtime", "-c", "from apnealab.cli import main; main()", *arguments, cwd=tmp_path)
+    modules = {line.split("|")[-1].strip() for line in imports.stdout.splitlines()}
+    assert "typer" in modules
+    assert "jax" not in modules

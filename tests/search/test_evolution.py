@@ -1,0 +1,101 @@
+import jax
+import numpy as np
+import pytest
+from flax import nnx
+
+from apnealab.evaluation.splits import folds
+from apnealab.models.catalogue import search_spec
+from apnealab.models.mostafa import Design, Layer
+from apnealab.search.candidate import Score, Trial, count_parameters
+from apnealab.search.evolve import evolve, pick
+from apnealab.search.genome import GENES, decode
+from apnealab.search.journal import Journal
+
+from support import PARAMS, changed, simulated_cohort
+
+SPEC = search_spec(PARAMS, "1-minute")
+
+
+def gene_vectors(count):
+    rng = np.random.default_rng(0)
+    return [np.zeros(GENES), np.ones(GENES), *rng.choice([0.0, 1.0], (count // 4, GENES)), *rng.random((count, GENES))]
+
+
+def test_all_genes_decode_within_table_1_and_reach_all_of_it():
+    designs = [decode(genes) for genes in gene_vectors(2000)]
+    stacks = [[Layer.parse(text) for text in design.layers] for design in designs]
+    layers = [layer for stack in stacks for layer in stack]
+    assert {len(stack) for stack in stacks} == set(range(1, 11))
+    assert {design.dense for design in designs} == set(range(20, 201))
+    assert {layer.filters for layer in layers} == set(range(16))
+    assert {(l.width, l.stride) for l in layers if l.filters} == {(w, s) for w in range(3, 10) for s in range(1, w + 1)}  # noqa: E741
+    assert {(l.width, l.stride) for l in layers if not l.filters} == {
+        (w, s) for w in range(2, 6) for s in range(1, w + 1)
+    }
+    assert all(one.filters or other.filters for stack in stacks for one, other in zip(stack, stack[1:], strict=False))
+
+
+@pytest.mark.parametrize("rate", [1, 50])
+def test_all_genes_give_a_network_that_runs(rate):
+    inputs = changed(SPEC.inputs, rate=rate)
+    for design in map(decode, gene_vectors(24)):
+        network = design.build(inputs, np.random.default_rng(0))
+        network.eval()
+        assert jax.eval_shape(network.__call__, np.zeros((3, 1, inputs.length), np.float32)).shape == (3, 1)
+        weights = jax.tree.leaves(nnx.state(network, nnx.Param))
+        assert count_parameters(design, inputs.length) == sum(array.size for array in weights)
+
+
+def toy_scores(designs):
+    """Best with many filters and a dense layer of 100; shallow networks diverge."""
+    scores = []
+    for design in designs:
+        filters = np.mean([Layer.parse(text).filters for text in design.layers]) / 15
+        accuracy, size = filters * (1 - abs(design.dense - 100) / 200), count_parameters(design, 60)
+        failed = len(design.layers) < 3
+        scores.append(Score("training diverged", size) if failed else Score("ok", size, accuracy, filters, accuracy))
+    return scores
+
+
+def search(**settings):
+    return evolve(changed(PARAMS.search, **{"population": 16, "generations": 15} | settings), 1, toy_scores)
+
+
+def test_evolution_beats_random_sampling_and_outlives_failures():
+    candidates, survivors = search()
+    assert candidates.groupby("generation").size().tolist() == [16] * 15
+    assert (candidates["status"] != "ok").any()
+    best = pick(candidates, survivors)["accuracy"]
+    assert best == candidates["accuracy"].max() > pick(*search(strategy="random"))["accuracy"]
+
+
+def test_more_generations_begin_with_the_same_ones():
+    assert search(generations=3)[0].equals(search(generations=5)[0][:48])
+
+
+def test_size_as_an_objective_keeps_smaller_networks():
+    def smallest(candidates, survivors):
+        return candidates.loc[survivors.query("generation == 15")["candidate"], "parameters"].min()
+
+    assert smallest(*search(size_objective=True)) < smallest(*search())
+
+
+def test_a_diverged_or_oversized_candidate_gets_the_worst_fitness():
+    cohort, design = simulated_cohort(SPEC.inputs, nights=6), Design(layers=["conv 4x5/2"], dense=20)
+    halves = folds(cohort.roles, "search")
+    diverged = Trial(changed(SPEC, recipe={"learning_rate": 1e30}), cohort.windows, halves, 0, 100)(design)
+    assert diverged == Score("training diverged", count_parameters(design, 60), 0, 0, 0)
+    vast = Design(layers=["conv 4x5/2"], dense=10**10)  # building it would fail
+    assert Trial(SPEC, cohort.windows, halves, 0, 100)(vast).status == "too large for the memory budget"
+
+
+def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
+    path, score = tmp_path / "journal", Score("ok", 5, 0.1 + 0.2, 0.5, 0.25)
+    Journal(path).add("first", score)
+    first = path.stat().st_size
+    Journal(path).add("second", score)
+    whole = path.read_bytes()
+    for size in range(first, len(whole)):
+        path.write_bytes(whole[:size])
+        Journal(path).add("third", score)
+        assert Journal(path).scores == {"first": score, "third": score}

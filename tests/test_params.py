@@ -1,0 +1,71 @@
+import re
+
+import pytest
+
+from apnealab.errors import ApnealabError
+from apnealab.models.catalogue import check_models
+from apnealab.params import load_params
+from apnealab.workspace import create_workspace
+
+from support import PARAMS, ROOT, edit
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("population: 16", "populaton: 16", "search.populaton: unknown key"),
+        ("population: 16", "population: many", "search.population: Input should be a valid integer"),
+        ("locked_share: 0.3", "locked_share: 3", "split.locked_share"),
+        ("learning_rate: 0.001", "learning_rate: .nan", "search.recipe.learning_rate"),
+        ("database: hugcdn", "database: hugcnd", "search.database: 'hugcnd' is not in databases"),
+        ("rate: 16", "rate: 17", "train.models.zleepnet.rate"),
+        ("family: vaquerizo", "family: vaquerizzo", "train.models.vaquerizo.family"),
+        ("dense: 117", "dence: 117", "train.models.mostafa-1.design.dence: unknown key"),
+        ("conv 15x9/5", "conv 15x9/10", "a stride greater than its width"),
+        ("blocks: [3, 6]", "blocks: [3, 0]", "train.models.vaquerizo.grid"),
+        ("  hugcdn: {layout", "  a;b: {layout", "databases.a;b"),
+        ("format: 1", "format: 2", "format"),
+        ("format: 1", "format: [", "cannot be read as YAML"),
+    ],
+)
+def test_a_wrong_setting_is_named(tmp_path, old, new, complaint):
+    path = tmp_path / "params.yaml"
+    path.write_text((ROOT / "params.yaml").read_text())
+    edit(path, old, new)
+    with pytest.raises(ApnealabError, match=re.escape(complaint)):
+        check_models(load_params(path))
+
+
+def preset(tmp_path, name):
+    create_workspace(tmp_path / "study", name)
+    params = load_params(tmp_path / "study" / "params.yaml")
+    check_models(params)
+    return params
+
+
+def test_the_demo_has_each_family_on_simulated_databases_with_names_of_their_own(tmp_path):
+    demo = preset(tmp_path, "demo")
+    assert {m.family for m in demo.train.models.values()} == {m.family for m in PARAMS.train.models.values()}
+    assert {d.layout for d in demo.databases.values() if d.simulated} == {d.layout for d in PARAMS.databases.values()}
+    assert not set(demo.databases) & set(PARAMS.databases)
+
+
+def test_the_paper_preset_has_the_papers_budgets(tmp_path):
+    paper = preset(tmp_path, "paper")
+    assert (paper.search.rate, paper.search.population, paper.search.generations) == (50, 50, 50)
+    epochs = {"vaquerizo": 50, "zleepnet": 100, "thompson-500": 50, "mobilenet-gru": 100}
+    assert {name: paper.train.models[name].recipe.epochs for name in epochs} == epochs
+
+
+def test_init_leaves_an_existing_study_alone(tmp_path):
+    (tmp_path / "params.yaml").write_text("mine")
+    with pytest.raises(ApnealabError, match="not an empty folder"):
+        create_workspace(tmp_path, "demo")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_init_with_a_wrong_preset_makes_nothing(tmp_path):
+    (tmp_path / "mine.yaml").write_text("search: {populaton: 3}")
+    with pytest.raises(ApnealabError, match=r"mine.yaml: search.populaton: unknown key"):
+        create_workspace(tmp_path / "study", str(tmp_path / "mine.yaml"))
+    assert not (tmp_path / "study").exists()

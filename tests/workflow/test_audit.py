@@ -1,0 +1,95 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from apnealab.files import sha256
+from apnealab.lineage.audit import audit_study
+from apnealab.params import load_params
+from apnealab.reporting.study import Study
+
+from support import edit, run
+
+pytestmark = pytest.mark.xdist_group("study")
+
+
+def test_an_untouched_study_passes_whole(finished):
+    found = json.loads(run("apnealab", "audit", "--json", cwd=finished).stdout)
+    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (6, [], [])
+    assert any("minutes are unscorable" in note for note in found["notes"])
+
+
+def change_table(name, change):
+    read, write = (pd.read_csv, "to_csv") if name.endswith(".csv") else (pd.read_parquet, "to_parquet")
+    table = read(name)
+    change(table)
+    getattr(table, write)(name, index=False)
+
+
+def raw_file():
+    with Path("data/raw/mine/night3.edf").open("r+b") as stream:
+        stream.seek(2000)
+        stream.write(b"\1\2")
+
+
+def split():
+    def part_one_persons_nights(roles):
+        roles.loc[9, "twofold"] = 3 - roles.loc[9, "twofold"]
+
+    change_table("data/windows/mine/splits.csv", part_one_persons_nights)
+
+
+def locked_person():
+    change_table("data/windows/mine/splits.csv", lambda roles: roles.update({"locked": [True] * 10}))
+
+
+def prediction():
+    def flip_one(table):
+        table.loc[0, "probability"] = 1 - table.loc[0, "probability"]
+
+    change_table("data/predictions/train/lda/mine/twofold-mine.parquet", flip_one)
+
+
+def table_cell():
+    change_table("reports/results.csv", lambda results: results.update({"auc": [0.999]}))
+
+
+@pytest.mark.parametrize(
+    ("tamper", "fault"),
+    [
+        (raw_file, "night3.edf: its SHA-256 is not the manifest's"),
+        (split, "the nights of <person 8> differ in twofold"),
+        (locked_person, "the search saw the locked"),
+        (prediction, "row lda mine mine twofold all: accuracy is"),
+        (table_cell, "row evolved-3 mine mine twofold all: auc is 0.999"),
+        (lambda: edit(Path("reports/tables/finding.md"), "|", "!"), "reports/tables: is not what stage report made"),
+        (
+            lambda: edit(Path("params.yaml"), "locked_share: 0.3", "locked_share: 0.4"),
+            "window is stale: the param split",
+        ),
+        (lambda: edit(Path("src/apnealab/signals/clean.py"), "0.02", "0.03"), "stage resample is stale"),
+    ],
+)
+def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
+    monkeypatch.chdir(study)
+    tamper()
+    assert fault in "\n".join(audit_study(Study(load_params())).faults)
+
+
+def test_a_fault_fails_the_command(study):
+    (study / "reports/metrics.json").unlink()
+    done = run("apnealab", "audit", cwd=study, check=False)
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (1, "FAULT: reports/metrics.json: is missing")
+
+
+def test_a_result_is_traced_to_its_raw_files(finished):
+    (found,) = json.loads(run("apnealab", "audit", "evolved-3:sim-psg:cross", "--json", cwd=finished).stdout)
+    assert found["raw"]["mine"]["files"]["night0.edf"]["sha256"] == sha256(finished / "data/own/night0.edf")
+    assert list(found["raw"]) == ["mine", "sim-psg"]
+    assert len(found["weights"]) == 2
+    assert "jax" in found["libraries"]
+    text = run("apnealab", "audit", "lda", cwd=finished).stdout
+    assert all(
+        f"\n{step} " in text for step in ("predictions", "weights", "split", "windows", "labels", "params", "raw")
+    )

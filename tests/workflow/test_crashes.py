@@ -1,0 +1,122 @@
+"""The search under crashes, locally and on Dask workers. Every process here is one that the test started."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+
+from support import edit, run
+
+pytestmark = pytest.mark.xdist_group("study")
+SEARCH = [sys.executable, "stages/search.py", "3-minute"]
+
+
+def outcome(study):
+    return {path.name: path.read_bytes() for path in study.glob("data/search/*/*")}
+
+
+def journalled(study):
+    return sum(path.read_bytes().count(b"\n") for path in study.glob(".store/search/*"))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            alive += [process] * (process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    return alive
+
+
+@pytest.fixture(scope="module")
+def unbroken(finished, tmp_path_factory):
+    study = shutil.copytree(finished, tmp_path_factory.mktemp("unbroken") / "study")
+    edit(study / "params.yaml", "generations: 1", "generations: 3")
+    run(*SEARCH, 1, cwd=study)
+    return outcome(study)
+
+
+@pytest.fixture
+def start(study):
+    edit(study / "params.yaml", "generations: 1", "generations: 3")
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            log = stack.enter_context((study / "test.log").open("a"))
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=study, stdout=log, stderr=log, start_new_session=True, **options)
+            )
+            stack.enter_context(suppress(ProcessLookupError))
+            stack.callback(os.killpg, process.pid, signal.SIGKILL)
+            return process
+
+        yield start
+
+
+def test_after_kill_9_the_next_repro_ends_with_the_same_bytes(study, start, unbroken):
+    repro = start("dvc", "repro", "search")
+    wait_until(lambda: journalled(study) > 2)
+    os.killpg(repro.pid, signal.SIGKILL)
+    repro.wait()
+    kept = journalled(study)
+    assert f"{kept} candidates are already in" in run("dvc", "repro", "search", cwd=study).stdout
+    assert outcome(study) == unbroken
+
+
+def workers_of(search):
+    return [child for child in psutil.Process(search.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def test_a_dead_worker_is_replaced(study, start, unbroken):
+    search = start(*SEARCH, "2")
+    wait_until(lambda: workers_of(search))
+    workers_of(search)[0].kill()
+    assert search.wait() == 0
+    assert "A worker died" in (study / "test.log").read_text()
+    assert outcome(study) == unbroken
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_outlives_the_search(study, start, how):
+    search = start(*SEARCH, "2")
+    wait_until(lambda: journalled(study) > 2)
+    assert (workers := workers_of(search))
+    (os.killpg if how == signal.SIGINT else os.kill)(search.pid, how)
+    assert search.wait() != 0
+    wait_until(lambda: not running(workers))
+    assert "Traceback" not in (study / "test.log").read_text()
+
+
+def test_dask_workers_give_the_same_bytes_though_one_is_killed(study, start, unbroken):
+    scheduler_file = study / "scheduler.json"
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        scheduler_file,
+    ]
+    start("dask", "scheduler", "--port", "0", *local)
+    workers = [start("dask", "worker", "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
+    wait_until(lambda: (study / "test.log").read_text().count("Registered to") == 2)
+    address = scheduler_file.read_text().split('"address": "')[1].split('"')[0]
+    search = start(*SEARCH, "1", env=os.environ | {"APNEALAB_DASK_SCHEDULER": address})
+    wait_until(lambda: journalled(study) > 2 or search.poll() is not None)
+    assert not workers_of(search)
+    workers[0].kill()
+    assert search.wait() == 0
+    assert outcome(study) == unbroken

@@ -1,0 +1,38 @@
+"""The package as others get it, in an environment that cannot see the checkout."""
+
+import os
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from apnealab.databases.folder import LAYOUT
+
+from support import ROOT, edit, run, simulated_night
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_init_repro_and_score_work_from_an_installed_copy(tmp_path, origin):
+    run("python", "-m", "venv", "--without-pip", "env", cwd=tmp_path)
+    python = tmp_path / "env/bin/python"
+    # Our dependencies, by their folder; the editable install is a .pth file in it, and those do not chain.
+    (next(tmp_path.glob("env/lib/*/site-packages")) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    alone = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if origin == "wheel":
+        run(python, "-m", "pip", "wheel", *alone, ROOT, cwd=tmp_path)
+    elif not (ROOT / ".git").exists():
+        pytest.skip("the source is no git checkout")
+    source = next(tmp_path.glob("*.whl")) if origin == "wheel" else f"git+{ROOT.as_uri()}"
+    run(python, "-m", "pip", "install", "--ignore-installed", *alone, source, cwd=tmp_path)
+    assert run(python, "-c", "import apnealab; print(apnealab.__file__)", cwd=tmp_path).stdout.startswith(str(tmp_path))
+
+    nameless = os.environ | {"HOME": str(tmp_path), "GIT_CONFIG_NOSYSTEM": "1"}
+    apnealab, study = python.with_name("apnealab"), tmp_path / "a study"
+    run(apnealab, "init", study, "--preset", "demo", cwd=tmp_path, env=nameless)
+    assert (study / "Snakefile").read_bytes() == (ROOT / "Snakefile").read_bytes() or origin == "git"
+    # The demo itself runs in CI; its first stage shows that a workspace of this copy works.
+    edit(study / "params.yaml", "nights: 20", "nights: 2")
+    run(python, "-m", "dvc", "repro", "download", cwd=study, env=nameless)
+    assert Path(study, "data/raw/sim-clinic/manifest.json").exists()
+    LAYOUT.write(tmp_path, "night", simulated_night())
+    assert "apnea minutes per hour" in run(apnealab, "score", "night.edf", "--html", cwd=tmp_path).stdout

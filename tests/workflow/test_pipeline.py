@@ -1,0 +1,147 @@
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from apnealab.fingerprint import imported_names, library_files
+from apnealab.lineage.pipeline import read_pipeline
+from apnealab.scoring import score_night
+
+from support import ROOT, edit, run
+
+pytestmark = pytest.mark.xdist_group("study")
+
+
+def repro(study, *arguments):
+    """The stages that ran."""
+    return re.findall(r"Running stage '(\w+)'", run("dvc", "repro", *arguments, cwd=study).stdout)
+
+
+def stale(study):
+    return list(json.loads(run("dvc", "status", "--json", cwd=study).stdout))
+
+
+def test_a_second_repro_does_nothing(finished):
+    assert repro(finished) == []
+    assert run("git", "status", "--porcelain", cwd=finished).stdout == ""
+
+
+def test_the_results_hold_each_minute_and_say_what_they_are(finished):
+    results = pd.read_csv(finished / "reports/results.csv").query("fold == 'all'").set_index(["model", "protocol"])
+    twofold, cross = results.loc["evolved-3", "twofold"], results.loc["evolved-3", "cross"]
+    assert (twofold["nights"], twofold["subjects"], twofold["epochs"], twofold["caveat"]) == (10, 9, 900, "optimistic")
+    assert 0.5 < twofold["kappa_low"] < twofold["kappa"] < twofold["kappa_high"]
+    assert (cross["data"], cross["epochs"]) == ("simulated", 60)
+    for table in (finished / "reports/tables").iterdir():
+        assert "Simulated" in table.read_text()
+        assert re.search(r"\d+ of \d+", table.read_text()) or "None." in table.read_text()
+    assert {f"figure-{number}.png" for number in (3, 4, 7, 8, 9)} <= {
+        p.name for p in finished.glob("reports/figures/*")
+    }
+    assert "ignored 10 of type 'Lights off'" in (finished / "logs/label/mine.log").read_text()
+
+
+def test_a_search_parameter_reruns_the_search_and_what_follows(study):
+    edit(study / "params.yaml", "generations: 1", "generations: 2")
+    assert repro(study) == ["search", "train", "transfer", "report"]
+    assert "2 candidates are already in" in (study / "logs/search/3-minute.log").read_text()
+    assert "reusing" in (study / "logs/train/lda/mine.log").read_text()
+
+
+def test_changed_code_reruns_the_stages_that_use_it(study):
+    edit(study / "src/apnealab/reporting/report.py", '"Finding"', '"What we found"')
+    assert repro(study) == ["report"]
+    assert "What we found" in (study / "reports/index.html").read_text()
+    edit(study / "src/apnealab/models/oximetry_features.py", "(-30, 0)", "(-20, 0)")
+    assert repro(study, "train") == ["train"]
+    assert "reusing" not in (study / "logs/train/lda/mine.log").read_text()
+    assert "reusing" in (study / "logs/train/evolved-3/mine.log").read_text()
+
+
+def test_a_new_recording_makes_the_study_stale(study):
+    (study / "data/own/night10.edf").write_bytes((study / "data/own/night1.edf").read_bytes())
+    assert stale(study) == ["download"]
+
+
+def test_an_unknown_key_fails_at_once(study):
+    edit(study / "params.yaml", "population:", "populaton: 3\n  population:")
+    done = run("dvc", "repro", cwd=study, check=False)
+    assert done.returncode
+    assert "error: params.yaml: search.populaton: unknown key" in done.stdout
+    assert "Traceback" not in done.stdout
+
+
+def test_each_stage_lists_the_code_that_it_imports(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for name, stage in read_pipeline().items():
+        for path in library_files(*imported_names(Path(f"stages/{name}.py"))):
+            assert any(path.relative_to(ROOT).is_relative_to(dep) for dep in stage.deps), (name, path)
+
+
+def test_dvc_yaml_and_the_snakefile_agree(study, monkeypatch):
+    monkeypatch.chdir(study)
+    edit(study / "params.yaml", "pooled: {}", "pooled: {fixed: {mine: 1}}")
+    fixed = "{family: vaquerizo, rate: 1, window: 3-minute, recipe: {epochs: 1, batch: 8, learning_rate: 0.1}, "
+    fixed += "design: {blocks: 1, filters: 1, width: 1, pool: 1, dense: 1, dropout: 0.0}, protocols: {mine: [locked]}}"
+    edit(study / "params.yaml", "    lda:\n", f"    fixed: {fixed}\n    lda:\n")
+    plan = run("snakemake", "--dry-run", "--forceall", "--cores", "1", cwd=study).stdout
+    jobs = re.findall(r"rule (\w+?)(?:_\w+)?:\n(?: +input: (.*)\n)? +output: (.*)", plan)
+    pipeline = read_pipeline()
+    assert {stage for stage, _, _ in jobs} == set(pipeline)
+    for name, stage in pipeline.items():
+        data = [dep for dep in stage.deps if any(dep in other.outs for other in pipeline.values())]
+        for declared, side in ((data, 1), (stage.outs, 2)):
+            used = [Path(path) for job in jobs if job[0] == name and job[side] for path in job[side].split(", ")]
+            assert all(any(path.is_relative_to(root) for root in declared) for path in used), (name, used)
+            assert all(any(path.is_relative_to(root) for path in used) for root in declared), (name, declared)
+
+
+def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(study, tmp_path):
+    run("dvc", "remote", "add", "--default", "shelf", tmp_path / "remote", cwd=study)
+    run("dvc", "push", cwd=study)
+    run("git", "commit", "--all", "--message", "Add a remote", cwd=study)
+    run("git", "clone", study, clone := tmp_path / "clone", cwd=study)
+    found = json.loads(run("apnealab", "audit", "--json", cwd=clone, check=False).stdout)
+    assert len(found["not_checked"]) == 4
+    assert "the rates in results.csv follow from its counts" in found["passed"]
+    run("cp", "-R", study / "data/own", clone / "data", cwd=study)  # the originals are their owner's to move
+    run("dvc", "pull", cwd=clone)
+    assert stale(clone) == []
+    assert repro(clone) == []
+
+
+def test_an_experiment_with_a_broken_learning_rate_shows_in_the_diffs_and_fails_the_gate(study):
+    assert run("apnealab", "check", "--baseline", "HEAD", cwd=study).stdout.endswith("Passed.\n")
+    run("dvc", "exp", "run", "-S", "train.models.evolved-3.recipe.learning_rate=1e-9", cwd=study)
+    assert "train.models.evolved-3.recipe.learning_rate" in run("dvc", "params", "diff", cwd=study).stdout
+    assert "real.mine.twofold.evolved-3.kappa" in run("dvc", "metrics", "diff", cwd=study).stdout
+    run("dvc", "plots", "show", cwd=study)
+    assert "figure-3.png" in (study / "dvc_plots/index.html").read_text()
+    gate = run("apnealab", "check", "--baseline", "HEAD", cwd=study, check=False)
+    assert gate.returncode == 1
+    assert re.search(r"twofold evolved-3 +\| kappa .*REGRESSION", gate.stdout)
+
+
+def test_shifted_labels_fail_the_gate_until_they_are_accepted(study):
+    run("apnealab", "check", "--accept", cwd=study)
+    edit(study / "src/apnealab/databases/labels.py", "by_rule.pop(rule)", "np.roll(by_rule.pop(rule), 4)")
+    repro(study)
+    assert "already in" not in (study / "logs/search/3-minute.log").read_text()
+    gate = run("apnealab", "check", cwd=study, check=False)
+    assert gate.returncode == 1
+    assert re.search(r"twofold evolved-3 +\| kappa .*REGRESSION", gate.stdout)
+    run("apnealab", "check", "--accept", cwd=study)
+    run("apnealab", "check", cwd=study)
+
+
+@pytest.mark.parametrize("model", ["evolved-3", "lda"])
+def test_a_studys_model_scores_a_night_as_the_study_did(finished, model):
+    saved = pd.read_parquet(finished / f"data/predictions/train/{model}/mine/twofold-mine.parquet")
+    saved = saved.query("view == 'minutes' and night == 'night0'")
+    card = finished / f"data/models/train/{model}/mine/twofold-{saved['fold'].iloc[0]}.json"
+    night = score_night(finished / "data/own/night0.edf", model=card)
+    assert night.probabilities == pytest.approx(
+        saved["probability"].where(saved["scorable"]).tolist(), abs=2e-4, nan_ok=True
+    )
