@@ -28,7 +28,6 @@ lint: install
 	.venv/bin/mypy
 
 bench: install
-	.venv/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[bench]'
 	.venv/bin/python -m benchmarks $(ONLY)
 
 # The models that `apnealab score` uses, from a finished study of the real recordings.

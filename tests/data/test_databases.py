@@ -38,8 +38,8 @@ def test_hugcdn_has_its_known_minutes_and_leaves_out_nd5(mirror):
 
 def test_hugcdns_cells_rebuild_the_night_at_the_right_time(mirror, samples):
     spo2 = hugcdn.LAYOUT.spo2(mirror / hugcdn.LAYOUT.release.folder, "D7").values
-    hour = spo2[3600 * 50 : 7200 * 50].reshape(-1, 50).mean(axis=1)
-    assert np.abs(hour - pd.read_csv(samples / "clean.csv")["spo2"]).max() <= 1
+    hour = spo2[3600 * 50 : 7200 * 50][::50].round()
+    assert np.mean(hour == pd.read_csv(samples / "clean.csv")["spo2"]) > 0.99
 
 
 def test_apnea_ecg_has_its_known_minutes_and_people(mirror, reference):
@@ -97,7 +97,7 @@ def test_a_simulated_night_comes_back_through_the_real_reader(tmp_path, module, 
     assert read_nights(tmp_path / "signals")[["spo2", "rr"]].min(axis=None) > 0.9
     rr = load_signal(tmp_path / "signals", name, "rr", 2).values
     true = np.interp((np.arange(len(rr)) + 0.5) / 2, night.beats_s[1:], np.diff(night.beats_s))
-    assert np.corrcoef(rr, true)[0, 1] > 0.9
+    assert np.median(np.abs(rr - true)) < true.std() / 3
 
 
 def test_ucddb_reads_a_14_channel_file_by_label_across_midnight(tmp_path):

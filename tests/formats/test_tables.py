@@ -102,6 +102,11 @@ def test_codes_for_no_reading(read, code):
     assert np.flatnonzero(~read(content).signal.valid).tolist() == list(range(100, 130))
 
 
+def test_a_night_may_start_without_readings(read):
+    header, *rows = lines()
+    assert read([header, *(row[:-2] for row in rows[:100]), *rows[100:]]).signal.valid.argmax() == 100
+
+
 def test_missing_rows_stay_a_gap_unless_there_is_just_one(read):
     content = lines()
     del content[101:161], content[10]

@@ -34,10 +34,15 @@ def write_edf(path, label, values, rate):
 @pytest.mark.parametrize(
     ("name", "warnings"),
     [
-        ("date-and-time-columns.csv", 0), ("twelve-hour-clock.csv", 0), ("mixed-rates.edf", 0), ("bad-start-time.edf", 1),
-        ("unknown-length-cut-short.edf", 1), ("unused-channel-no-range.edf", 0), ("accented-header.rec", 0),
+        ("date-and-time-columns.csv", 0),
+        ("twelve-hour-clock.csv", 0),
+        ("mixed-rates.edf", 0),
+        ("bad-start-time.edf", 1),
+        ("unknown-length-cut-short.edf", 1),
+        ("unused-channel-no-range.edf", 0),
+        ("accented-header.rec", 0),
     ],
-)  # fmt: skip
+)
 def test_each_form_of_the_real_hour_scores_as_the_clean_one(samples, name, warnings):
     clean, night = score_night(samples / "clean.csv"), score_night(samples / name)
     np.testing.assert_allclose(night.probabilities, clean.probabilities, atol=2e-4)

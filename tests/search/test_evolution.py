@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import jax
 import numpy as np
 import pytest
@@ -28,11 +30,10 @@ def test_all_genes_decode_within_table_1_and_reach_all_of_it():
     assert {len(stack) for stack in stacks} == set(range(1, 11))
     assert {design.dense for design in designs} == set(range(20, 201))
     assert {layer.filters for layer in layers} == set(range(16))
-    assert {(l.width, l.stride) for l in layers if l.filters} == {(w, s) for w in range(3, 10) for s in range(1, w + 1)}  # noqa: E741
-    assert {(l.width, l.stride) for l in layers if not l.filters} == {
-        (w, s) for w in range(2, 6) for s in range(1, w + 1)
-    }
-    assert all(one.filters or other.filters for stack in stacks for one, other in zip(stack, stack[1:], strict=False))
+    for is_conv, widths in ((True, range(3, 10)), (False, range(2, 6))):
+        found = {(layer.width, layer.stride) for layer in layers if bool(layer.filters) == is_conv}
+        assert found == {(width, stride) for width in widths for stride in range(1, width + 1)}
+    assert all(one.filters or other.filters for stack in stacks for one, other in pairwise(stack))
 
 
 @pytest.mark.parametrize("rate", [1, 50])

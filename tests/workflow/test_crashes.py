@@ -92,7 +92,8 @@ def test_a_dead_worker_is_replaced(study, start, unbroken):
 def test_no_worker_outlives_the_search(study, start, how):
     search = start(*SEARCH, "2")
     wait_until(lambda: journalled(study) > 2)
-    assert (workers := workers_of(search))
+    workers = workers_of(search)
+    assert workers
     (os.killpg if how == signal.SIGINT else os.kill)(search.pid, how)
     assert search.wait() != 0
     wait_until(lambda: not running(workers))

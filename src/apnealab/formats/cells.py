@@ -28,7 +28,7 @@ Rows = Iterator[list[str]]
 def readings(path: Path) -> Iterator[Callable[[], Rows]]:
     """Each way in which the file may hold a table: a workbook's sheets, or a text split by each separator.
 
-    Row n is the file's line n. Trailing empty cells are dropped.
+    Row n is the file's line n. A row with no content has no cells.
     """
     with reading(path, "a table"):
         _check_bytes(path, path.stat().st_size)
@@ -65,18 +65,21 @@ def _decode(path: Path, content: bytes) -> str:
     return text.replace("\ufeff", "")
 
 
-def _trimmed(cells: Iterable[str]) -> list[str]:
+def _tidy(cells: Iterable[str]) -> list[str]:
     row = [cell.strip() for cell in cells]
-    while row and not row[-1]:
-        row.pop()
-    return row
+    return row if any(row) else []
+
+
+def filled(row: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
 
 
 def _split_csv(path: Path, lines: list[str], separator: str) -> Rows:
     with reading(path, "a table"):
         for line in lines:  # one at a time, so that a stray quote cannot swallow the lines after it
             quoted = '"' in line
-            yield _trimmed(
+            yield _tidy(
                 next(csv.reader([line], delimiter=separator, skipinitialspace=True))
                 if quoted
                 else line.split(separator)
@@ -84,7 +87,7 @@ def _split_csv(path: Path, lines: list[str], separator: str) -> Rows:
 
 
 def _split_spaces(lines: list[str], pattern: re.Pattern[str]) -> Rows:
-    return (_trimmed(cell.strip('"') for cell in pattern.split(line.strip())) for line in lines)
+    return (_tidy(cell.strip('"') for cell in pattern.split(line.strip())) for line in lines)
 
 
 def _sheets(path: Path) -> Iterator[Callable[[], Rows]]:
@@ -99,7 +102,7 @@ def _sheets(path: Path) -> Iterator[Callable[[], Rows]]:
     def rows(sheet: openpyxl.worksheet.worksheet.Worksheet) -> Rows:
         with reading(path, "an xlsx workbook"):
             sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-            yield from (_trimmed(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True))
+            yield from (_tidy(map(_cell_text, (*row, None))) for row in sheet.iter_rows(values_only=True))
 
     yield from (partial(rows, sheet) for sheet in sheets)
 
@@ -113,7 +116,7 @@ def _cell_text(value: object) -> str:
 
 def number(cell: str) -> float | None:
     """With a decimal point or comma. Where both occur, the first groups thousands."""
-    text = re.sub(r"[\s%'’]", "", cell)  # noqa: RUF001
+    text = re.sub(r"\s*%$|[\u00a0\u202f'\u2019](?=\d{3})", "", cell)
     if "," in text and "." in text:
         text = text.replace("," if text.index(",") < text.index(".") else ".", "")
     if re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", text):

@@ -9,7 +9,7 @@ from defusedxml import ElementTree
 
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf
-from apnealab.formats.cells import number, readings
+from apnealab.formats.cells import filled, number, readings
 from apnealab.formats.channels import LONGEST_S, simplify
 from apnealab.recording import Event, EventScoring, Mark
 
@@ -79,7 +79,7 @@ def _from_table(path: Path) -> list[Mark]:
 
 
 def _row_mark(where: str, row: list[str], header: list[str], places: list[int]) -> Mark:
-    if len(row) > len(header):
+    if len(filled(row)) > len(filled(header)):
         raise ApnealabError(f"{where} has {len(row)} cells, and the header has {len(header)}")
     return _mark(where, *((row + [""] * len(header))[place] for place in places))
 

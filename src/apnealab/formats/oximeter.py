@@ -10,7 +10,7 @@ import numpy as np
 
 from apnealab.errors import ApnealabError
 from apnealab.formats import channels
-from apnealab.formats.cells import Rows, number, readings
+from apnealab.formats.cells import Rows, filled, number, readings
 from apnealab.formats.channels import Channel, NoChannelError, Request, simplify
 from apnealab.formats.stamps import CLOCK, StampError, Times, read_times, typical_step
 from apnealab.recording import Signal
@@ -67,39 +67,34 @@ def read_channel(path: Path, request: Request) -> Channel:
 
 def _find_table(path: Path, request: Request) -> Table:
     """A title may name SpO2 too, so the header is the last such row above the first data."""
-    unlabelled = None
+    one_column = unlabelled = None
     for rows in readings(path):
         top = [(line, row) for line, row in enumerate(islice(rows(), PREAMBLE_LINES)) if row]
         found = None
-        for at, (line, row) in enumerate(top):
-            below = [cells for _, cells in top[at + 1 : at + 1 + TRIAL_ROWS]]
-            if (
-                _is_data(row)
-                and _fits(row, below)
-                and len(below) > 1
-                and _is_data(below[0])
-                and len(row) == len(below[0])
-            ):
-                if at == 0:
-                    found = Table(rows, _guess_header(row), line)
-                if found:
-                    break
-            elif not _is_data(row) and below and _fits(row, below):
-                if channels.candidates(row, request):
-                    found = Table(rows, row, line + 1)
-                elif len(row) > 1 and _is_data(below[0]):
-                    unlabelled = unlabelled or Table(rows, row, line + 1)
-        if found:
+        for at, (line, cells) in enumerate(top[:-1]):
+            row, below = filled(cells), [later for _, later in top[at + 1 : at + 1 + TRIAL_ROWS]]
+            if not _fits(row, below):
+                continue
+            if _is_data(row) and _is_data(below[0]):
+                found = found or (Table(rows, _guess_header(row), line) if at == 0 else None)
+                break
+            if all(number(cell) is None for cell in row) and channels.candidates(row, request):
+                found = Table(rows, row, line + 1)
+            elif len(row) > 1 and _is_data(below[0]):
+                unlabelled = unlabelled or Table(rows, row, line + 1)
+        if found and len(found.header) > 1:
             return found
-    if unlabelled:
-        return unlabelled  # its columns are listed in the complaint
+        one_column = one_column or found  # "0,95" is one number only if no separator makes two of it
+    if last_resort := unlabelled or one_column:
+        return last_resort
     raise NoChannelError(f"{path}: is not EDF, BDF or WFDB, and holds no table with a column of readings")
 
 
 def _is_data(row: list[str]) -> bool:
     """Numbers, dates and times, but for a few flags."""
-    numeric = [not cell or NO_READING.fullmatch(cell) or number(cell) is not None or _is_stamp(cell) for cell in row]
-    return sum(map(bool, numeric)) > len(row) / 2 or (_is_stamp(row[0]) and any(numeric[1:]))
+    cells = filled(row)
+    numeric = [bool(NO_READING.fullmatch(cell)) or number(cell) is not None or _is_stamp(cell) for cell in cells]
+    return sum(numeric) > len(cells) / 2 or (any(numeric[1:]) and _is_stamp(cells[0]))
 
 
 def _is_stamp(cell: str) -> bool:
@@ -107,10 +102,12 @@ def _is_stamp(cell: str) -> bool:
 
 
 def _fits(header: list[str], below: list[list[str]]) -> bool:
-    fitting = [len(row) <= len(header) and _is_data(row) for row in below]
-    if len(header) == 1:
-        fitting = [len(row) == 1 and bool(number(row[0]) is not None or NO_READING.fullmatch(row[0])) for row in below]
-    return sum(fitting) >= 0.6 * len(fitting) and max(map(len, below), default=0) >= min(len(header), 2)
+    def fits(row: list[str]) -> bool:
+        if len(header) == 1:
+            return len(filled(row)) == 1 and (number(row[0]) is not None or bool(NO_READING.fullmatch(row[0])))
+        return len(row) > 1 and len(filled(row)) <= len(header) and _is_data(row)
+
+    return sum(map(fits, below)) >= 0.6 * len(below)
 
 
 def _guess_header(row: list[str]) -> list[str]:
@@ -123,9 +120,9 @@ def _data_rows(path: Path, table: Table) -> tuple[list[int], list[list[str]]]:
     width, lines = len(table.header), []
     rows: list[list[str]] = []
     for line, row in enumerate(islice(table.rows(), table.first_line, None), table.first_line + 1):
-        if len(row) > width and _is_data(row):
-            raise ApnealabError(f"{path}: line {line} has {len(row)} cells, and the header has {width}")
-        if row != table.header and (row or (width == 1 and rows)):
+        if any(row[width:]) and _is_data(row):
+            raise ApnealabError(f"{path}: line {line} has {len(filled(row))} cells, and the header has {width}")
+        if row[:width] != table.header and (row or (width == 1 and rows)):
             lines.append(line)
             rows.append(row + [""] * (width - len(row)))
     if width == 1 and len(rows) > 2 and not any(row[0] for row in rows[1::2]):  # double-spaced

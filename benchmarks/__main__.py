@@ -1,0 +1,39 @@
+"""Run the benchmarks, or those named, and write reports/benchmarks.json."""
+
+import importlib
+import os
+import platform
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from apnealab import command, paths
+from apnealab.errors import ApnealabError
+from apnealab.files import read_json, write_json
+
+FORMAT = 1
+NAMES = ["scoring", "raw_ecg"]
+RESULTS = paths.REPORTS / "benchmarks.json"
+
+
+def processor() -> str:
+    about = Path("/proc/cpuinfo")
+    lines = about.read_text().splitlines() if about.exists() else []
+    return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
+
+
+def main(names: Annotated[list[str] | None, Argument()] = None) -> None:
+    if unknown := set(names or []) - set(NAMES):
+        raise ApnealabError(f"there is no benchmark {unknown.pop()!r}; there are {', '.join(NAMES)}")
+    for name in names or NAMES:
+        measured = importlib.import_module(f"benchmarks.{name}").measure()
+        machine = {"machine": f"{processor()}, {os.cpu_count()} cores"}
+        write_json(
+            RESULTS, (read_json(RESULTS, FORMAT) if RESULTS.exists() else {"format": FORMAT}) | machine | measured
+        )
+        print(measured)
+
+
+if __name__ == "__main__":
+    command.run(main)
