@@ -112,3 +112,10 @@ def test_half_minutes_are_reported_as_they_are_and_per_minute(tmp_path):
             halves["probability"].to_numpy().reshape(100, 2).max(axis=1), minutes["probability"]
         )
     assert experiment.folds[0].train == experiment.folds[0].test
+
+
+def test_a_model_trains_by_its_own_rule_where_the_scoring_allows_it(source):
+    learner, windows = make_learner(changed(SPEC, label_rule="half-of-event")), source[2].windows
+    own = replace(windows, index=windows.index.assign(**{"half-of-event": ~windows.index["label"]}))
+    assert (learner.labels(windows) == windows.index["label"]).all()
+    assert (learner.labels(own) != windows.index["label"]).all()

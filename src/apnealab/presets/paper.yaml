@@ -21,6 +21,7 @@ train:
     thompson-1500: {recipe: {epochs: 50}}
     thompson-2000: {recipe: {epochs: 50}}
     thompson-2500: {recipe: {epochs: 50}}
+    thompson-forest: {design: {subsample: null}}
     mobilenet: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}
     mobilenet-lstm: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}
     mobilenet-gru: {design: {width_multiplier: 1.0}, recipe: {epochs: 100}}

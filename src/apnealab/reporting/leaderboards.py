@@ -19,7 +19,7 @@ from apnealab.reporting.results import pooled
 from apnealab.reporting.study import Study
 
 PROTOCOLS = {
-    "locked": "People whom no search, tuning or threshold ever saw; trained on the others.",
+    "locked": "People whom none of this study's searching, tuning or thresholds saw; trained on the others.",
     "twofold": "Every person, by the model trained on the other half.",
     "official": "The publisher's test records. Some of their people are also in its learning set.",
     "grouped": "Every person, in folds by person.",
@@ -109,7 +109,10 @@ def leakage(results: pd.DataFrame) -> Section:
                 entry |= {f"{rate} by person": show(ours), f"{rate} at random": show(leaky) + " ‡"}
                 entry |= {f"{rate} gained": show(leaky - ours, "+")}
             entries.append(entry)
-    text = "The same model on the same nights, split by person and split by window."
+    text = (
+        "The same model on the same nights, split by person and split by window. The rows for a paper's own epochs "
+        "show the leak alone; at random, a minute also combines the windows of different folds' models."
+    )
     return Section("leakage", "What a random split is worth", text, [Table("", entries)])
 
 

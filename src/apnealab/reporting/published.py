@@ -50,7 +50,8 @@ def paper_tables(study: Study, results: pd.DataFrame) -> list[Section]:
         Section(
             "table-5",
             "Table 5: comparison with the literature",
-            "The published rows are the paper's own and those that it quotes. They differ in data, split and labels.",
+            "The published rows are the paper's own and those that it quotes. They differ in data, split and labels. All "
+            "are as printed, also those whose accuracy does not lie between their sensitivity and specificity.",
             _literature(study, results, theirs.query("table == '5'")),
         ),
     ]
@@ -122,7 +123,11 @@ def beside_published(study: Study, results: pd.DataFrame) -> Section:
             for row in results[results["fold"] == POOLED].itertuples()
             if _answers(study, row, claim)
         ]
-    text = "Each headline figure of the papers, and the nearest experiment here."
+    text = (
+        "Each headline figure of the papers, and the nearest experiment here. Under cross and transfer ours averages "
+        "two networks, where Mostafa et al. show the better one. Thompson et al. test balanced windows of 35 records, "
+        "and ours all windows of all records."
+    )
     return Section("published", "Ours beside published", text, [Table("", entries, [OTHER_COHORT])])
 
 

@@ -111,7 +111,7 @@ def _sections(
 def _finding(boards: list[pd.DataFrame]) -> str:
     if not boards:
         return "No experiment could be run."
-    board = boards[0]
+    board = boards[0][boards[0]["best"] == boards[0]["best"].iloc[0]]  # those on the same nights
     best, rivals = board.iloc[0], board.iloc[1:].dropna(subset="kappa_vs_best_high")
     text = (
         f"On {best.tested_on} under {best.protocol} ({best.nights} nights, {best.epochs:,} minutes), {best.model} has "

@@ -55,7 +55,7 @@ def _about(study: Study, experiment: Experiment) -> dict[str, Any]:
     model, caveat = study.params.train.models[experiment.model], ""
     if experiment.protocol == "random-epochs":
         caveat = MIXED
-    elif experiment.protocol in ("twofold", "grouped", "holdout"):
+    elif experiment.protocol not in ("locked", "official"):
         chosen_on = [study.params.search.database] if model.evolved else model.tuned_on
         caveat = OPTIMISTIC if experiment.tested_on in map(study.params.database_named, chosen_on) else ""
     return {name: getattr(experiment, name) for name in COLUMNS if hasattr(experiment, name)} | {

@@ -108,7 +108,8 @@ LIMITS = (
     "Research software, and no diagnosis. It learned from adults in three sleep laboratories at most, and was not "
     "tried on children, on people with lung or heart disease as such, or on home recordings. It does not know "
     "whether the person sleeps. SpO2 misses events without a desaturation; heartbeat intervals mislead with "
-    "arrhythmia or a pacemaker. Development people also chose its design, so their figures are optimistic."
+    "arrhythmia or a pacemaker. Development people also chose its design, so their figures are optimistic; "
+    "so are those of a publisher's test records, where these share people with its learning set."
 )
 
 
