@@ -22,7 +22,9 @@ except ApnealabError as error:
 DATABASES = list(PARAMS.databases)
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
 POOLED = [paths.pooled_model(model) for model in PARAMS.transfer.pooled]
-PYTHON = f"PYTHONPATH={shlex.quote(LIBRARY)} {shlex.quote(sys.executable)} -P"
+# Jobs are the parallelism, so each gets one thread. One malloc arena lets `use_one_core` keep large buffers.
+ONE_CORE = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_ARENA_MAX=1"
+PYTHON = f"{ONE_CORE} PYTHONPATH={shlex.quote(LIBRARY)} {shlex.quote(sys.executable)} -P"
 
 
 def windows_of(database, windows):
@@ -31,6 +33,10 @@ def windows_of(database, windows):
 
 def window_of(job):
     return PARAMS.train.models[job.model].window
+
+
+def pooled_from(job):
+    return list(PARAMS.transfer.pooled[job.model].repeats)
 
 
 wildcard_constraints:
@@ -140,7 +146,6 @@ rule search_window:
     resources:
         mem_mb=lambda job, threads: 1000 + threads * (800 + int(PARAMS.search.memory_budget_mb)),
     shell:
-        "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "
         "{PYTHON} stages/search.py {wildcards.window} {threads} 2>&1 | tee {log}"
 
 
@@ -181,8 +186,8 @@ rule transfer_model:
 
 rule pool_model:
     input:
-        lambda job: [paths.raw(database) for database in PARAMS.transfer.pooled[job.model]],
-        lambda job: [path for db in PARAMS.transfer.pooled[job.model] for path in windows_of(db, [window_of(job)])],
+        lambda job: [paths.raw(database) for database in pooled_from(job)],
+        lambda job: [path for database in pooled_from(job) for path in windows_of(database, [window_of(job)])],
     output:
         directory(paths.pooled_model("{model}")),
     params:

@@ -213,7 +213,7 @@ stages:
 
   pool:
     desc: Train the models for new nights, on all databases together.
-    cmd: ${snakemake} pool --allowed-rules pool pool_model
+    cmd: mkdir -p data/models/pooled && ${snakemake} pool --allowed-rules pool pool_model
     params: [databases, resample, window, split, search.database, train, transfer.pooled, report.patient_minutes_per_hour]
     deps:
       - data/raw

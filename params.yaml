@@ -222,9 +222,9 @@ train:
       rate: 1
       window: 31-minute
       tuned_on: [source]
-      design: {filters: 32, dropout: 0.1, stretch: 0.1, spo2: {gain: [0.45, 1.35], delay_s: [-5, 15]}}
-      members: 3
-      recipe: {epochs: 20, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      design: {filters: 32, dropout: 0.3, stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
+      members: 4
+      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
       protocols: {source: [twofold, locked]}
     apnealab-rr:
       family: sequence
@@ -304,9 +304,12 @@ transfer:
       folds: as-from-scratch
       freeze_trunk: false
       recipe: {epochs: 10, batch: 32, learning_rate: 0.002, schedule: cosine, weight_decay: 0.05}
-  pooled: # models for new nights: how often an epoch shows each database's minutes
-    apnealab-spo2: {hugcdn: 1, apnea-ecg: 1, ucddb: 6}
-    apnealab-rr: {hugcdn: 1, apnea-ecg: 1, ucddb: 1}
+  pooled: # the models for new nights
+    apnealab-spo2:
+      repeats: {hugcdn: 1, apnea-ecg: 1, ucddb: 6}
+      design: {spo2: {gain: [0.4, 1.35], delay_s: [-5, 20]}} # wider, for oximeters and scorers that it never met
+    apnealab-rr:
+      repeats: {hugcdn: 1, apnea-ecg: 1, ucddb: 1}
 
 report: {seed: 0, resamples: 2000, confidence: 0.95, patient_minutes_per_hour: 10}
 

@@ -35,7 +35,12 @@ def measure() -> dict[str, Any]:
         models = [
             name for name, model in load_params(study / "params.yaml").train.models.items() if "ecg" in model.signals
         ]
-        os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path.cwd())}
+        os.environ |= {
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            "MALLOC_ARENA_MAX": "1",
+            "PYTHONPATH": str(Path.cwd()),
+        }
         with ThreadPoolExecutor(2) as pool:
             runs = dict(
                 zip(models, pool.map(lambda name: python("-m", __name__, name, cwd=study), models), strict=True)

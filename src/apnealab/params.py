@@ -172,7 +172,7 @@ class Model(Settings):
 
 class Train(Settings):
     seed: int
-    models: dict[Name, Model]
+    models: Annotated[dict[Name, Model], Field(min_length=1)]
 
 
 class Retraining(Settings):
@@ -183,9 +183,14 @@ class Retraining(Settings):
     recipe: Recipe
 
 
+class Pooled(Settings):
+    repeats: Annotated[dict[Name, Count], Field(min_length=1)]
+    design: dict[str, Any] = {}  # in place of the model's own values
+
+
 class Transfer(Settings):
     retrain: dict[Name, Retraining]
-    pooled: dict[Name, Annotated[dict[Name, Count], Field(min_length=1)]] = {}  # model: database: repeats
+    pooled: dict[Name, Pooled] = {}
 
 
 class Report(Settings):
@@ -271,12 +276,12 @@ class Params(Settings):
                     raise ValueError(f"{key}.models: {model_name} is no neural network")
                 if self.retraining(model_name, self.database_named(plan.database)) is not plan:
                     raise ValueError(f"{key}.models: an earlier entry already retrains {model_name}")
-        for name, repeats in self.transfer.pooled.items():
+        for name, pooled in self.transfer.pooled.items():
             require("transfer.pooled", name, self.train.models, "train.models")
             if self.train.models[name].recipe is None or self.train.models[name].evolved:
                 raise ValueError(f"transfer.pooled: {name} is no neural network of a fixed design")
-            for database in repeats:
-                require(f"transfer.pooled.{name}", database, self.databases, "databases")
+            for database in pooled.repeats:
+                require(f"transfer.pooled.{name}.repeats", database, self.databases, "databases")
         return self
 
 

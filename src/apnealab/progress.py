@@ -1,11 +1,14 @@
 """Progress bars with the time left, readable on a terminal and in the log of a parallel job."""
 
 import sys
+import threading
 from typing import Any
 
 from tqdm import tqdm
 
 LOG_INTERVAL_S = 15
+
+tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
 
 
 class _Lines:

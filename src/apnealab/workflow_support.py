@@ -8,7 +8,7 @@ from apnealab.errors import ApnealabError
 from apnealab.files import read_yaml, sha256, write_text
 from apnealab.fingerprint import PACKAGE, fingerprint
 from apnealab.lineage.pipeline import read_pipeline
-from apnealab.models.catalogue import check_models
+from apnealab.models.catalogue import check_models, model_spec
 from apnealab.params import Params, load_params
 
 
@@ -26,6 +26,11 @@ def checked_params() -> Params:
             except ApnealabError as error:
                 raise ApnealabError(f"params.yaml: databases.{name}.layout: {error}") from error
         check_models(params)
+        for name, pooled in params.transfer.pooled.items():
+            spec = model_spec(params, name)
+            spec.model_copy(update={"design": spec.design | pooled.design}).parse_design(
+                f"params.yaml: transfer.pooled.{name}."
+            )
         write_text(passed, key)
     return params
 

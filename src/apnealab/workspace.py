@@ -60,18 +60,18 @@ def _fill(folder: Path, origin: Path, params: str) -> None:
 
 
 def _with_preset(params: str, preset: str) -> str:
-    """Keeps the comments and layout of params.yaml."""
+    """Only the first comment stays, since the others may describe what the preset drops."""
     presets = {path.stem: path for path in sorted(PACKAGE.glob("presets/*.yaml"))}
     if not (path := presets.get(preset, Path(preset))).is_file():
         raise ApnealabError(f"{preset}: is neither a file nor a preset ({', '.join(presets)})")
-    yaml = YAML()
-    yaml.width = 120
-    content, text = yaml.load(params), io.StringIO()
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.width, yaml.sort_base_mapping_type_on_output = 120, False  # type: ignore[assignment]
+    content = yaml.load(params)
     with reading(path, "an overlay on params.yaml"):
         _merge(content, yaml.load(path))
+    validate(Params, content, f"{path}: ")
     yaml.dump(content, text)
-    validate(Params, YAML(typ="safe", pure=True).load(text.getvalue()), f"{path}: ")
-    return text.getvalue()
+    return f"{params.splitlines()[0]}\n{text.getvalue()}"
 
 
 def _merge(content: Any, overlay: Any) -> None:

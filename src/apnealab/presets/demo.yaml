@@ -62,6 +62,6 @@ transfer:
       recipe: {epochs: 4, drop_every: 3}
   pooled:
     others: drop
-    apnealab-spo2: {others: drop, sim-clinic: 1, sim-psg: 1}
+    apnealab-spo2: {repeats: {others: drop, sim-clinic: 1, sim-psg: 1}}
 
 report: {resamples: 500}

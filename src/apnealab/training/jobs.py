@@ -55,11 +55,11 @@ def transfer(params: Params, name: str, database: str) -> None:
 
 def pool(params: Params, name: str) -> None:
     """Where the nights at hand allow no model, a note takes its place."""
-    repeats = params.transfer.pooled[name]
+    repeats, spec = params.transfer.pooled[name].repeats, model_spec(params, name)
     manifests = {database: read_manifest(paths.raw(database)) for database in repeats}
     job = Pooling(
         name,
-        model_spec(params, name),
+        spec.model_copy(update={"design": spec.design | params.transfer.pooled[name].design}),
         params.resample,
         [_cohort(params, name, database) for database in repeats],
         repeats,
