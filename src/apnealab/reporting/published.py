@@ -50,8 +50,8 @@ def paper_tables(study: Study, results: pd.DataFrame) -> list[Section]:
         Section(
             "table-5",
             "Table 5: comparison with the literature",
-            "The published rows are the paper's own and those that it quotes. They differ in data, split and labels. All "
-            "are as printed, also those whose accuracy does not lie between their sensitivity and specificity.",
+            "The published rows are the paper's own and those that it quotes. They differ in data, split and labels. "
+            "All are as printed, also where accuracy is not between sensitivity and specificity.",
             _literature(study, results, theirs.query("table == '5'")),
         ),
     ]
