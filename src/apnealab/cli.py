@@ -1,6 +1,7 @@
 """The `apnealab` command. Each command imports what it needs, so that --help is quick."""
 
 import json
+import os
 import sys
 from dataclasses import asdict
 from functools import partial
@@ -47,6 +48,7 @@ def score(
     summary: Annotated[Path | None, Option(help="Write a CSV file with one row for each night.")] = None,
 ) -> None:
     """Find the apnea minutes of each night, from its SpO2 or ECG."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its products are too small to share out
     from apnealab.scoring.batch import score_files
     from apnealab.scoring.night import find_model, score_night
 

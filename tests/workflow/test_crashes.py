@@ -18,7 +18,7 @@ SEARCH = [sys.executable, "stages/search.py", "3-minute"]
 
 
 def outcome(study):
-    return {path.name: path.read_bytes() for path in study.glob("data/search/*/*")}
+    return {path.name: path.read_bytes() for path in study.glob("data/search/*/[!.]*")}
 
 
 def journalled(study):
@@ -43,14 +43,17 @@ def running(processes):
 @pytest.fixture(scope="module")
 def unbroken(finished, tmp_path_factory):
     study = shutil.copytree(finished, tmp_path_factory.mktemp("unbroken") / "study")
-    edit(study / "params.yaml", "generations: 1", "generations: 3")
+    edit(study / "params.yaml", "population: 2", "population: 4")
+    edit(study / "params.yaml", "generations: 1", "generations: 2")
     run(*SEARCH, 1, cwd=study)
     return outcome(study)
 
 
 @pytest.fixture
 def start(study):
-    edit(study / "params.yaml", "generations: 1", "generations: 3")
+    edit(study / "params.yaml", "population: 2", "population: 4")
+    edit(study / "params.yaml", "generations: 1", "generations: 2")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on ignoring it
     with ExitStack() as stack:
 
         def start(*command, **options):
@@ -76,7 +79,8 @@ def test_after_kill_9_the_next_repro_ends_with_the_same_bytes(study, start, unbr
 
 
 def workers_of(search):
-    return [child for child in psutil.Process(search.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+    children = (child.as_dict(["cmdline"]) | {"process": child} for child in psutil.Process(search.pid).children())
+    return [child["process"] for child in children if "spawn_main" in " ".join(child["cmdline"] or [])]
 
 
 def test_a_dead_worker_is_replaced(study, start, unbroken):

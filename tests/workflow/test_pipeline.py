@@ -34,7 +34,7 @@ def test_the_results_hold_each_minute_and_say_what_they_are(finished):
     assert (twofold["nights"], twofold["subjects"], twofold["epochs"], twofold["caveat"]) == (10, 9, 900, "optimistic")
     assert 0.5 < twofold["kappa_low"] < twofold["kappa"] < twofold["kappa_high"]
     assert (cross["data"], cross["epochs"]) == ("simulated", 60)
-    for table in (finished / "reports/tables").iterdir():
+    for table in finished.glob("reports/tables/*.md"):
         assert "Simulated" in table.read_text()
         assert re.search(r"\d+ of \d+", table.read_text()) or "None." in table.read_text()
     assert {f"figure-{number}.png" for number in (3, 4, 7, 8, 9)} <= {
@@ -45,7 +45,8 @@ def test_the_results_hold_each_minute_and_say_what_they_are(finished):
 
 def test_a_search_parameter_reruns_the_search_and_what_follows(study):
     edit(study / "params.yaml", "generations: 1", "generations: 2")
-    assert repro(study) == ["search", "train", "transfer", "report"]
+    # If the pick stays the same, so do the models, and then DVC rightly skips transfer.
+    assert repro(study) in (["search", "train", "transfer", "report"], ["search", "train", "report"])
     assert "2 candidates are already in" in (study / "logs/search/3-minute.log").read_text()
     assert "reusing" in (study / "logs/train/lda/mine.log").read_text()
 

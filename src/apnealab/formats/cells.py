@@ -36,7 +36,7 @@ def readings(path: Path) -> Iterator[Callable[[], Rows]]:
     if content.startswith(b"PK\x03\x04"):
         yield from _sheets(path)
         return
-    lines = re.split(r"\r*\n|\r", _decode(path, content).rstrip("\x1a\x00\r\n"))
+    lines = _lines(_decode(path, content).rstrip("\x1a\x00\r\n"))
     for separator in SEPARATORS:
         if any(separator in line for line in lines[:1000]):
             yield partial(_split_csv, path, lines, separator)
@@ -65,8 +65,12 @@ def _decode(path: Path, content: bytes) -> str:
     return text.replace("\ufeff", "")
 
 
+def _lines(text: str) -> list[str]:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
 def _tidy(cells: Iterable[str]) -> list[str]:
-    row = [cell.strip() for cell in cells]
+    row = list(map(str.strip, cells))
     return row if any(row) else []
 
 

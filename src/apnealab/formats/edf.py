@@ -5,7 +5,7 @@ records of EDF+D across their gaps.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -107,12 +107,12 @@ def read_marks(path: Path) -> list[Mark]:
     header = read_header(path)
     if not header.annotation_channels:
         return []
-    first_s = _record_onsets(header)[0] if len(header.annotation_channels) < len(header.samples) else 0
+    first_s = _record_onsets(header, [0])[0] if len(header.annotation_channels) < len(header.samples) else 0
     return [
         Mark(text.decode(errors="replace"), float(onset) - first_s, float(duration or 0))
         for place in header.annotation_channels
-        for record in _records(header, place)
-        for onset, duration, texts in TAL.findall(record)
+        for record in header.raw(place)
+        for onset, duration, texts in TAL.findall(record.tobytes())
         for text in texts.split(b"\x14")
         if text
     ]
@@ -139,10 +139,10 @@ def _physical(header: Header, place: int) -> np.ndarray:
 
 def _placed(header: Header, values: np.ndarray, rate: float) -> np.ndarray:
     """Each record at its own time, with NaN between. Files marked as continuous have had gaps too."""
-    onsets_s = _record_onsets(header)
-    onsets_s -= onsets_s[0]
-    if np.allclose(onsets_s, header.record_s * np.arange(header.records), rtol=0, atol=0.5):
+    first_s, last_s = _record_onsets(header, [0, header.records - 1])
+    if abs(last_s - first_s - header.record_s * (header.records - 1)) < 0.5:
         return values
+    onsets_s = _record_onsets(header, range(header.records)) - first_s
     if np.any(np.diff(onsets_s) < header.record_s - max(1 / rate, 0.01)):
         if header.discontinuous:
             raise ApnealabError(f"{header.path}: its data records overlap in time")
@@ -154,17 +154,14 @@ def _placed(header: Header, values: np.ndarray, rate: float) -> np.ndarray:
     return placed
 
 
-def _record_onsets(header: Header) -> np.ndarray:
-    stamps = [TAL.match(record) for place in header.annotation_channels[:1] for record in _records(header, place)]
+def _record_onsets(header: Header, records: Sequence[int]) -> np.ndarray:
+    clocks = [header.raw(place)[records] for place in header.annotation_channels[:1]]
+    stamps = [TAL.match(record.tobytes()) for clock in clocks for record in clock]
     if stamps and all(stamps):
         return np.array([float(stamp[1]) for stamp in stamps if stamp])
     if header.discontinuous:
         raise ApnealabError(f"{header.path}: is discontinuous, and lacks the times of its data records")
-    return header.record_s * np.arange(header.records)
-
-
-def _records(header: Header, place: int) -> Iterator[bytes]:
-    return (record.tobytes() for record in header.raw(place))
+    return header.record_s * np.array(records)
 
 
 def _text(field: bytes) -> str:

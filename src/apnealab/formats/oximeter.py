@@ -120,11 +120,11 @@ def _data_rows(path: Path, table: Table) -> tuple[list[int], list[list[str]]]:
     width, lines = len(table.header), []
     rows: list[list[str]] = []
     for line, row in enumerate(islice(table.rows(), table.first_line, None), table.first_line + 1):
-        if any(row[width:]) and _is_data(row):
+        if len(row) > width and any(row[width:]) and _is_data(row):
             raise ApnealabError(f"{path}: line {line} has {len(filled(row))} cells, and the header has {width}")
         if row[:width] != table.header and (row or (width == 1 and rows)):
             lines.append(line)
-            rows.append(row + [""] * (width - len(row)))
+            rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
     if width == 1 and len(rows) > 2 and not any(row[0] for row in rows[1::2]):  # double-spaced
         return lines[::2], rows[::2]
     skipped = int(len(rows) > 1 and any(rows[0]) and not _is_data(rows[0]))  # a row of units
@@ -159,7 +159,7 @@ def _times(
 ) -> Times:
     problems = []
     for columns in ways:
-        stamps = [_stamp([row[place] for place in columns]) for row in rows]
+        stamps = _stamps([[row[place] for row in rows] for place in columns])
         try:
             times = read_times(stamps, lines, header[columns[-1]], request.hour_jump)
             if (step_s := typical_step(times.seconds)) > LONGEST_STEP_S:
@@ -178,12 +178,12 @@ def _times(
     raise problems[0] if problems else StampError("it has no column of times")
 
 
-def _stamp(cells: list[str]) -> str:
-    if len(cells) == 3:
-        return ":".join(cells)
-    if len(cells) == 2:  # a workbook's date comes with a midnight
-        return f"{cells[0].removesuffix(' 00:00:00')} {cells[1]}" if cells[1] else ""
-    return cells[0]
+def _stamps(columns: list[list[str]]) -> list[str]:
+    if len(columns) == 3:
+        return list(map(":".join, zip(*columns, strict=True)))
+    if len(columns) == 2:  # a workbook's date comes with a midnight
+        return [time and f"{date.removesuffix(' 00:00:00')} {time}" for date, time in zip(*columns, strict=True)]
+    return columns[0]
 
 
 def _on_grid(positions: np.ndarray, values: np.ndarray, step: float, bridged: float) -> np.ndarray:

@@ -18,6 +18,7 @@ CLOCK = re.compile(
 )
 # Clocks without colons: 23.40.00 at the end of a stamp, and 20240305T234000.
 DOTTED, COMPACT = re.compile(r"(^|\s)(\d\d?)\.(\d\d)\.(\d\d)$"), re.compile(r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)(?=Z?$)")
+SECONDS = {f":{second:02}": second for second in range(60)}
 UNITS_S = {
     r"ms|msec|millis|milliseconds?": 0.001, r"us|μs|microseconds?": 1e-6, r"ns": 1e-9,
     r"s|secs?|seconds?": 1, r"mins?|minutes?": 60, r"h|hrs?|hours?": HOUR_S,
@@ -51,11 +52,13 @@ def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJ
         if not _is_hhmmss(numbers):
             return _in_order(numbers * _unit_s(numbers, title), lines, None, None, on_a_clock=False)
         stamps = ["" if np.isnan(n) else f"{n // 10_000:.0f}:{n // 100 % 100:.0f}:{n % 100:.0f}" for n in numbers]
+    if len(stamps) < 2:
+        raise StampError("it has only one row")
     clocks_s, zones_s, dates = _split_stamps(stamps)
     known = np.flatnonzero(np.isfinite(clocks_s))
     if len(known) < 2:
         raise StampError(f"line {lines[0]}: {stamps[0][:40]!r} is not a time")
-    days, first_date = _days([dates[row] for row in known])
+    days, first_date = _days([dates[row] for row in known.tolist()])
     start = first_date + timedelta(seconds=clocks_s[known[0]] % DAY_S)
     seconds = clocks_s.copy()
     if days is None:
@@ -69,20 +72,29 @@ def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJ
 
 def _split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Each one's seconds after midnight, its zone's offset, and the text of its date."""
-    clocks_s, zones_s, dates = np.full(len(stamps), np.nan), np.zeros(len(stamps)), [""] * len(stamps)
-    for row, stamp in enumerate(stamps):
-        if ":" not in stamp:
-            stamp = COMPACT.sub(r"\1 \2:\3:\4", DOTTED.sub(r"\1\2:\3:\4", stamp))
-        if match := CLOCK.search(stamp):
-            hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
-            hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
-            second = float(seconds.replace(",", ".")) if seconds else 0
-            if int(minutes) < 60 and second < 61:
-                clocks_s[row] = hour * HOUR_S + int(minutes) * 60 + second
-                dates[row] = stamp[: match.start()] + " " + stamp[match.end() :]
-            if sign:
-                zones_s[row] = int(f"{sign}1") * (int(zone_hours) * HOUR_S + int(zone_minutes or 0) * 60)
-    return clocks_s, zones_s, dates
+    # The stamps of one minute differ only in two digits, so the rest is parsed once for all of them.
+    minutes: dict[str, int] = {}
+    minute_of, seconds = [], []
+    for stamp in stamps:
+        at = stamp.find(":") + 3
+        second = SECONDS.get(stamp[at : at + 3], 0) if at > 3 else 0
+        minute_of.append(minutes.setdefault(f"{stamp[:at]}:00{stamp[at + 3 :]}" if second else stamp, len(minutes)))
+        seconds.append(second)
+    clocks_s, zones_s, dates = zip(*map(_split_stamp, minutes), strict=True)
+    return np.take(clocks_s, minute_of) + seconds, np.take(zones_s, minute_of), [dates[minute] for minute in minute_of]
+
+
+def _split_stamp(stamp: str) -> tuple[float, float, str]:
+    if ":" not in stamp:
+        stamp = COMPACT.sub(r"\1 \2:\3:\4", DOTTED.sub(r"\1\2:\3:\4", stamp))
+    if not (match := CLOCK.search(stamp)):
+        return np.nan, 0, ""
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
+    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+    second = float(seconds.replace(",", ".")) if seconds else 0.0
+    clock_s = hour * HOUR_S + int(minutes) * 60 + second if int(minutes) < 60 and second < 61 else np.nan
+    zone_s = int(f"{sign}1") * (int(zone_hours) * HOUR_S + int(zone_minutes or 0) * 60) if sign else 0
+    return clock_s, zone_s, f"{stamp[: match.start()]} {stamp[match.end() :]}"
 
 
 def _days(dates: list[str]) -> tuple[np.ndarray | None, datetime]:

@@ -99,7 +99,8 @@ def _changed_outputs(lock: dict, hashes: dict[str, str]) -> Iterator[str]:
 def _changed_raw_files(study: Study) -> Iterator[str]:
     for database, manifest in study.manifests.items():
         folder = paths.raw(database)
-        present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()} - {NAME}
+        present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+        present -= {NAME, ".snakemake_timestamp"}
         for name in sorted(present | set(manifest["files"])):
             if name not in manifest["files"] or name not in present:
                 yield f"{folder / name}: is {'not in the manifest' if name in present else 'missing'}"

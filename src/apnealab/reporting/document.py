@@ -54,6 +54,10 @@ class Section:
     tables: list[Table] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
 
+    @property
+    def has_content(self) -> bool:
+        return bool(self.pictures) or any(table.rows for table in self.tables)
+
 
 def plain(text: str) -> str:
     """Text that Markdown shows as it is."""

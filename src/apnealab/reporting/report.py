@@ -22,7 +22,7 @@ MOST_PANELS = 3
 def write_report(study: Study, stage_inputs: dict[str, list[str]], folder: Path) -> None:
     results, nights = results_table(study), per_night.nights_table(study)
     with drawing.style():
-        sections = [s for s in _sections(study, results, nights, stage_inputs) if s.tables or s.pictures]
+        sections = [s for s in _sections(study, results, nights, stage_inputs) if s.has_content]
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=select_autoescape(["html.jinja"]),

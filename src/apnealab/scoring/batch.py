@@ -1,9 +1,13 @@
 """`apnealab score`: many files, of which a bad one does not stop the others."""
 
 import json
+import multiprocessing
+import os
 import re
+import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +17,13 @@ from apnealab.scoring.exports import EXPORTS, NIGHTS_CSV_START, nights_csv
 from apnealab.scoring.night import ScoredNight
 from apnealab.scoring.summary import NOTICE, describe
 
+FILES_PER_WORKER, MOST_WORKERS = 2, 8
+Scorer = Callable[[Path], ScoredNight]
+
 
 def score_files(
     files: list[Path],
-    score: Callable[[Path], ScoredNight],
+    score: Scorer,
     as_json: bool,
     exports: list[str],
     folder: Path,
@@ -27,10 +34,11 @@ def score_files(
     if summary and (summary.resolve() in inputs or (summary.exists() and not _is_summary(summary))):
         raise ApnealabError(f"{summary}: exists and is no earlier summary, so --summary will not overwrite it")
     rows: list[dict[str, Any]] = []
-    for path, stem in zip(files, _distinct_stems(files), strict=True):
+    for path, stem, night in zip(files, _distinct_stems(files), _scored(files, score), strict=True):
         rows.append({"file": str(path), "model": "", "status": "ok"})
         try:
-            night = score(path)
+            if isinstance(night, ApnealabError):
+                raise night
             rows[-1] |= {"model": night.model} | night.summary
             _show(night, as_json)
             for ending, make in (EXPORTS[name] for name in exports):
@@ -46,6 +54,23 @@ def score_files(
     if any(row["model"] for row in rows):
         print(NOTICE, file=sys.stderr if as_json else sys.stdout)
     return all(row["status"] == "ok" for row in rows)
+
+
+def _scored(files: list[Path], score: Scorer) -> Iterator[ScoredNight | ApnealabError]:
+    """In order. Forked workers need no imports of their own; a fork is safe on Linux, before JAX is imported."""
+    workers = min(len(files) // FILES_PER_WORKER, os.cpu_count() or 1, MOST_WORKERS)
+    if workers < 2 or sys.platform != "linux" or "jax" in sys.modules:
+        yield from map(partial(_try, score), files)
+        return
+    with multiprocessing.get_context("fork").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap(partial(_try, score), files)
+
+
+def _try(score: Scorer, path: Path) -> ScoredNight | ApnealabError:
+    try:
+        return score(path)
+    except ApnealabError as error:
+        return error
 
 
 def _show(night: ScoredNight, as_json: bool) -> None:

@@ -25,9 +25,7 @@ Scorer = Callable[[Design], Score]
 _scorer: Scorer
 
 
-def _start_worker(scorer: Scorer) -> None:
-    global _scorer
-    _scorer = scorer
+def _start_worker() -> None:
     use_one_core()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, by ending its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -39,7 +37,11 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _score(design: Design) -> Score:
+def _score(design: Design, scorer: Scorer | None) -> Score:
+    """The scorer comes with a process's first design. As an argument of its start, a death then would hang us."""
+    global _scorer
+    if scorer is not None:
+        _scorer = scorer
     return _scorer(design)
 
 
@@ -55,10 +57,10 @@ class _Worker:
             self.stop()
         if self._pool is None:
             context = multiprocessing.get_context("spawn")  # JAX does not survive a fork
-            self._pool = ProcessPoolExecutor(1, context, _start_worker, (self._scorer,))
+            self._pool = ProcessPoolExecutor(1, context, _start_worker)
         self._taken += 1
         try:
-            return self._pool.submit(_score, design)
+            return self._pool.submit(_score, design, self._scorer if self._taken == 1 else None)
         except (BrokenProcessPool, BrokenPipeError):  # it died while idle, or while it started
             failed: Future[Score] = Future()
             failed.set_exception(BrokenProcessPool())
