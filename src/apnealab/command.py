@@ -1,5 +1,6 @@
 """Running a command so that a user's mistake ends in one message and no traceback."""
 
+import io
 import sys
 from collections.abc import Callable
 
@@ -14,6 +15,8 @@ def run(*commands: Callable[..., None], summary: str | None = None) -> None:
         app.callback()(lambda: None)  # a program with named commands, however few
     for command in commands:
         app.command()(command)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a user's text need not fit the terminal's encoding
     try:
         app()
     except ApnealabError as error:

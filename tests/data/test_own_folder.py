@@ -61,6 +61,8 @@ def test_a_night_without_a_scoring_is_left_out_and_not_called_normal(tmp_path):
         ("n1-events.csv", "onset,duration,type\n65000,20000,apnea", "outside the recording"),
         ("n1-events.csv", "onset,duration,type\n23:41:05,20,apnea", "line 2: needs a type"),
         ("n1-events.csv", "onset,duration,type\n65,,apnea", "has no length"),
+        ("n1-events.csv", 'onset,duration,type\n"1,300",20,apnea', "a decimal or a thousands mark"),
+        ("n1-events.csv", "onset;duration;type\n1.300;20,5;apnea", "a decimal or a thousands mark"),
         ("n1-events.csv", "a,b\n1,2", "has no header"),
     ],
 )

@@ -107,6 +107,12 @@ def test_a_night_may_start_without_readings(read):
     assert read([header, *(row[:-2] for row in rows[:100]), *rows[100:]]).signal.valid.argmax() == 100
 
 
+def test_a_row_of_units_is_skipped_and_a_first_row_with_an_error_is_not(read):
+    header, first, *rows = lines()
+    assert_reads(read([header, "hh:mm:ss,%", first, *rows]))
+    assert_reads(read([header, first[:-2] + "#DIV/0!", *rows]), np.r_[np.nan, SPO2[1:]])
+
+
 def test_missing_rows_stay_a_gap_unless_there_is_just_one(read):
     content = lines()
     del content[101:161], content[10]

@@ -70,18 +70,28 @@ def _from_table(path: Path) -> list[Mark]:
             names = list(map(simplify, header))
             places = [next((i for i, name in enumerate(names) if re.fullmatch(c, name)), -1) for c in COLUMNS]
             if -1 not in places:
-                return [
-                    _row_mark(f"{path}: line {line}", row, header, places)
+                cells = {
+                    line: _cells(f"{path}: line {line}", row, header, places)
                     for line, row in lines
                     if row and row != header
-                ]
+                }
+                _refuse_thousands(path, [cell for _, *times in cells.values() for cell in times])
+                return [_mark(f"{path}: line {line}", *row) for line, row in cells.items()]
     raise ApnealabError(f"{path}: has no header with the columns onset, duration and type, with times in seconds")
 
 
-def _row_mark(where: str, row: list[str], header: list[str], places: list[int]) -> Mark:
+def _cells(where: str, row: list[str], header: list[str], places: list[int]) -> list[str]:
     if len(filled(row)) > len(filled(header)):
         raise ApnealabError(f"{where} has {len(row)} cells, and the header has {len(header)}")
-    return _mark(where, *((row + [""] * len(header))[place] for place in places))
+    return [(row + [""] * len(header))[place] for place in places]
+
+
+def _refuse_thousands(path: Path, times: list[str]) -> None:
+    """1,300 may be either number, unless other cells show that the comma is decimal; so may 1.300 among commas."""
+    commas, points = ([cell for cell in times if mark in cell and other not in cell] for mark, other in (",.", ".,"))
+    unclear = [cell for cell in commas + points if re.fullmatch(r"\d{1,3}[.,]\d{3}", cell)]
+    if commas and unclear and (points or set(commas) <= set(unclear)):
+        raise ApnealabError(f"{path}: {unclear[0]} may have a decimal or a thousands mark; write plain seconds")
 
 
 def _mark(where: str, name: str, onset: str, duration: str) -> Mark:

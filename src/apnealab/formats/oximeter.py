@@ -127,8 +127,12 @@ def _data_rows(path: Path, table: Table) -> tuple[list[int], list[list[str]]]:
             rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
     if width == 1 and len(rows) > 2 and not any(row[0] for row in rows[1::2]):  # double-spaced
         return lines[::2], rows[::2]
-    skipped = int(len(rows) > 1 and any(rows[0]) and not _is_data(rows[0]))  # a row of units
+    skipped = int(len(rows) > 1 and any(map(_is_unit, rows[0])) and all(_is_unit(cell) or not cell for cell in rows[0]))
     return lines[skipped:], rows[skipped:]
+
+
+def _is_unit(cell: str) -> bool:
+    return not re.search(r"\d", cell) and not NO_READING.fullmatch(cell)
 
 
 def _values(path: Path, cells: list[str], lines: list[int]) -> tuple[np.ndarray, list[str]]:
