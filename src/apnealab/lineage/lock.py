@@ -23,10 +23,9 @@ def present_hashes(paths: set[str]) -> dict[str, str]:
 
     with reading(Path.cwd(), "a DVC repository"), Repo() as repo:
         scratch = HashFileDB(MemoryFileSystem(), "memory://audit")
-        return {
-            path: build(scratch, str(Path(path).absolute()), localfs, "md5", dry_run=True, ignore=repo.dvcignore)[
-                2
-            ].hash_info.value
-            for path in sorted(paths)
-            if Path(path).exists()
-        }
+
+        def hash_of(path: str) -> str:
+            *_, built = build(scratch, str(Path(path).absolute()), localfs, "md5", dry_run=True, ignore=repo.dvcignore)
+            return str(built.hash_info.value)
+
+        return {path: hash_of(path) for path in sorted(paths) if Path(path).exists()}

@@ -27,7 +27,10 @@ def split_faults(study: Study) -> Iterator[str]:
     for window, search in study.searches.items():
         database = search.pick["database"]
         searched = {
-            people[database].get(night) for fold in search.pick["folds"] for side in SIDES for night in fold[side]
+            people[database].get(night, night)
+            for fold in search.pick["folds"]
+            for side in SIDES
+            for night in fold[side]
         }
         if seen := searched & locked[database]:
             yield f"{paths.search(window)}: the search saw the locked {', '.join(sorted(seen))}"
@@ -40,7 +43,10 @@ def split_faults(study: Study) -> Iterator[str]:
         source = study.params.search.database
         for path in paths.pooled_model(model).glob("*.json"):
             used = [night.split("/", 1) for night in read_card(path)["training"]["nights"]]
-            if seen := {people[source].get(night) for database, night in used if database == source} & locked[source]:
+            if (
+                seen := {people[source].get(night, night) for database, night in used if database == source}
+                & locked[source]
+            ):
                 yield f"{path}: was trained on the locked {', '.join(sorted(seen))}"
 
 

@@ -31,7 +31,8 @@ def nights_csv(rows: Iterable[dict[str, Any]]) -> bytes:
 
 def _csv(rows: list[dict[str, Any]]) -> bytes:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(max(rows, key=len)), lineterminator="\n")
+    widest = max(rows, key=len)
+    writer = csv.DictWriter(text, list(widest), lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: _no_formula(cell) for name, cell in row.items()} for row in rows)
     return text.getvalue().encode(errors="backslashreplace")
