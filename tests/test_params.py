@@ -69,3 +69,8 @@ def test_init_with_a_wrong_preset_makes_nothing(tmp_path):
     with pytest.raises(ApnealabError, match=r"mine.yaml: search.populaton: unknown key"):
         create_workspace(tmp_path / "study", str(tmp_path / "mine.yaml"))
     assert not (tmp_path / "study").exists()
+
+
+def test_the_manuals_overlay_for_an_own_cohort_is_valid(tmp_path):
+    (tmp_path / "mine.yaml").write_text((ROOT / "docs/own-cohort.md").read_text().split("\n```yaml\n")[1].split("```")[0])
+    assert list(preset(tmp_path, str(tmp_path / "mine.yaml")).databases) == ["chat"]

@@ -46,4 +46,5 @@ def stage_fingerprint(stage: str) -> str:
 
 
 def _digests(path: Path) -> list[str]:
-    return [sha256(file) for file in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [sha256(file) for file in files if file.is_file() and "__pycache__" not in file.parts]
