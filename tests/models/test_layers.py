@@ -53,6 +53,11 @@ def test_convolution(length, width, stride):
     assert_same(lambda x, k: kernels.conv(x, k, stride), lambda x, k: flax_conv(x, k, strides=stride), x, kernel)
 
 
+@pytest.mark.parametrize("length", [1, 6])
+def test_dense(length):
+    assert_same(kernels.dense, jnp.matmul, normal(4, length, 3), normal(3, 5))
+
+
 @pytest.mark.parametrize(("length", "width", "stride"), SHAPES)
 def test_max_pool_with_ties(length, width, stride):
     x = normal(4, length, 3).round()  # SpO2 is flat for long, so ties are the usual case

@@ -1,4 +1,4 @@
-"""Convolution, max pooling and batch norm for the CPU, on activations shaped [length, channel, batch].
+"""Convolution, dense layers, max pooling and batch norm for the CPU, on activations shaped [length, channel, batch].
 
 XLA's own convolution is slow for the few channels that these networks have. With the batch last, the samples
 under a filter are one contiguous block, so a convolution is a batched matrix product and a pool is a few
@@ -86,6 +86,25 @@ def _conv_backward(stride: int, length: int, saved: tuple[Array, Array], dy: Arr
 
 
 _conv.defvjp(_conv_forward, _conv_backward)
+
+
+def dense(x: Array, kernel: Array) -> Array:
+    """`kernel` is [in, out], and acts at each position."""
+    return _product(x[0], kernel)[None] if len(x) == 1 else jnp.einsum("io,lib->lob", kernel, x)
+
+
+@jax.custom_vjp
+def _product(x: Array, kernel: Array) -> Array:
+    return kernel.T @ x
+
+
+def _product_backward(saved: tuple[Array, Array], dy: Array) -> tuple[Array, Array]:
+    """In the layouts that are there. Autodiff would transpose the operands and the results."""
+    x, kernel = saved
+    return kernel @ dy, jnp.einsum("ib,ob->io", x, dy)
+
+
+_product.defvjp(lambda x, kernel: (_product(x, kernel), (x, kernel)), _product_backward)
 
 
 def depthwise_conv(x: Array, kernel: Array, stride: int) -> Array:

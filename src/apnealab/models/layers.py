@@ -106,7 +106,7 @@ class Dense(nnx.Module):
         self.bias = nnx.Param(per_channel(units, 0))
 
     def __call__(self, x: Array) -> Array:
-        return jnp.einsum("io,lib->lob", self.kernel.get_value(), x) + self.bias.get_value()
+        return kernels.dense(x, self.kernel.get_value()) + self.bias.get_value()
 
 
 def flatten(x: Array) -> Array:

@@ -22,6 +22,9 @@ from apnealab.training.runtime import compile_for_training
 
 STORED = (nnx.Param, nnx.BatchStat)
 WARM_UP_SHARE = 0.1  # of a cosine schedule
+# The leaves of (trained weights, other variables, optimizer's moments). Walking that tree at each call would take
+# as long as a small network's step.
+State = list[Array]
 
 
 class NetworkLearner(Learner):
@@ -41,10 +44,12 @@ class NetworkLearner(Learner):
         if freeze_trunk:
             self._template.trunk.eval()
         self._training_graph = nnx.split(self._template, self._trained, ...)[0]
+        trained, others = nnx.state(self._template, self._trained, ...)
+        self._layout = jax.tree.structure((trained, others, jax.eval_shape(self._optimizer.init, trained)))
         self._template.eval()
         self._predicting_graph = nnx.graphdef(self._template)
         self._begin = compile_for_training(self._optimizer.init)
-        self.step = compile_for_training(self._step)
+        self.step = compile_for_training(self._step, donate=(0,))
         self._log_odds = compile_for_training(lambda state, x: nnx.merge(self._predicting_graph, state)(x))
 
     def starting_from(self, weights: Weights) -> "NetworkLearner":
@@ -53,8 +58,8 @@ class NetworkLearner(Learner):
         learner._start = weights
         return learner
 
-    def _step(self, state: tuple[Any, Any, Any], batch: Batch, rate: Array) -> tuple[tuple[Any, Any, Any], Array]:
-        trained, others, moments = state
+    def _step(self, state: State, batch: Batch, rate: Array) -> tuple[State, Array]:
+        trained, others, moments = jax.tree.unflatten(self._layout, state)
 
         def loss_of(trained: Any) -> tuple[Array, Any]:
             network = nnx.merge(self._training_graph, trained, others, copy=True)
@@ -63,11 +68,12 @@ class NetworkLearner(Learner):
 
         (loss, others), gradients = jax.value_and_grad(loss_of, has_aux=True)(trained)
         updates, moments = self._optimizer.update(gradients, moments, trained)
-        return (jax.tree.map(lambda weight, update: weight - rate * update, trained, updates), others, moments), loss
+        trained = jax.tree.map(lambda weight, update: weight - rate * update, trained, updates)
+        return jax.tree.leaves((trained, others, moments)), loss
 
-    def begin(self, network: Network) -> tuple[Any, Any, Any]:
+    def begin(self, network: Network) -> State:
         trained, others = nnx.state(network, self._trained, ...)
-        return trained, others, self._begin(trained)
+        return jax.tree.leaves((trained, others, self._begin(trained)))
 
     def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
         epochs, members = self.recipe.epochs, self.spec.members
@@ -90,7 +96,7 @@ class NetworkLearner(Learner):
                         bar.update()
                     if not np.isfinite(losses[member, epoch]):
                         raise NotTrainableError("training diverged")
-                nnx.update(network, *state[:2])
+                nnx.update(network, *jax.tree.unflatten(self._layout, state)[:2])
                 weights |= {name: np.asarray(value.get_value()) for name, value in _named(network, str(member))}
         parameters = sum(leaf.size for leaf in jax.tree.leaves(nnx.state(self._template, nnx.Param)))
         return Fit(weights, members * parameters, losses.mean(axis=0).round(6).tolist())

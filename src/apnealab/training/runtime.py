@@ -20,6 +20,7 @@ def use_one_core() -> None:
     One thread per process is the fastest use of several cores, and makes sums independent of how many there are.
     """
     os.environ["PJRT_NPROC"] = "1"
+    jax.config.update("jax_cpu_enable_async_dispatch", False)  # handing a step to another thread only costs
     if platform.libc_ver()[0] == "glibc":
         # Otherwise each step's buffers go back to the kernel, and come again as page faults.
         libc = ctypes.CDLL(None)
@@ -27,6 +28,6 @@ def use_one_core() -> None:
             libc.mallopt(option, value)
 
 
-def compile_for_training(function: Callable[..., Any]) -> Callable[..., Any]:
+def compile_for_training(function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Callable[..., Any]:
     options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else {}
-    return jax.jit(function, compiler_options=options)
+    return jax.jit(function, donate_argnums=donate, compiler_options=options)
