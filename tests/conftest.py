@@ -8,7 +8,9 @@ from apnealab.training.runtime import use_one_core
 
 from support import ROOT
 
-MIRROR = Path(os.environ.get("APNEALAB_MIRROR", ROOT.parent / "shared" / "mirror")).resolve()
+# Kept under a name of its own, because parallel workers inherit the environment as it is changed below.
+GIVEN = os.environ.get("APNEALAB_MIRROR", str(ROOT.parent / "shared" / "mirror"))
+MIRROR = Path(os.environ.setdefault("APNEALAB_TEST_MIRROR", GIVEN)).resolve()
 
 # Whatever a test starts finds this environment's programs, and cannot reach a real download host.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
