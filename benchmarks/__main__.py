@@ -13,7 +13,7 @@ from apnealab.errors import ApnealabError
 from apnealab.files import read_json, write_json
 
 FORMAT = 1
-NAMES = ["scoring", "raw_ecg"]
+NAMES = ["steps", "scoring", "raw_ecg"]
 RESULTS = paths.REPORTS / "benchmarks.json"
 
 

@@ -11,6 +11,9 @@ from pathlib import Path
 
 from apnealab.errors import ApnealabError
 
+# As the Snakefile starts each job.
+ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -19,11 +22,12 @@ class Run:
     output: str
 
 
-def python(*arguments: object, cwd: Path) -> Run:
+def python(*arguments: object, cwd: Path, env: dict[str, str] | None = None) -> Run:
     command = [sys.executable, *map(str, arguments)]
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])} | (env or {})
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
-        with subprocess.Popen(command, cwd=cwd, stdout=output, stderr=output) as process:
+        with subprocess.Popen(command, cwd=cwd, env=env, stdout=output, stderr=output) as process:
             _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         output.seek(0)

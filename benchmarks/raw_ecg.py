@@ -1,7 +1,6 @@
 """One epoch of each raw-ECG model, on a simulated database of Apnea-ECG's size: 70 nights of 8 hours at 100 Hz."""
 
 import json
-import os
 import sys
 import tempfile
 import time
@@ -18,7 +17,7 @@ from apnealab.training.cohort import load_cohort
 from apnealab.training.protocols import make_learner
 from apnealab.training.runtime import use_one_core
 from apnealab.workspace import create_workspace
-from benchmarks.harness import python
+from benchmarks.harness import ONE_CORE, python
 
 DATABASE, YARDSTICK = "apnea-ecg", "thompson-500"
 OVERLAY = f"databases: {{{DATABASE}: {{source: simulator, simulation: {{nights: 70, minutes: 480}}}}}}"
@@ -35,16 +34,9 @@ def measure() -> dict[str, Any]:
         models = [
             name for name, model in load_params(study / "params.yaml").train.models.items() if "ecg" in model.signals
         ]
-        os.environ |= {
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "MALLOC_ARENA_MAX": "1",
-            "PYTHONPATH": str(Path.cwd()),
-        }
         with ThreadPoolExecutor(2) as pool:
-            runs = dict(
-                zip(models, pool.map(lambda name: python("-m", __name__, name, cwd=study), models), strict=True)
-            )
+            done = pool.map(lambda name: python("-m", __name__, name, cwd=study, env=ONE_CORE), models)
+            runs = dict(zip(models, done, strict=True))
     found = {
         name: json.loads(run.output.splitlines()[-1]) | {"peak_gb": round(run.peak_gb, 2)} for name, run in runs.items()
     }
