@@ -223,7 +223,8 @@ train:
       window: 31-minute
       tuned_on: [source]
       design: {filters: 32, dropout: 0.3, stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      members: 4
+      members: 3
+      blend: {family: oximetry_features, design: {classifier: ann}, share: 0.4, offset: 0.2}
       recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
       protocols: {source: [twofold, locked]}
     apnealab-rr:

@@ -72,5 +72,7 @@ def test_init_with_a_wrong_preset_makes_nothing(tmp_path):
 
 
 def test_the_manuals_overlay_for_an_own_cohort_is_valid(tmp_path):
-    (tmp_path / "mine.yaml").write_text((ROOT / "docs/own-cohort.md").read_text().split("\n```yaml\n")[1].split("```")[0])
+    (tmp_path / "mine.yaml").write_text(
+        (ROOT / "docs/own-cohort.md").read_text().split("\n```yaml\n")[1].split("```")[0]
+    )
     assert list(preset(tmp_path, str(tmp_path / "mine.yaml")).databases) == ["chat"]

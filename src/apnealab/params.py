@@ -153,6 +153,13 @@ class Search(Settings):
     recipe: Recipe
 
 
+class Blend(Settings):
+    family: Name  # of the partner, which is no neural network
+    design: dict[str, Any]
+    share: Share  # the partner's, of the log-odds
+    offset: float = 0  # added to the log-odds
+
+
 class Model(Settings):
     family: Name
     signals: Annotated[list[SignalName], Field(min_length=1)] = ["spo2"]
@@ -163,6 +170,7 @@ class Model(Settings):
     tuned_on: list[Name] = []  # databases whose development subjects chose its design or recipe
     recipe: Recipe | None = None
     members: Count = 1
+    blend: Blend | None = None
     balance: bool = False
     label_rule: RuleName | None = None
     protocols: dict[Name, Annotated[list[ProtocolName], Field(min_length=1)]]

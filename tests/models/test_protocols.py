@@ -2,11 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.metrics import score
 from apnealab.models.catalogue import model_spec
 from apnealab.models.model_file import load_model
+from apnealab.params import Blend
+from apnealab.training.blend import SUREST
 from apnealab.training.pooled import Pooling
 from apnealab.training.protocols import Training, make_learner
 from apnealab.training.transfer import Target, Transfer
@@ -119,3 +122,15 @@ def test_a_model_trains_by_its_own_rule_where_the_scoring_allows_it(source):
     own = replace(windows, index=windows.index.assign(**{"half-of-event": ~windows.index["label"]}))
     assert (learner.labels(windows) == windows.index["label"]).all()
     assert (learner.labels(own) != windows.index["label"]).all()
+
+
+def test_a_blend_averages_the_log_odds_of_its_two_models(tmp_path):
+    blend = Blend(family="oximetry_features", design={"classifier": "lda"}, share=0.25, offset=0.5)
+    alone = changed(SPEC, inputs={"window": PARAMS.window["15-minute"]})
+    cohort = simulated_cohort(alone.inputs, nights=4)
+    found = {}
+    for name, spec in {"main": alone, "partner": alone.partner(blend), "both": changed(alone, blend=blend)}.items():
+        (experiment,) = Training("m", spec, PARAMS.resample, cohort, ["locked"], 0).run(tmp_path / name)
+        found[name] = logit(experiment.predictions["probability"].to_numpy(float).clip(SUREST, 1 - SUREST))
+    np.testing.assert_allclose(found["both"], 0.75 * found["main"] + 0.25 * found["partner"] + 0.5, atol=1e-4)
+    assert load_model(tmp_path / "both/locked-1").spec.blend == blend

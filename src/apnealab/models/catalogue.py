@@ -26,6 +26,7 @@ def model_spec(params: Params, name: str, evolved_design: dict[str, Any] | None 
         inputs=Inputs(signals=model.signals, rate=model.rate or params.search.rate, window=params.window[model.window]),
         recipe=model.recipe,
         members=model.members,
+        blend=model.blend,
         balance=model.balance,
         label_rule=model.label_rule,
     )
@@ -47,6 +48,8 @@ def check_models(params: Params) -> None:
         design = spec.parse_design(where)
         for variant in grid_specs(spec, model.grid):
             variant.parse_design(f"{where}grid: ")
+        if model.blend:
+            spec.partner(model.blend).parse_design(f"{where}blend.")
         if not isinstance(design, NetworkDesign) and model.members > 1:
             raise ApnealabError(f"{where}members: only neural networks form ensembles")
         mixes_people = any("random-epochs" in protocols for protocols in model.protocols.values())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from apnealab.errors import ApnealabError
-from apnealab.params import Recipe, RuleName, Settings, SignalName, Window, validate
+from apnealab.params import Blend, Recipe, RuleName, Settings, SignalName, Window, validate
 
 if TYPE_CHECKING:
     from apnealab.models.layers import Network
@@ -87,8 +87,12 @@ class Spec(Settings):
     inputs: Inputs
     recipe: Recipe | None = None
     members: int = 1
+    blend: Blend | None = None
     balance: bool = False
     label_rule: RuleName | None = None
+
+    def partner(self, blend: Blend) -> "Spec":
+        return Spec(family=blend.family, design=blend.design, inputs=self.inputs)
 
     def parse_design(self, where: str = "") -> NetworkDesign | ClassicalDesign:
         """`where` starts a complaint, and is followed by the key."""

@@ -128,7 +128,7 @@ def _probabilities(model: TrainedModel, signals: list[Signal], minutes: int) -> 
     )
     rows = np.arange(len(windows.index))
     try:
-        if isinstance(design, NetworkDesign) and design.runs_in_numpy:
+        if isinstance(design, NetworkDesign) and design.runs_in_numpy and not spec.blend:
             found = predict_in_numpy(spec, design, model.weights, windows, rows)
         else:
             from apnealab.training.protocols import make_learner  # imports JAX

@@ -9,7 +9,7 @@ from apnealab.evaluation.experiments import load_experiments, save_experiments
 from apnealab.files import write_text
 from apnealab.fingerprint import code_fingerprint, fingerprint
 from apnealab.models.catalogue import model_spec
-from apnealab.models.family import family_module
+from apnealab.models.family import Spec, family_module
 from apnealab.models.model_file import load_model
 from apnealab.params import Params
 from apnealab.store import build_once
@@ -32,7 +32,7 @@ def train(params: Params, name: str, database: str, evolved_design: dict[str, An
         model.random_folds,
         model.grid,
     )
-    _run(job, "train", name, database, model.family)
+    _run(job, "train", name, database, job.spec)
 
 
 def transfer(params: Params, name: str, database: str) -> None:
@@ -50,7 +50,7 @@ def transfer(params: Params, name: str, database: str) -> None:
                 split = from_scratch[0] if from_scratch else "grouped"
             targets.append(Target(_cohort(params, name, target), split))
     job = Transfer(source, models, targets, retraining, params.train.seed)
-    _run(job, "transfer", name, database, params.train.models[name].family)
+    _run(job, "transfer", name, database, model_spec(params, name))
 
 
 def pool(params: Params, name: str) -> None:
@@ -59,7 +59,7 @@ def pool(params: Params, name: str) -> None:
     manifests = {database: read_manifest(paths.raw(database)) for database in repeats}
     job = Pooling(
         name,
-        spec.model_copy(update={"design": spec.design | params.transfer.pooled[name].design}),
+        spec.model_copy(update={"design": spec.design | params.transfer.pooled[name].design, "blend": None}),
         params.resample,
         [_cohort(params, name, database) for database in repeats],
         repeats,
@@ -76,7 +76,7 @@ def pool(params: Params, name: str) -> None:
         except NotTrainableError as reason:
             write_text(folder / "model" / "not-run.txt", f"{reason}\n")
 
-    build_once(_entry(job, "pool", name, job.spec.family), build, {"model": paths.pooled_model(name)})
+    build_once(_entry(job, "pool", name, job.spec), build, {"model": paths.pooled_model(name)})
 
 
 def _cohort(params: Params, name: str, database: str) -> Cohort:
@@ -84,14 +84,15 @@ def _cohort(params: Params, name: str, database: str) -> Cohort:
     return load_cohort(database, params.databases[database].simulated, params.train.models[name].window, inputs)
 
 
-def _run(job: Training | Transfer, stage: str, name: str, database: str, family: str) -> None:
+def _run(job: Training | Transfer, stage: str, name: str, database: str, spec: Spec) -> None:
     def build(folder: Path) -> None:
         save_experiments(folder / "predictions", job.run(folder / "models"))
 
     outputs = {"models": paths.models(stage, name, database), "predictions": paths.predictions(stage, name, database)}
-    build_once(_entry(job, stage, name, family), build, outputs)
+    build_once(_entry(job, stage, name, spec), build, outputs)
 
 
-def _entry(job: object, stage: str, name: str, family: str) -> Path:
-    key = fingerprint(job, code_fingerprint(type(job).__module__, family_module(family)))
+def _entry(job: object, stage: str, name: str, spec: Spec) -> Path:
+    families = [family_module(part.family) for part in (spec, spec.blend) if part]
+    key = fingerprint(job, code_fingerprint(type(job).__module__, *families))
     return paths.STORE / stage / name / key[:24]

@@ -16,6 +16,7 @@ from apnealab.models.family import NetworkDesign, Spec
 from apnealab.models.model_file import TrainedModel, save_model
 from apnealab.params import Resample
 from apnealab.seeds import generator
+from apnealab.training.blend import BlendedLearner
 from apnealab.training.classical import ClassicalLearner
 from apnealab.training.cohort import Cohort
 from apnealab.training.learner import Fit, Learner, NotTrainableError
@@ -24,6 +25,9 @@ from apnealab.training.views import judged_windows, views
 
 
 def make_learner(spec: Spec) -> Learner:
+    if spec.blend:
+        main = make_learner(spec.model_copy(update={"blend": None}))
+        return BlendedLearner(spec, spec.blend, main, make_learner(spec.partner(spec.blend)))
     design = spec.parse_design()
     return NetworkLearner(spec, design) if isinstance(design, NetworkDesign) else ClassicalLearner(spec, design)
 

@@ -43,7 +43,7 @@ class Transfer:
         spec = next(iter(self.models.values())).spec
         runs = {"cross": partial(self._cross, make_learner(spec))}
         if self.retraining and isinstance(design := spec.parse_design(), NetworkDesign):
-            new_spec = spec.model_copy(update={"recipe": self.retraining.recipe})
+            new_spec = spec.model_copy(update={"recipe": self.retraining.recipe, "blend": None})
             learner = NetworkLearner(new_spec, design, self.retraining.freeze_trunk)
             runs["transfer"] = partial(self._retrain, learner, model_folder)
         experiments = []
