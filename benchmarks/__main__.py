@@ -1,4 +1,4 @@
-"""Run the benchmarks, or those named, and write reports/benchmarks.json."""
+"""Run the usual benchmarks, or those named, and write reports/benchmarks.json."""
 
 import importlib
 import os
@@ -13,7 +13,8 @@ from apnealab.errors import ApnealabError
 from apnealab.files import read_json, write_json
 
 FORMAT = 1
-NAMES = ["steps", "scoring", "raw_ecg"]
+USUAL = ["steps", "search", "scaling", "scoring"]
+NAMES = [*USUAL, "strategies", "raw_ecg", "long_search"]
 RESULTS = paths.REPORTS / "benchmarks.json"
 
 
@@ -26,7 +27,7 @@ def processor() -> str:
 def main(names: Annotated[list[str] | None, Argument()] = None) -> None:
     if unknown := set(names or []) - set(NAMES):
         raise ApnealabError(f"there is no benchmark {unknown.pop()!r}; there are {', '.join(NAMES)}")
-    for name in names or NAMES:
+    for name in names or USUAL:
         measured = importlib.import_module(f"benchmarks.{name}").measure()
         machine = {"machine": f"{processor()}, {os.cpu_count()} cores"}
         write_json(

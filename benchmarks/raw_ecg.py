@@ -2,10 +2,8 @@
 
 import json
 import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,21 +14,17 @@ from apnealab.params import load_params
 from apnealab.training.cohort import load_cohort
 from apnealab.training.protocols import make_learner
 from apnealab.training.runtime import use_one_core
-from apnealab.workspace import create_workspace
 from benchmarks.harness import ONE_CORE, python
+from benchmarks.study import prepare, scratch_study, simulated
 
 DATABASE, YARDSTICK = "apnea-ecg", "thompson-500"
-OVERLAY = f"databases: {{{DATABASE}: {{source: simulator, simulation: {{nights: 70, minutes: 480}}}}}}"
-PREDICTED_NIGHTS = 2
+NIGHTS, MINUTES, PREDICTED_NIGHTS = 70, 480, 2
 
 
 def measure() -> dict[str, Any]:
     """Each model has a process and a core to itself, as under Snakemake."""
-    with tempfile.TemporaryDirectory() as scratch:
-        (overlay := Path(scratch, "overlay.yaml")).write_text(OVERLAY)
-        create_workspace(study := Path(scratch, "study"), str(overlay))
-        for stage in ("download", "resample", "label", "window"):
-            python(f"stages/{stage}.py", DATABASE, cwd=study)
+    with scratch_study({"databases": {DATABASE: simulated(NIGHTS, MINUTES)}}) as study:
+        prepare(study, DATABASE)
         models = [
             name for name, model in load_params(study / "params.yaml").train.models.items() if "ecg" in model.signals
         ]

@@ -1,0 +1,44 @@
+"""A peer: the same NSGA-II, with stock layers, in one process that has all cores, training every candidate in full."""
+
+import numpy as np
+
+from apnealab.evaluation.metrics import score_calls
+from apnealab.models.mostafa import Design
+from apnealab.params import Params
+from apnealab.search.candidate import OBJECTIVES, Score, Trial, count_parameters
+from apnealab.search.evolve import evolve
+from apnealab.search.outcome import Outcome
+from apnealab.search.run import load_trial
+from apnealab.seeds import generator
+from apnealab.training.loop import learning_rates
+from benchmarks.stock_flax import StockTrainer
+
+
+def plain_search(params: Params, window: str) -> Outcome:
+    trial, seed = load_trial(params, window), int(generator(params.search.seed, window).integers(2**31))
+    rng = np.random.default_rng(seed)
+    tables = evolve(params.search, seed, lambda designs: [_score(params, trial, design, rng) for design in designs])
+    return Outcome(*tables, pick={})
+
+
+def _score(params: Params, trial: Trial, design: Design, rng: np.random.Generator) -> Score:
+    recipe, windows = params.search.recipe, trial.windows
+    trainer, labels = StockTrainer(design, windows.length), windows.index["label"].to_numpy(dtype=bool)
+
+    def in_batches(rows: np.ndarray) -> np.ndarray:
+        return np.resize(rows, (-(-len(rows) // recipe.batch), recipe.batch))
+
+    def inputs(rows: np.ndarray) -> np.ndarray:
+        return design.prepare(windows.gather(rows), trial.spec.inputs)
+
+    scores = []
+    for fold in trial.folds:
+        train, test = windows.rows_of(fold.train), windows.rows_of(fold.test)
+        trainer.restart(int(rng.integers(2**31)))
+        for rates in learning_rates(recipe, len(in_batches(train))):
+            for rows, rate in zip(in_batches(rng.permutation(train)), rates, strict=True):
+                trainer.step(inputs(rows), labels[rows], rate)
+        probabilities = np.concatenate([trainer.predict(inputs(rows)) for rows in in_batches(test)])
+        scores.append(score_calls(labels[test], probabilities[: len(test)]))
+    means = (float(np.mean([fold[name] for fold in scores])) for name in OBJECTIVES)
+    return Score("ok", count_parameters(design, windows.length), *means)

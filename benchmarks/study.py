@@ -1,0 +1,44 @@
+"""Throwaway studies for the benchmarks to run in."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from apnealab.workspace import create_workspace
+from benchmarks.harness import ONE_CORE, Run, python
+
+DATA_STAGES = ["download", "resample", "label", "window"]
+HUGCDN_NIGHTS, HUGCDN_MINUTES = 82, 408
+
+
+@contextmanager
+def scratch_study(overlay: dict[str, Any]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        (preset := Path(scratch, "overlay.yaml")).write_text(json.dumps(overlay))
+        create_workspace(study := Path(scratch, "study"), str(preset))
+        yield study
+
+
+def simulated(nights: int, minutes: int) -> dict[str, Any]:
+    return {"source": "simulator", "simulation": {"nights": nights, "minutes": minutes}}
+
+
+def prepare(study: Path, database: str) -> dict[str, Run]:
+    return {stage: python(f"stages/{stage}.py", database, cwd=study, env=ONE_CORE) for stage in DATA_STAGES}
+
+
+def search_data() -> str:
+    return "real" if os.environ.get("APNEALAB_MIRROR") else "simulated"
+
+
+@contextmanager
+def search_study(**search: Any) -> Iterator[Path]:
+    """Ready for a search of HuGCDN: the mirror's if one is set, else a simulated one of its size."""
+    source = {} if search_data() == "real" else simulated(HUGCDN_NIGHTS, HUGCDN_MINUTES)
+    with scratch_study({"databases": {"hugcdn": source}, "search": search}) as study:
+        prepare(study, "hugcdn")
+        yield study
