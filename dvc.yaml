@@ -2,7 +2,9 @@
 # --allowed-rules keeps Snakemake from rebuilding an earlier stage's outputs, which DVC owns.
 # DVC's own lock covers the run, and Snakemake's would outlive a crash, hence --nolock.
 vars:
-  - snakemake: snakemake --cores all --nolock --rerun-incomplete --quiet rules host --scheduler greedy
+  - snakemake: >-
+      snakemake --profile "\${SNAKEMAKE_PROFILE:-profiles/local}"
+      --nolock --rerun-incomplete --quiet rules host --scheduler greedy
 
 stages:
   download:

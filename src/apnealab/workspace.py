@@ -17,6 +17,7 @@ LIBRARY = Path("src", PACKAGE.name)
 WORKFLOW = [
     "dvc.yaml",
     "Snakefile",
+    "profiles",
     "stages",
     ".dvc/config",
     ".dvcignore",

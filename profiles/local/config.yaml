@@ -1,0 +1,2 @@
+# What `dvc repro` uses unless SNAKEMAKE_PROFILE names another.
+cores: all
