@@ -78,6 +78,19 @@ def test_after_kill_9_the_next_repro_ends_with_the_same_bytes(study, start, unbr
     assert outcome(study) == unbroken
 
 
+def test_after_a_write_fails_midway_the_next_run_ends_with_the_same_bytes(study, start, unbroken):
+    (journal,) = study.glob(".store/search/*")
+    room = journal.stat().st_size * 7 // 4  # it holds two entries, so the fourth or so is cut short
+    limit = f"import os, resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    options = {"cwd": study, "check": False, "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
+    failed = run("python", "-c", f"{limit}; os.execv(sys.argv[1], sys.argv[1:])", *SEARCH, 2, **options)
+    assert failed.returncode == 1
+    assert failed.stdout.endswith("The next run goes on from here.\n")
+    assert journal.stat().st_size == room
+    run(*SEARCH, 2, cwd=study)
+    assert outcome(study) == unbroken
+
+
 def workers_of(search):
     children = (child.as_dict(["cmdline"]) | {"process": child} for child in psutil.Process(search.pid).children())
     return [child["process"] for child in children if "spawn_main" in " ".join(child["cmdline"] or [])]
