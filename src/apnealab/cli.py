@@ -92,7 +92,7 @@ def check(
     from apnealab.files import write_text
     from apnealab.params import load_params
 
-    tolerance, metrics = load_params().check.tolerance, paths.REPORTS / "metrics.json"
+    settings, metrics = load_params().check, paths.REPORTS / "metrics.json"
     if accept:
         if not baseline.endswith(".json"):
             raise ApnealabError(f"{baseline}: --accept writes a .json file; a revision is accepted by committing")
@@ -101,7 +101,7 @@ def check(
         print(f"{baseline} now holds the present metrics.")
         return
     now = gate.read_metrics(metrics)
-    comparisons = gate.compare(gate.read_baseline(baseline, metrics), now, tolerance)
+    comparisons = gate.compare(gate.read_baseline(baseline, metrics), now, settings)
     print(gate.markdown(comparisons))
     sys.exit(any(one.failed for one in comparisons))
 

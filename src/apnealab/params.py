@@ -208,8 +208,16 @@ class Report(Settings):
     patient_minutes_per_hour: Positive
 
 
+Tolerance = dict[Literal["accuracy", "kappa", "auc"], NotNegative]
+
+
 class Check(Settings):
-    tolerance: dict[Literal["accuracy", "kappa", "auc"], NotNegative]
+    tolerance: Tolerance
+    by_model: dict[Name, Tolerance] = {}
+
+    def allowed_fall(self, model: str, rate: Any) -> float:
+        """A rate without a tolerance may not fall at all."""
+        return (self.tolerance | self.by_model.get(model, {})).get(rate, 0)
 
 
 class Params(Settings):
@@ -290,6 +298,8 @@ class Params(Settings):
                 raise ValueError(f"transfer.pooled: {name} is no neural network of a fixed design")
             for database in pooled.repeats:
                 require(f"transfer.pooled.{name}.repeats", database, self.databases, "databases")
+        for name in self.check.by_model:
+            require("check.by_model", name, self.train.models, "train.models")
         return self
 
 

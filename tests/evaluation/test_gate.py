@@ -2,6 +2,7 @@ import pytest
 
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.gate import compare, markdown, read_baseline
+from apnealab.params import Check
 
 BASELINE = {("m", "kappa"): 0.7, ("m", "minutes"): 100}
 
@@ -21,9 +22,15 @@ BASELINE = {("m", "kappa"): 0.7, ("m", "minutes"): 100}
     ],
 )
 def test_what_fails_the_gate(now, verdicts):
-    comparisons = compare(BASELINE, now, {"kappa": 0.03})
+    comparisons = compare(BASELINE, now, Check(tolerance={"kappa": 0.03}))
     assert [one.verdict for one in comparisons if one.failed] == verdicts
     assert markdown(comparisons).endswith("Passed.") == (not verdicts)
+
+
+def test_a_models_own_tolerance_holds_for_it_alone():
+    settings = Check(tolerance={"kappa": 0.03}, by_model={"noisy": {"kappa": 0.2}})
+    before, now = ({("noisy", "kappa"): kappa, ("steady", "kappa"): kappa} for kappa in (0.7, 0.6))
+    assert [one.experiment for one in compare(before, now, settings) if one.failed] == ["steady"]
 
 
 @pytest.mark.parametrize("text", ['{"format": 1}', '{"format": 1, "m": {"kappa": NaN}}', '{"format": 2}', "[]", ""])

@@ -3,7 +3,7 @@
 import json
 import math
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from tabulate import tabulate
 
 from apnealab.errors import ApnealabError, reading
+from apnealab.params import Check
 
 FORMAT = 1  # of metrics.json
 COUNT = "minutes"
@@ -75,10 +76,8 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def compare(
-    baseline: dict[tuple[str, ...], Any], now: dict[tuple[str, ...], Any], tolerance: Mapping[Any, float]
-) -> list[Comparison]:
-    """Higher is better for every rate. A rate without a tolerance may not fall at all."""
+def compare(baseline: dict[tuple[str, ...], Any], now: dict[tuple[str, ...], Any], settings: Check) -> list[Comparison]:
+    """Higher is better for every rate. A key ends with the model and the metric."""
 
     def verdict(key: tuple[str, ...]) -> str:
         if key not in now:
@@ -91,7 +90,7 @@ def compare(
             return "same"
         if key[-1] == COUNT:
             return "OTHER MINUTES"
-        allowed = tolerance.get(key[-1], 0)
+        allowed = settings.allowed_fall(*key[-2:])
         return "REGRESSION" if change < -allowed else "better" if change > allowed else "within tolerance"
 
     return [
