@@ -144,3 +144,16 @@ def test_a_wfdb_record_by_any_of_its_names_and_in_millivolts(tmp_path):
     (tmp_path / "n.hea").write_text("n 1 100 99999999999\nn.dat 16 200 12 0 0 0 0 ECG\n")
     with pytest.raises(ApnealabError, match="the limit is 7"):
         read_channel(tmp_path / "n.hea", Request())
+
+
+def test_the_eeg_electrode_o2_is_not_taken_for_spo2(read):
+    assert read(edf(("O1", "O2", "ECG"))).label == "ECG"
+    assert read(edf(("O2", "Sat O2"))).label == "Sat O2"
+    assert read(edf(("Flow", "O2"))).label == "O2"
+
+
+def test_samples_are_unsigned_where_the_digital_range_says_so(read):
+    content = edf(("SpO2",))
+    digital_min, samples = 256 + 16 + 80 + 8 + 8 + 8, np.frombuffer(content[512:], "<i2").astype(int) + 2**15
+    header = patched(patched(content[:512], digital_min, "0"), digital_min + 8, "65535")
+    np.testing.assert_allclose(read(header + samples.astype("<u2").tobytes()).signal.values, SPO2, atol=0.01)

@@ -36,15 +36,25 @@ FORMS = [
     ("time,spo2", "{u},{v:.0f}"),
     ("time,spo2", "{u}000,{v:.0f}"),
     ("time,spo2", "{d:.8f},{v:.0f}"),
+    ("time,spo2", "{t:%y%m%d%H%M%S},{v:.0f}"),
+    ("time,spo2", "{t:%Y%m%d_%H%M%S},{v:.0f}"),
+    ("time,spo2", "{midnight_s},{v:.0f}"),
+    ("Hour,Min,Sec,SpO2", "{t:%H,%M,%S},{v:.0f}*"),
+    ("Epoch,Time,SpO2", "{epoch},{t:%H:%M:%S},{v:.0f}"),
+    ("Epoch,Minute,Time,SpO2", "{epoch},{m:.0f},{t:%H:%M:%S},{v:.0f}"),
+    ("Epoch,Seconds,SpO2", "{epoch},{s},{v:.0f}"),
+    (",SpO2", "{t:%Y-%m-%d %H:%M:%S},{v:.0f}"),
+    ("Datum;Tid;SpO2", "{t:%Y-%m-%d;%H:%M:%S};{v:.0f}"),
+    ("subject,stage,position,seconds,spo2", "P7,N2,supine,{s},{v:.0f}"),
 ]
 
 
 def lines(form=FORMS[0], step=1, start=START, values=SPO2):
-    header, row = form
-    return [header] + [
-        row.format(t=start + timedelta(seconds=s), s=s, m=s / 60, u=1709683080 + s, d=45356.99 + s / 86400, v=values[s])
-        for s in range(0, len(values), step)
-    ]
+    def fields(s):
+        counts = {"s": s, "m": s / 60, "epoch": s // 30 + 1, "midnight_s": (86_280 + s) % 86_400}
+        return counts | {"t": start + timedelta(seconds=s), "u": 1709683080 + s, "d": 45356.99 + s / 86400}
+
+    return [form[0]] + [form[1].format(v=values[s], **fields(s)) for s in range(0, len(values), step)]
 
 
 @pytest.fixture
@@ -113,6 +123,41 @@ def test_a_row_of_units_is_skipped_and_a_first_row_with_an_error_is_not(read):
     assert_reads(read([header, first[:-2] + "#DIV/0!", *rows]), np.r_[np.nan, SPO2[1:]])
 
 
+def test_a_row_of_units_gives_the_unit_of_time(read):
+    header, *rows = lines(("time,spo2", "{m:.2f},{v:.0f}"))
+    assert_reads(read([header, "min,%", *rows]))
+    with pytest.raises(ApnealabError, match="does not say of what unit"):
+        read([header, *rows])
+
+
+def test_a_summary_above_the_data_is_not_taken_for_it(read):
+    summary = ["Item,SpO2,Pulse", "Highest,99,80", "Average,93,61", "Lowest,87,50", ""]
+    assert_reads(read([*summary, *lines(("Time,Pulse,SpO2", "{t:%H:%M:%S},72,{v:.0f}"))], rate=1))
+
+
+@pytest.mark.parametrize("last", ["Printed at 09:15:00", "Exported,2024-03-07 09:15:00", "2024-03-06T00:0"])
+def test_a_footer_or_a_cut_stamp_adds_no_time(read, last):
+    assert_reads(read([*lines(), last]))
+
+
+@pytest.mark.parametrize("start", [datetime(2023, 2, 28, 23, 58), datetime(2023, 12, 31, 23, 58)])
+def test_dates_without_a_year(read, start):
+    assert_reads(read(lines(("time,spo2", "{t:%H:%M:%S %b %d},{v:.0f}"), start=start)))
+
+
+def test_a_date_in_three_columns_shows_a_gap_of_a_day(read):
+    form = ("Year,Month,Day,Hour,Minute,Second,SpO2", "{t:%Y,%m,%d,%H,%M,%S},{v:.0f}")
+    content = lines(form)[:101] + lines(form, start=START + timedelta(days=1))[101:]
+    assert read(content).signal.duration_s == 86_400 + 240
+
+
+def test_the_rate_times_a_counter_and_yields_to_a_clock(read):
+    assert_reads(read(["time,spo2", *(f"{row},{value}" for row, value in enumerate(SPO2[::4]))], rate=0.25))
+    clocked = read(lines(), rate=0.25)
+    assert_reads(clocked)
+    assert "--rate is not used" in clocked.warnings[0]
+
+
 def test_missing_rows_stay_a_gap_unless_there_is_just_one(read):
     content = lines()
     del content[101:161], content[10]
@@ -174,6 +219,8 @@ def test_a_blank_row_in_a_single_column_is_a_gap(read):
         ([*lines(("time,spo2", "{s},{v}")), "1e15,95"], "the limit is 7"),
         ([*lines(), *lines()[1:]], "line 242: the time goes back by 239 s"),
         ([*lines(), "2024-03-06T00:02:00,95,5"], "line 242 has 3 cells"),
+        (lines(("time,spo2", "{s},{v}\n{s},61")), "rows with one time keep giving different readings"),
+        (lines(("epoch,spo2", "{epoch},{v}")), "no column of times"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(read, content, complaint):
@@ -197,7 +244,8 @@ def test_too_much_text_is_refused_before_it_is_read(tmp_path):
 @pytest.mark.parametrize("stamp", [lambda t: ["", t], lambda t: [t.date(), t.time()], lambda t: ["", t - START]])
 def test_a_workbook_with_real_dates_on_its_second_sheet(tmp_path, stamp):
     book = openpyxl.Workbook()
-    book.active.append(["SpO2 summary"])
+    for row in [["Item", "SpO2", "Pulse"], ["Highest", 99, 80], ["Average", 93, 61], ["Lowest", 87, 50]]:
+        book.active.append(row)
     sheet = book.create_sheet()
     for row in [["Night"], [], ["Date", "Time", "SpO2"]]:
         sheet.append(row)

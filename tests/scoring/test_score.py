@@ -172,3 +172,18 @@ def test_jax_is_not_imported(tmp_path, arguments):
     modules = {line.split("|")[-1].strip() for line in imports.stdout.splitlines()}
     assert "typer" in modules
     assert "jax" not in modules
+
+
+def test_values_that_cannot_be_spo2_are_refused(tmp_path):
+    with pytest.raises(ApnealabError, match="uncalibrated or no SpO2"):
+        score_night(write_csv(tmp_path / "night.csv", simulated_night().spo2(1) / 2))
+
+
+def test_sparse_samples_get_a_warning_in_any_format(tmp_path):
+    path = write_edf(tmp_path / "night.edf", "SpO2", simulated_night().spo2(1)[::8], 1 / 8)
+    assert any("8 s apart" in warning for warning in score_night(path, channel=1).summary["warnings"])
+
+
+def test_a_name_too_long_for_the_file_system_is_an_ordinary_error():
+    with pytest.raises(ApnealabError, match="too long"):
+        score_night("n" * 300)

@@ -13,10 +13,10 @@ WFDB_HEADER = re.compile(rb"(\s*#.*\n)*\s*[\w-]+(/\d+)?[ \t]+\d+\b")
 
 def read_channel(path: Path, request: Request) -> Channel:
     """A WFDB record goes by its header, its signal file or its bare name."""
-    header = wfdb_header(path)
-    if header is None and not path.is_file():
-        raise ApnealabError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
     try:
+        header = wfdb_header(path)
+        if header is None and not path.is_file():
+            raise ApnealabError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
         with (header or path).open("rb") as stream:
             start = stream.read(4096)
     except OSError as error:

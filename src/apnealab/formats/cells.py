@@ -119,8 +119,8 @@ def _cell_text(value: object) -> str:
 
 
 def number(cell: str) -> float | None:
-    """With a decimal point or comma. Where both occur, the first groups thousands."""
-    text = re.sub(r"\s*%$|[\u00a0\u202f'\u2019](?=\d{3})", "", cell)
+    """With a decimal point or comma. Where both occur, the first groups thousands. Some devices star an alarm."""
+    text = re.sub(r"\s*[%*]+$|[\u00a0\u202f'\u2019](?=\d{3})", "", cell)
     if "," in text and "." in text:
         text = text.replace("," if text.index(",") < text.index(".") else ".", "")
     if re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", text):

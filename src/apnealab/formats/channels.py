@@ -18,13 +18,15 @@ HourJump = Literal["gap", "clock-change"]
 
 LONGEST_S = 7 * 86_400
 MOST_SAMPLES = 400_000_000  # of one channel: a week at over 600 Hz
+USUAL_STEP_S = 4  # the longest between an oximeter's samples
 UNKNOWN_DATE = datetime(1985, 1, 1)  # as in EDF
 TITLES = {"spo2": "SpO2", "ecg": "ECG"}
-# For each kind: labels that are surely it, then labels that may be.
+# For each kind: patterns for its labels, the surest first.
 LABELS = {
     "spo2": [
         r"s[pa] ?[o0] ?2( (percent|pct|value|level))?",
-        r".*(s[pa] ?[o0] ?2|\bosat|o2 ?sat|oxygen|saturation|sauerstoff|saturacion|saturazione).*|sat|o2",
+        r".*(s[pa] ?[o0] ?2|\bosat|o2 ?sat|sat ?o2|oxygen|saturation|sauerstoff|saturacion|saturazione).*|sats?",
+        r"o2",
     ],
     "ecg": [r".*(?<![a-z])e[ck]g.*|(ml|lead ?)?(i|ii|iii)|v[1-6]"],
 }
@@ -32,6 +34,7 @@ DERIVED = (
     r"remind|alarm|alert|status|state|quality|event|pleth|wave|flag|limit|thresh|valid|confid|drop|desat|rate|"
     r"\b(min|max|hr|pr|bpm|ok)\b"
 )
+EEG = r"eeg|(o1|c3|c4)\b"  # beside these, O2 is an electrode
 MILLIVOLTS = {"v": 1000.0, "uv": 0.001, "μv": 0.001}
 
 
@@ -66,6 +69,8 @@ def simplify(label: str) -> str:
 
 def matching(labels: Sequence[str], kind: Kind) -> list[int]:
     names = [simplify(label) for label in labels]
+    if any(re.match(EEG, name) for name in names):
+        names = ["" if name == "o2" else name for name in names]
     for pattern in LABELS[kind]:
         if found := [i for i, name in enumerate(names) if re.fullmatch(pattern, name) and not re.search(DERIVED, name)]:
             return found
@@ -119,6 +124,12 @@ def as_percent(spo2: np.ndarray) -> np.ndarray:
 
 def in_standard_unit(kind: Kind, values: np.ndarray, unit: str) -> np.ndarray:
     return as_percent(values) if kind == "spo2" else values * MILLIVOLTS.get(simplify(unit), 1.0)
+
+
+def if_sparse(step_s: float) -> list[str]:
+    """A warning for SpO2."""
+    warning = f"its samples are {step_s:.0f} s apart, and the models learned from {USUAL_STEP_S} s at most"
+    return [warning] * (step_s > USUAL_STEP_S + 0.5)
 
 
 def check_size(path: Path, duration_s: float, samples: float) -> None:

@@ -134,6 +134,8 @@ def _physical(header: Header, place: int) -> np.ndarray:
     digital = raw[..., -1].view(np.int8).astype(np.int32)  # little-endian, so the sign is in the last byte
     for byte in reversed(range(header.sample_bytes - 1)):
         digital = digital << 8 | raw[..., byte]
+    if digital_low >= 0 and digital_high >= 1 << (8 * header.sample_bytes - 1):  # unsigned, against the standard
+        digital &= (1 << 8 * header.sample_bytes) - 1
     return (low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))).astype(np.float32)
 
 

@@ -1,8 +1,9 @@
 """From the time stamps of a table, in whatever form, to seconds since its first row."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from itertools import product
 
 import numpy as np
 from dateutil import parser
@@ -17,12 +18,15 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 # Clocks without colons: 23.40.00 at the end of a stamp, and 20240305T234000.
-DOTTED, COMPACT = re.compile(r"(^|\s)(\d\d?)\.(\d\d)\.(\d\d)$"), re.compile(r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)(?=Z?$)")
+DOTTED = re.compile(r"(^|\s)(\d\d?)\.(\d\d)\.(\d\d)$")
+COMPACT = re.compile(r"^((?:\d\d){1,2}(?:0[1-9]|1[0-2])\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(?=Z?$)")
 SECONDS = {f":{second:02}": second for second in range(60)}
 UNITS_S = {
     r"ms|msec|millis|milliseconds?": 0.001, r"us|μs|microseconds?": 1e-6, r"ns": 1e-9,
     r"s|secs?|seconds?": 1, r"mins?|minutes?": 60, r"h|hrs?|hours?": HOUR_S,
 }  # fmt: skip
+# For the first and the later dates, where they have no year: a leap year, another, and a New Year's Eve.
+ASSUMED_YEARS = [(2000, 2000), (2001, 2001), (2000, 2001)]
 CLOCK_CHANGE_MONTHS, SUNDAY = (3, 4, 9, 10), 6
 
 
@@ -35,6 +39,14 @@ class Times:
     seconds: np.ndarray  # NaN for a row without a readable stamp
     start: datetime | None = None
     warnings: list[str] = field(default_factory=list)
+    may_count_rows: bool = False  # 0, 1, 2, ... under a title without a unit
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(
+        re.fullmatch(r"\d+[-./]\w+[-./]\d+( [\d.]+)?|\d{8}[T _-]\d{6}Z?", cell)
+        or (CLOCK.search(cell) and len(cell) < 45)
+    )
 
 
 def typical_step(seconds: np.ndarray) -> float:
@@ -50,7 +62,7 @@ def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJ
     if sum(number(stamp) is not None and not COMPACT.match(stamp) for stamp in sample) > len(sample) / 2:
         numbers = np.array([np.nan if (value := number(stamp)) is None else value for stamp in stamps])
         if not _is_hhmmss(numbers):
-            return _in_order(numbers * _unit_s(numbers, title), lines, None, None, on_a_clock=False)
+            return _from_numbers(numbers, lines, title)
         stamps = ["" if np.isnan(n) else f"{n // 10_000:.0f}:{n // 100 % 100:.0f}:{n % 100:.0f}" for n in numbers]
     if len(stamps) < 2:
         raise StampError("it has only one row")
@@ -68,6 +80,14 @@ def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJ
     if clocks_s[known].min() >= HOUR_S and clocks_s[known].max() < 13 * HOUR_S:
         seconds[known] = _without_am_and_pm(seconds[known], clocks_s[known], days is None)
     return _in_order(seconds - zones_s, lines, start, hour_jump, on_a_clock=not zones_s.any())
+
+
+def _from_numbers(numbers: np.ndarray, lines: list[int], title: str) -> Times:
+    seconds, known = numbers * _unit_s(numbers, title), np.isfinite(numbers)
+    if seconds[known].max() <= DAY_S and np.diff(seconds[known]).min() < HOUR_S - DAY_S:  # a time of day
+        seconds[known] = np.unwrap(seconds[known], period=DAY_S)
+    counts = _named_unit_s(title) is None and typical_step(numbers) == 1 and numbers[known][0] <= 1
+    return replace(_in_order(seconds, lines, None, None, on_a_clock=False), may_count_rows=bool(counts))
 
 
 def _split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -108,9 +128,9 @@ def _days(dates: list[str]) -> tuple[np.ndarray | None, datetime]:
     if not all(cleaned.values()):
         return None, UNKNOWN_DATE
     readings = []
-    for day_first, year_first in ((False, False), (True, False), (False, True)):
+    for order, years in product([(False, False), (True, False), (False, True)], ASSUMED_YEARS):
         try:
-            readings.append([_date(text, day_first, year_first) for text in cleaned.values()])
+            readings.append([_date(text, *order, years[at > 0]) for at, text in enumerate(cleaned.values())])
         except (ValueError, OverflowError):
             continue
     if not readings:
@@ -125,10 +145,10 @@ def _days(dates: list[str]) -> tuple[np.ndarray | None, datetime]:
     return (np.array([day_of[text] for text in dates]) if min(spans) else None), first
 
 
-def _date(text: str, day_first: bool, year_first: bool) -> datetime:
-    starts_with_year = bool(re.match(r"\d{4}", text))
+def _date(text: str, day_first: bool, year_first: bool, assumed_year: int) -> datetime:
+    starts_with_year = bool(re.match(r"\d{4}(?!\d\d$)", text))
     order = {"dayfirst": day_first and not starts_with_year, "yearfirst": year_first}
-    date = parser.parse(text, default=datetime(2000, 1, 1), ignoretz=True, **order)
+    date = parser.parse(text, default=datetime(assumed_year, 1, 1), ignoretz=True, **order)
     return datetime(date.year, date.month, date.day)
 
 
@@ -146,19 +166,24 @@ def _is_hhmmss(numbers: np.ndarray) -> bool:
     return bool(fits and len(np.unique(known % 100)) >= 6 and len(np.unique(known // 100)) > 2)
 
 
+def _named_unit_s(title: str) -> float | None:
+    return next((unit_s for names, unit_s in UNITS_S.items() if re.search(rf"\b({names})\b", simplify(title))), None)
+
+
 def _unit_s(numbers: np.ndarray, title: str) -> float:
     size, step = np.nanmedian(np.abs(numbers)), typical_step(numbers)
     for unix_time, unit_s in ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3)):
         if size > unix_time:
             return unit_s
-    for pattern, unit_s in UNITS_S.items():
-        if re.search(rf"\b({pattern})\b", simplify(title)):
-            return unit_s
+    if named := _named_unit_s(title):
+        return named
     if step < 1e-4:
         return DAY_S  # as spreadsheets count
-    if any(abs(step * per_unit / seconds - 1) < 0.03 for per_unit in (60, HOUR_S) for seconds in (1, 2, 3, 4)):
-        raise StampError(f"its times step by {step:.3g}, and its header does not say of what unit, such as (min)")
-    return 0.001 if step >= 500 and size < 1e8 else 1
+    steps = np.abs(np.diff(numbers))
+    mean_step = steps[steps <= 3 * step].mean() if np.any(steps <= 3 * step) else step  # stamps are rounded
+    if any(abs(mean_step * per_unit / seconds - 1) < 0.03 for per_unit in (60, HOUR_S) for seconds in (1, 2, 3, 4)):
+        raise StampError(f"its times step by {mean_step:.3g}, and its header does not say of what unit, such as (min)")
+    return 0.001 if step >= 500 and size < 1e9 else 1
 
 
 def _in_order(

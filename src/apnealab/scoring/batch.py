@@ -31,7 +31,9 @@ def score_files(
 ) -> bool:
     """Whether all went well."""
     inputs = {path.resolve() for path in files}
-    if summary and (summary.resolve() in inputs or (summary.exists() and not _is_summary(summary))):
+    if summary and summary.resolve() in inputs:
+        raise ApnealabError(f"{summary}: is among the files to score, so --summary will not overwrite it")
+    if summary and summary.exists() and not _is_summary(summary):
         raise ApnealabError(f"{summary}: exists and is no earlier summary, so --summary will not overwrite it")
     rows: list[dict[str, Any]] = []
     for path, stem, night in zip(files, _distinct_stems(files), _scored(files, score), strict=True):

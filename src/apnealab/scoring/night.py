@@ -13,7 +13,7 @@ from apnealab.errors import ApnealabError
 from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.formats.any_format import read_channel
-from apnealab.formats.channels import TITLES, Channel, HourJump, Kind, Request
+from apnealab.formats.channels import TITLES, Channel, HourJump, Kind, Request, if_sparse
 from apnealab.models.family import NetworkDesign
 from apnealab.models.model_file import TrainedModel, load_model
 from apnealab.recording import MINUTE_S, Signal
@@ -29,6 +29,7 @@ from apnealab.training.views import views
 SHIPPED = Path(__file__).with_name("shipped")
 DEFAULT_MODELS = {"spo2": "apnealab-spo2", "ecg": "apnealab-rr"}
 RECORDED_AS: dict[str, Kind] = {"spo2": "spo2", "rr": "ecg", "ecg": "ecg"}
+LOWEST_MEDIAN_SPO2 = 65
 LOWEST_RATES = {"spo2": 0.1, "ecg": 64}  # Hz; the beat detector's filter reaches to 30
 
 
@@ -55,12 +56,12 @@ def score_night(
     file: str | os.PathLike[str],
     *,
     model: str | os.PathLike[str] | None = None,
-    channel: str | None = None,
+    channel: str | int | None = None,
     rate: float | None = None,
     hour_jump: HourJump | None = None,
 ) -> ScoredNight:
     """Score one recording. The options are those of `apnealab score`. A bad file raises ApnealabError."""
-    path = Path(file)
+    path, channel = Path(file), None if channel is None else str(channel)
     if rate is not None and not 0.1 <= rate <= 10_000:
         raise ApnealabError(f"--rate is in samples per second, from 0.1 to 10000, not {rate:g}")
     if model is None:
@@ -115,6 +116,12 @@ def _check(path: Path, channel: Channel) -> None:
         raise ApnealabError(f"{where} lasts {signal.duration_s:.0f} s, less than a minute")
     if np.ptp(readings) == 0:
         raise ApnealabError(f"{where} is flat: every reading is {readings[0]:g}")
+    if channel.kind == "spo2":
+        if (median := np.median(readings)) < LOWEST_MEDIAN_SPO2:
+            raise ApnealabError(
+                f"{where} has a median of {median:.0f}, so it is uncalibrated or no SpO2; see --channel"
+            )
+        channel.warnings.extend(if_sparse(1 / signal.rate))
     if signal.rate < LOWEST_RATES[channel.kind]:
         needed = f"{TITLES[channel.kind]} needs {LOWEST_RATES[channel.kind]:g} Hz"
         raise ApnealabError(f"{where} is sampled at {signal.rate:g} Hz, and {needed}")
