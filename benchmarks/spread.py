@@ -13,7 +13,7 @@ from apnealab.workspace import create_workspace
 from benchmarks.harness import python
 from benchmarks.study import search_data
 
-SEEDS = range(4)
+SEEDS = range(3)
 
 
 def spread(preset: str) -> dict[str, dict[str, float]]:
