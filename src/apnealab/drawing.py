@@ -22,6 +22,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#999999",
 )
 COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY]
+DASHES = ["-", "--", "-.", ":"]
 MARKERS = "os^Dv*"
 AXIS_LABELS = {"spo2": "SpO2, %", "rr": "RR interval, s", "ecg": "ECG, mV"}
 MOST_POINTS = 200_000

@@ -1,5 +1,7 @@
 """Figures of the trained models' results. A board is one leaderboard's rows that have figures, best first."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
 from apnealab import drawing, paths
-from apnealab.drawing import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, panels
+from apnealab.drawing import BLUE, COLOURS, DASHES, GREY, MARKERS, ORANGE, RED, panels
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.reporting.document import marked, nights_used
 from apnealab.reporting.per_night import nights_of
@@ -34,11 +36,12 @@ def ranking(boards: list[pd.DataFrame]) -> Figure:
 
 def roc_curves(study: Study, boards: list[pd.DataFrame]) -> Figure:
     figure, grid = panels(len(boards), size=(4.0, 3.8))
+    looks = _looks(study, boards)
     for axes, board in zip(grid.flat, boards, strict=True):
         for row in _one_per_kind(study, board.dropna(subset="auc")).itertuples():
             minutes = study.experiment(row).pooled()
             false_alarms, found, _ = roc_curve(minutes["label"], minutes["probability"])
-            axes.plot(100 * false_alarms, 100 * found, label=f"{marked(row)}, AUC {row.auc:.3f}")
+            axes.plot(100 * false_alarms, 100 * found, label=f"{marked(row)}, AUC {row.auc:.3f}", **looks[row.kind])
             axes.legend(loc="lower right")
         axes.set(title=_title(board), xlabel="100 - specificity, %", ylabel="sensitivity, %")
     return figure
@@ -46,12 +49,13 @@ def roc_curves(study: Study, boards: list[pd.DataFrame]) -> Figure:
 
 def learning_curves(study: Study, boards: list[pd.DataFrame]) -> Figure:
     figure, grid = panels(len(boards), size=(4.0, 3.4))
+    looks = _looks(study, boards)
     for axes, board in zip(grid.flat, boards, strict=True):
         networks = board[[study.params.train.models[name].recipe is not None for name in board["model"]]]
         for row in _one_per_kind(study, networks).itertuples():
             cards = study.cards(study.experiment(row)).values()
             losses = np.mean([card["training"]["loss_by_epoch"] for card in cards], axis=0)
-            axes.plot(np.arange(1, len(losses) + 1), losses, marker=".", label=row.model)
+            axes.plot(np.arange(1, len(losses) + 1), losses, marker=".", label=row.model, **looks[row.kind])
             axes.legend()
         axes.set(title=_title(board), xlabel="epoch", ylabel="training loss")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -59,9 +63,18 @@ def learning_curves(study: Study, boards: list[pd.DataFrame]) -> Figure:
 
 
 def _one_per_kind(study: Study, board: pd.DataFrame) -> pd.DataFrame:
-    """The best of each family and signal, and no more than there are colours."""
-    families = [study.params.train.models[name].family for name in board["model"]]
-    return board.assign(family=families).drop_duplicates(["family", "signal"]).head(len(COLOURS))
+    """The best of each family and signal."""
+    kinds = [f"{study.params.train.models[row.model].family} {row.signal}" for row in board.itertuples()]
+    return board.assign(kind=kinds).drop_duplicates("kind")
+
+
+def _looks(study: Study, boards: list[pd.DataFrame]) -> dict[str, dict[str, Any]]:
+    """A kind of model keeps its line in every panel."""
+    kinds = _one_per_kind(study, pd.concat(boards))["kind"]
+    return {
+        kind: {"color": COLOURS[at % len(COLOURS)], "linestyle": DASHES[at % len(DASHES)]}
+        for at, kind in enumerate(kinds)
+    }
 
 
 def night_agreement(study: Study, boards: list[pd.DataFrame], nights: pd.DataFrame) -> Figure:
@@ -113,7 +126,7 @@ def workflow(reads: dict[str, list[str]]) -> Figure:
     for stage, sources in reads.items():
         for source in sources:
             gap = place[stage] - place[source]
-            bend = 0 if gap == 1 else 0.3 * (-1) ** (place[source] + 1)
+            bend = 0 if gap == 1 else 0.24 * (-1) ** (place[source] + 1)
             arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={bend}"}
             ends = {"patchA": labels[source].get_bbox_patch(), "patchB": labels[stage].get_bbox_patch()}
             axes.annotate("", (place[stage], 0), (place[source], 0), arrowprops=arrow | ends, zorder=1)
