@@ -14,3 +14,4 @@ transfer:
   retrain: {others: drop}
   pooled: {others: drop}
 report: {resamples: 100}
+check: {tolerance: {accuracy: 0.005, kappa: 0.005, auc: 0.005}}

@@ -298,8 +298,6 @@ class Params(Settings):
                 raise ValueError(f"transfer.pooled: {name} is no neural network of a fixed design")
             for database in pooled.repeats:
                 require(f"transfer.pooled.{name}.repeats", database, self.databases, "databases")
-        for name in self.check.by_model:
-            require("check.by_model", name, self.train.models, "train.models")
         return self
 
 

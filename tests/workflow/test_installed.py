@@ -7,8 +7,13 @@ from pathlib import Path
 import pytest
 
 from apnealab.databases.folder import LAYOUT
+from apnealab.workspace import create_workspace
 
 from support import ROOT, edit, run, simulated_night
+
+
+def files_of(study):
+    return {p.relative_to(study): p.read_bytes() for p in study.rglob("*") if p.is_file() and ".git" not in p.parts}
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
@@ -29,8 +34,9 @@ def test_init_repro_and_score_work_from_an_installed_copy(tmp_path, origin):
     nameless = os.environ | {"HOME": str(tmp_path), "GIT_CONFIG_NOSYSTEM": "1"}
     apnealab, study = python.with_name("apnealab"), tmp_path / "a study"
     run(apnealab, "init", study, "--preset", "demo", cwd=tmp_path, env=nameless)
-    assert (study / "Snakefile").read_bytes() == (ROOT / "Snakefile").read_bytes() or origin == "git"
-    # The demo itself runs in CI; its first stage shows that a workspace of this copy works.
+    create_workspace(tmp_path / "from the checkout", "demo")
+    assert files_of(study) == files_of(tmp_path / "from the checkout") or origin == "git"  # HEAD may lag behind
+    # CI runs the whole demo from the checkout. With the same files here, its first stage shows that this copy works.
     edit(study / "params.yaml", "nights: 20", "nights: 2")
     run(python, "-m", "dvc", "repro", "download", cwd=study, env=nameless)
     assert Path(study, "data/raw/sim-clinic/manifest.json").exists()
