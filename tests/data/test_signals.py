@@ -90,6 +90,17 @@ def test_beats_are_found_in_an_ecg_and_none_where_it_is_flat():
     assert not np.any((found > 120) & (found < 180))
 
 
+@pytest.mark.parametrize("kind", ["hum", "noise"])
+def test_an_ecg_without_heartbeats_is_masked(kind):
+    ecg = simulated_night(minutes=10).ecg(100)
+    hum, noise = np.sin(0.2 * np.pi * np.arange(6000)), np.random.default_rng(0).normal(size=6000)
+    ecg[12_000:18_000] = 0.1 * (hum if kind == "hum" else noise)
+    valid = clean_ecg(Signal.from_samples(ecg, 100)).valid
+    assert not valid[13_000:18_000].any()
+    assert valid[:12_000].all()
+    assert valid[18_000:].all()
+
+
 def test_a_missed_beat_is_bridged_and_a_long_silence_is_invalid():
     times = np.delete(np.arange(0, 200, 0.8), [50, *range(100, 150)])
     series = interval_series(Beats.from_times(times), 2, PARAMS.resample.rr)

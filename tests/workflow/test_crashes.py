@@ -13,7 +13,7 @@ import pytest
 
 from support import edit, run
 
-pytestmark = pytest.mark.xdist_group("study")
+pytestmark = pytest.mark.xdist_group("crashes")
 SEARCH = [sys.executable, "stages/search.py", "3-minute"]
 
 
