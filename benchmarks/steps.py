@@ -24,7 +24,7 @@ from benchmarks.stock_flax import StockTrainer
 
 TABLE_3 = ["mostafa-1", "mostafa-3", "mostafa-5"]
 GENOMES, BATCH, RATE = 20, 256, 0.001
-ROUNDS, STEPS_IN_A_ROW = 5, 10
+ROUNDS, STEPS_IN_A_ROW = 5, 5
 
 
 class OurTrainer:
