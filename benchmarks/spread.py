@@ -1,7 +1,5 @@
 """How far the gated metrics move with the seeds alone. The gate's tolerances come from this."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,9 +7,8 @@ from ruamel.yaml import YAML
 
 from apnealab import paths
 from apnealab.evaluation.gate import COUNT, read_metrics
-from apnealab.workspace import create_workspace
 from benchmarks.harness import python
-from benchmarks.study import search_data
+from benchmarks.study import scratch_study, search_data
 
 SEEDS = range(3)
 
@@ -19,8 +16,7 @@ SEEDS = range(3)
 def spread(preset: str) -> dict[str, dict[str, float]]:
     """For each model and rate, the widest range over seeds among the model's rows. The splits stay the same."""
     yaml, runs = YAML(), []
-    with tempfile.TemporaryDirectory() as scratch:
-        create_workspace(study := Path(scratch, "study"), preset)
+    with scratch_study(preset) as study:
         params = yaml.load(study / "params.yaml")
         for seed in SEEDS:
             params["search"]["seed"] = params["train"]["seed"] = seed

@@ -16,10 +16,13 @@ HUGCDN_NIGHTS, HUGCDN_MINUTES = 82, 408
 
 
 @contextmanager
-def scratch_study(overlay: dict[str, Any]) -> Iterator[Path]:
+def scratch_study(preset: str | dict[str, Any]) -> Iterator[Path]:
+    """From a preset's name or file, or from an overlay's content."""
     with tempfile.TemporaryDirectory() as scratch:
-        (preset := Path(scratch, "overlay.yaml")).write_text(json.dumps(overlay))
-        create_workspace(study := Path(scratch, "study"), str(preset))
+        if isinstance(preset, dict):
+            (overlay := Path(scratch, "overlay.yaml")).write_text(json.dumps(preset))
+            preset = str(overlay)
+        create_workspace(study := Path(scratch, "study"), preset)
         yield study
 
 
