@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 from pymoo.indicators.hv import HV
 
-from apnealab.models.mostafa import Design
 from apnealab.params import load_params
 from apnealab.search.candidate import OBJECTIVES
-from apnealab.search.evolve import pick
-from apnealab.search.genome import describe
+from apnealab.search.evolve import last_front, pick
+from apnealab.search.genome import describe, parse
 from apnealab.search.outcome import Outcome, load_outcome, save_outcome
 from apnealab.search.run import load_trial, run_search
 from apnealab.search.workers import LocalWorkers
@@ -38,8 +37,8 @@ def timed_search(study: Path, window: str, kind: str, seed: int) -> tuple[float,
 
 def retrained(study: Path, window: str, outcomes: list[Outcome]) -> list[Quality]:
     """Each search's last front, trained anew in full, all by the same code."""
-    last = [one.population().query("front == 1 and generation == generation.max()")["design"] for one in outcomes]
-    designs = [_parse(text) for text in sorted(set().union(*last))]
+    last = [last_front(one.candidates, one.survivors)["design"] for one in outcomes]
+    designs = [parse(text) for text in sorted(set().union(*last))]
     with chdir(study), LocalWorkers(replace(load_trial(load_params(), window), seed=FRESH_SEED), CORES) as workers:
         scores = {describe(design): score for design, score in workers.score(designs)}
     volume = HV(ref_point=np.zeros(len(OBJECTIVES)))
@@ -50,11 +49,6 @@ def retrained(study: Path, window: str, outcomes: list[Outcome]) -> list[Quality
         )
         for outcome, front in zip(outcomes, last, strict=True)
     ]
-
-
-def _parse(text: str) -> Design:
-    *layers, dense = text.split(", ")
-    return Design(layers=layers, dense=int(dense.removeprefix("dense ")))
 
 
 def _search(window: str, kind: str, seed: int) -> Outcome:

@@ -15,9 +15,8 @@ from benchmarks.stock_flax import StockTrainer
 
 
 def plain_search(params: Params, window: str) -> Outcome:
-    trial, seed = load_trial(params, window), int(generator(params.search.seed, window).integers(2**31))
-    rng = np.random.default_rng(seed)
-    tables = evolve(params.search, seed, lambda designs: [_score(params, trial, design, rng) for design in designs])
+    trial, rng = load_trial(params, window), generator(params.search.seed, "plain search")
+    tables = evolve(params.search, window, lambda designs: [_score(params, trial, design, rng) for design in designs])
     return Outcome(*tables, pick={})
 
 

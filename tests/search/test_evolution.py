@@ -10,7 +10,7 @@ from apnealab.models.catalogue import search_spec
 from apnealab.models.mostafa import Design, Layer
 from apnealab.search.candidate import Score, Trial, count_parameters
 from apnealab.search.evolve import evolve, pick
-from apnealab.search.genome import GENES, decode
+from apnealab.search.genome import GENES, decode, describe, parse
 from apnealab.search.journal import Journal
 
 from support import PARAMS, changed, simulated_cohort
@@ -36,6 +36,11 @@ def test_all_genes_decode_within_table_1_and_reach_all_of_it():
     assert all(one.filters or other.filters for stack in stacks for one, other in pairwise(stack))
 
 
+def test_a_description_gives_its_design_back():
+    designs = [decode(genes) for genes in gene_vectors(40)]
+    assert [parse(describe(design)) for design in designs] == designs
+
+
 @pytest.mark.parametrize("rate", [1, 50])
 def test_all_genes_give_a_network_that_runs(rate):
     inputs = changed(SPEC.inputs, rate=rate)
@@ -59,7 +64,7 @@ def toy_scores(designs):
 
 
 def search(**settings):
-    return evolve(changed(PARAMS.search, **{"population": 16, "generations": 15} | settings), 1, toy_scores)
+    return evolve(changed(PARAMS.search, **{"population": 16, "generations": 15} | settings), "1-minute", toy_scores)
 
 
 def test_evolution_beats_random_sampling_and_outlives_failures():

@@ -7,11 +7,10 @@ from typing import Any, Self
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 
 from apnealab.errors import ApnealabError
-from apnealab.fingerprint import code_fingerprint
 from apnealab.models.mostafa import Design
 from apnealab.search.candidate import Score
+from apnealab.search.process import scoring_code, set_up_process
 from apnealab.search.workers import Scorer, too_many_deaths
-from apnealab.training.runtime import use_one_core
 
 CONNECT_S = 20
 
@@ -20,12 +19,12 @@ class Delivery(WorkerPlugin):
     """As a plugin, the scorer and its data go once to each worker, also to one that joins later."""
 
     def __init__(self, scorer: Scorer) -> None:
-        self.scorer, self.code = scorer, code_fingerprint(type(scorer).__module__)
+        self.scorer, self.code = scorer, scoring_code(scorer)
         self.same_code = True
 
     def setup(self, worker: Any) -> None:
-        use_one_core()
-        self.same_code = self.code == code_fingerprint(type(self.scorer).__module__)
+        set_up_process()
+        self.same_code = self.code == scoring_code(self.scorer)
 
 
 def _score(name: str, design: Design) -> Score:

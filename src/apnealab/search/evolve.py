@@ -21,9 +21,10 @@ WORST_SIZE = 12  # log10 of the parameters, for a candidate that failed
 
 
 def evolve(
-    settings: Search, seed: int, score: Callable[[list[Design]], list[Score]]
+    settings: Search, window: str, score: Callable[[list[Design]], list[Score]]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every candidate, and each generation's survivors with their fronts. The first generation is the random one."""
+    seed = int(generator(settings.seed, window).integers(2**31))
     algorithm = NSGA2(
         pop_size=settings.population,
         crossover=SBX(prob=settings.crossover_probability, eta=settings.crossover_eta),
@@ -54,10 +55,13 @@ def _costs(score: Score, with_size: bool) -> list[float]:
     return [-getattr(score, name) for name in OBJECTIVES] + [size] * with_size
 
 
-def pick(candidates: pd.DataFrame, survivors: pd.DataFrame) -> pd.Series:
-    """The most accurate of the last generation's first front; of equals, the smallest."""
+def last_front(candidates: pd.DataFrame, survivors: pd.DataFrame) -> pd.DataFrame:
+    """The candidates in the last generation's first front."""
     front = survivors[(survivors["generation"] == survivors["generation"].max()) & (survivors["front"] == 1)]
-    ranked = candidates.loc[front["candidate"]].sort_values(
-        ["accuracy", "parameters", "candidate"], ascending=[False, True, True]
-    )
-    return ranked.iloc[0]
+    return candidates.loc[front["candidate"]]
+
+
+def pick(candidates: pd.DataFrame, survivors: pd.DataFrame) -> pd.Series:
+    """The most accurate of the last front; of equals, the smallest."""
+    front = last_front(candidates, survivors)
+    return front.sort_values(["accuracy", "parameters", "candidate"], ascending=[False, True, True]).iloc[0]

@@ -32,3 +32,9 @@ def decode(genes: np.ndarray) -> Design:
 def describe(design: Design) -> str:
     """Two designs are one network exactly when they read the same."""
     return ", ".join([*design.layers, f"dense {design.dense}"])
+
+
+def parse(description: str) -> Design:
+    """The inverse of `describe`."""
+    *layers, dense = description.split(", ")
+    return Design(layers=layers, dense=int(dense.removeprefix("dense ")))

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 from apnealab import paths
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.splits import folds
-from apnealab.fingerprint import code_fingerprint, fingerprint
+from apnealab.fingerprint import fingerprint
 from apnealab.models.catalogue import search_spec
 from apnealab.models.mostafa import Design
 from apnealab.params import Params
 from apnealab.progress import progress
 from apnealab.search.candidate import Score, Trial
 from apnealab.search.evolve import evolve, pick
-from apnealab.search.genome import describe
+from apnealab.search.genome import describe, parse
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import Outcome
+from apnealab.search.process import scoring_code
 from apnealab.search.workers import LocalWorkers
-from apnealab.seeds import generator
 from apnealab.training.cohort import load_cohort
 
 if TYPE_CHECKING:
@@ -53,17 +53,15 @@ def load_trial(params: Params, window: str) -> Trial:
 def run_search(params: Params, window: str, cores: int) -> Outcome:
     """Running again replays the search from the journal, and trains only the designs that are not in it."""
     settings, trial = params.search, load_trial(params, window)
-    key = fingerprint(trial, code_fingerprint(Trial.__module__))
+    key = fingerprint(trial, scoring_code(trial))
     journal = Journal(paths.STORE / "search" / f"{key[:24]}.journal")
     if journal.scores:
         print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
-    designs_seen: dict[str, Design] = {}
     bar = progress(f"search {window}", settings.population * settings.generations, "candidate")
     with _workers(trial, cores) as workers, bar:
 
         def score(designs: list[Design]) -> list[Score]:
             named = {describe(design): design for design in designs}
-            designs_seen.update(named)
             new = [design for name, design in named.items() if name not in journal.scores]
             bar.update(len(designs) - len(new))
             # The slowest first, so that no core idles long at the end of a generation.
@@ -72,13 +70,13 @@ def run_search(params: Params, window: str, cores: int) -> Outcome:
                 bar.update()
             return [journal.scores[describe(design)] for design in designs]
 
-        candidates, survivors = evolve(settings, int(generator(settings.seed, window).integers(2**31)), score)
+        candidates, survivors = evolve(settings, window, score)
     best = pick(candidates, survivors)
     if best["status"] != "ok":
         raise ApnealabError(f"params.yaml: search: no candidate for {window} could be trained: {best['status']}")
     chosen = {
         "candidate": int(best["candidate"]),
-        "design": designs_seen[best["design"]].model_dump(),
+        "design": parse(best["design"]).model_dump(),
         "database": settings.database,
         "folds": [asdict(fold) for fold in trial.folds],
     }

@@ -15,7 +15,7 @@ from apnealab.errors import ApnealabError
 from apnealab.models.mostafa import Design
 from apnealab.search.candidate import Score
 from apnealab.search.genome import describe
-from apnealab.training.runtime import use_one_core
+from apnealab.search.process import set_up_process
 
 MOST_DEATHS = 3  # under one design
 # JAX keeps some memory for each compilation, so a process is replaced after this many.
@@ -26,7 +26,7 @@ _scorer: Scorer
 
 
 def _start_worker() -> None:
-    use_one_core()
+    set_up_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, by ending its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
