@@ -1,8 +1,10 @@
 import re
 
 import pytest
+from ruamel.yaml import YAML
 
 from apnealab.errors import ApnealabError
+from apnealab.lineage.pipeline import read_pipeline
 from apnealab.models.catalogue import check_models
 from apnealab.params import load_params
 from apnealab.workspace import create_workspace
@@ -24,6 +26,7 @@ from support import PARAMS, ROOT, edit
         ("conv 15x9/5", "conv 15x9/10", "a stride greater than its width"),
         ("blocks: [3, 6]", "blocks: [3, 0]", "train.models.vaquerizo.grid"),
         ("  hugcdn: {layout", "  a;b: {layout", "databases.a;b"),
+        ("\ncheck:", "\ncheck:\n  by_model: {lad: {auc: 0.1}}", "check.by_model: 'lad' is not in train.models"),
         ("format: 1", "format: 2", "format"),
         ("format: 1", "format: [", "cannot be read as YAML"),
     ],
@@ -34,6 +37,17 @@ def test_a_wrong_setting_is_named(tmp_path, old, new, complaint):
     edit(path, old, new)
     with pytest.raises(ApnealabError, match=re.escape(complaint)):
         check_models(load_params(path))
+
+
+def test_a_key_that_dvc_needs_is_missed_at_once_and_not_at_its_stage(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for key in {key for stage in read_pipeline().values() for key in stage.params or []}:
+        content = YAML(typ="safe").load(ROOT / "params.yaml")
+        section, _, name = key.rpartition(".")
+        del (content[section] if section else content)[name]
+        YAML().dump(content, tmp_path / "params.yaml")
+        with pytest.raises(ApnealabError, match=f"{key}: "):
+            load_params(tmp_path / "params.yaml")
 
 
 def preset(tmp_path, name):
@@ -64,9 +78,13 @@ def test_init_leaves_an_existing_study_alone(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-def test_init_with_a_wrong_preset_makes_nothing(tmp_path):
-    (tmp_path / "mine.yaml").write_text("search: {populaton: 3}")
-    with pytest.raises(ApnealabError, match=r"mine.yaml: search.populaton: unknown key"):
+@pytest.mark.parametrize(
+    ("overlay", "complaint"),
+    [("search: {populaton: 3}", "search.populaton: unknown key"), ("databases: {others: dorp}", "only be `drop`")],
+)
+def test_init_with_a_wrong_preset_makes_nothing(tmp_path, overlay, complaint):
+    (tmp_path / "mine.yaml").write_text(overlay)
+    with pytest.raises(ApnealabError, match=f"mine.yaml: .*{complaint}"):
         create_workspace(tmp_path / "study", str(tmp_path / "mine.yaml"))
     assert not (tmp_path / "study").exists()
 

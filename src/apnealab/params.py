@@ -198,7 +198,7 @@ class Pooled(Settings):
 
 class Transfer(Settings):
     retrain: dict[Name, Retraining]
-    pooled: dict[Name, Pooled] = {}
+    pooled: dict[Name, Pooled]
 
 
 class Report(Settings):
@@ -298,6 +298,8 @@ class Params(Settings):
                 raise ValueError(f"transfer.pooled: {name} is no neural network of a fixed design")
             for database in pooled.repeats:
                 require(f"transfer.pooled.{name}.repeats", database, self.databases, "databases")
+        for name in self.check.by_model:
+            require("check.by_model", name, self.train.models, "train.models")
         return self
 
 

@@ -76,7 +76,9 @@ def _with_preset(params: str, preset: str) -> str:
 
 
 def _merge(content: Any, overlay: Any) -> None:
-    if overlay.pop(OTHERS, None) == "drop":
+    if OTHERS in overlay:
+        if (value := overlay.pop(OTHERS)) != "drop":
+            raise ValueError(f"`{OTHERS}` can only be `drop`, not {value!r}")
         for key in [key for key in content if key not in overlay]:
             del content[key]
     for key, value in overlay.items():

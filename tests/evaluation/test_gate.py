@@ -33,8 +33,16 @@ def test_a_models_own_tolerance_holds_for_it_alone():
     assert [one.experiment for one in compare(before, now, settings) if one.failed] == ["steady"]
 
 
-@pytest.mark.parametrize("text", ['{"format": 1}', '{"format": 1, "m": {"kappa": NaN}}', '{"format": 2}', "[]", ""])
+@pytest.mark.parametrize(
+    "text",
+    ['{"format": 1}', '{"format": 1, "m": {"kappa": NaN}}', '{"format": 1, "kappa": 0.7}', '{"format": 2}', "[]", ""],
+)
 def test_a_baseline_that_could_not_fail_is_refused(tmp_path, text):
     (tmp_path / "baseline.json").write_text(text)
     with pytest.raises(ApnealabError, match=r"baseline\.json"):
         read_baseline(str(tmp_path / "baseline.json"), tmp_path / "metrics.json")
+
+
+def test_an_empty_baseline_name_is_refused(tmp_path):
+    with pytest.raises(ApnealabError, match="is empty"):
+        read_baseline("", tmp_path / "metrics.json")

@@ -38,6 +38,8 @@ def read_metrics(path: Path) -> dict[tuple[str, ...], Any]:
 
 def read_baseline(baseline: str, metrics: Path) -> dict[tuple[str, ...], Any]:
     """A file, or else a git revision, of which the metrics file is taken."""
+    if not baseline.strip():  # git would take the index, and so the metrics themselves
+        raise ApnealabError("--baseline: is empty; name a file or a git revision")
     if Path(baseline).is_file():
         found = read_metrics(Path(baseline))
     else:
@@ -61,7 +63,10 @@ def _parse(text: str, name: str) -> dict[tuple[str, ...], Any]:
     content = json.loads(text)
     if content.pop("format") > FORMAT:
         raise ApnealabError(f"{name}: needs a newer apnealab")
-    return dict(_leaves(content, ()))
+    metrics = dict(_leaves(content, ()))
+    if stray := [key for key in metrics if len(key) < 2]:
+        raise ApnealabError(f"{name}: {stray[0][0]} belongs to no model")
+    return metrics
 
 
 def _leaves(content: Any, key: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
