@@ -146,6 +146,17 @@ def test_a_wfdb_record_by_any_of_its_names_and_in_millivolts(tmp_path):
         read_channel(tmp_path / "n.hea", Request())
 
 
+def test_a_gap_between_wfdb_segments_stays_a_gap_or_is_refused(tmp_path):
+    wfdb.wrsamp("part", 1, ["%"], ["SpO2"], SPO2[:, None], fmt=["16"], write_dir=str(tmp_path))
+    (tmp_path / "layout.hea").write_text("layout 1 1 0\n~ 0 1/% 16 0 0 0 0 SpO2\n")
+    segments = "part 120\n~ 60\npart 120\n"
+    (tmp_path / "n.hea").write_text("n/4 1 1 300\nlayout 0\n" + segments)
+    assert np.flatnonzero(~read_channel(tmp_path / "n", Request()).signal.valid).tolist() == list(range(120, 180))
+    (tmp_path / "n.hea").write_text("n/3 1 1 300\n" + segments)
+    with pytest.raises(ApnealabError, match="need a layout segment"):
+        read_channel(tmp_path / "n", Request())
+
+
 def test_the_eeg_electrode_o2_is_not_taken_for_spo2(read):
     assert read(edf(("O1", "O2", "ECG"))).label == "ECG"
     assert read(edf(("O2", "Sat O2"))).label == "Sat O2"

@@ -12,10 +12,15 @@ from apnealab.formats import channels
 from apnealab.formats.channels import Channel, Request
 from apnealab.recording import Beats, Signal
 
+GAP = "~"  # in place of a segment's name
+
 
 def read_channel(header: Path, request: Request) -> Channel:
     name = str(header.absolute().with_suffix(""))  # absolute, so that wfdb never takes it for a URL
     with reading(header, "a WFDB record"):
+        outline = wfdb.rdheader(name)
+        if isinstance(outline, wfdb.MultiRecord) and outline.layout == "fixed" and GAP in outline.seg_name:
+            raise ApnealabError(f"{header}: has gaps between its segments, which need a layout segment to be read")
         about = wfdb.rdheader(name, rd_segments=True)
         if about.sig_len:
             channels.check_size(header, about.sig_len / about.fs, about.sig_len)
