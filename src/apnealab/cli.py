@@ -60,24 +60,26 @@ def score(
 
 
 def audit(
-    result: Annotated[str | None, Argument(help="MODEL, MODEL:DATABASE or MODEL:DATABASE:PROTOCOL.")] = None,
+    result: Annotated[str | None, Argument(help="MODEL[:DATABASE[:PROTOCOL]], or MODEL:pooled.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check the chain from raw files to tables, or trace one result back along it."""
     from apnealab.lineage import trace
     from apnealab.lineage.audit import audit_study
+    from apnealab.lineage.lock import Lock
     from apnealab.params import load_params
     from apnealab.reporting.study import Study
 
-    if not Path("dvc.lock").is_file():
-        raise ApnealabError("dvc.lock: is not here; run this in a study's folder, after `dvc repro`")
-    study = Study(load_params())
+    lock, study = Lock(), Study(load_params())
     if result:
+        # The trace reads today's params and files, so it is the result's own only if these are the lock's.
+        faults = [*lock.stale_stages(), *lock.changed_outputs()]
+        sys.stderr.writelines(f"FAULT: {fault}\n" for fault in faults)
         traces = trace.trace(study, result)
         blocks = [*map(trace.readable, traces), trace.readable_sources(traces)]
         print(json.dumps(traces) if as_json else "\n\n".join(map("\n".join, blocks)))
-        return
-    found = audit_study(study)
+        sys.exit(bool(faults))
+    found = audit_study(study, lock)
     kinds = {"ok": found.passed, "not checked": found.not_checked, "note": found.notes, "FAULT": found.faults}
     print(json.dumps(asdict(found)) if as_json else "\n".join(f"{k}: {line}" for k in kinds for line in kinds[k]))
     sys.exit(bool(found.faults))
@@ -90,9 +92,12 @@ def check(
     """Compare reports/metrics.json with a baseline, and fail on a regression."""
     from apnealab.evaluation import gate
     from apnealab.files import write_text
+    from apnealab.lineage.lock import Lock
     from apnealab.params import load_params
 
     settings, metrics = load_params().check, paths.REPORTS / "metrics.json"
+    if stale := list(Lock().stale_stages(ignored_params=["check"])):
+        raise ApnealabError(f"{metrics}: is out of date, so run `dvc repro` first: {stale[0]}")
     if accept:
         if not baseline.endswith(".json"):
             raise ApnealabError(f"{baseline}: --accept writes a .json file; a revision is accepted by committing")

@@ -1,17 +1,22 @@
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 from apnealab.files import sha256
 from apnealab.lineage.audit import audit_study
-from apnealab.params import load_params
+from apnealab.lineage.lock import Lock
+from apnealab.lineage.trace import trace
+from apnealab.params import Pooled, load_params
 from apnealab.reporting.study import Study
 
 from support import edit, run
 
 pytestmark = pytest.mark.xdist_group("study")
+SPLITS = "data/windows/mine/splits.csv"
 
 
 def test_an_untouched_study_passes_whole(finished):
@@ -37,11 +42,17 @@ def split():
     def part_one_persons_nights(roles):
         roles.loc[9, "twofold"] = 3 - roles.loc[9, "twofold"]
 
-    change_table("data/windows/mine/splits.csv", part_one_persons_nights)
+    change_table(SPLITS, part_one_persons_nights)
 
 
 def locked_person():
-    change_table("data/windows/mine/splits.csv", lambda roles: roles.update({"locked": [True] * 10}))
+    change_table(SPLITS, lambda roles: roles.update({"locked": [True] * 10}))
+
+
+def dropped_database():
+    params = YAML().load(Path("params.yaml"))
+    del params["databases"]["sim-psg"], params["label"]["rules"]["sim-psg"]
+    YAML().dump(params, Path("params.yaml"))
 
 
 def prediction():
@@ -61,6 +72,8 @@ def table_cell():
         (raw_file, "night3.edf: its SHA-256 is not the manifest's"),
         (split, "the nights of <person 8> differ in twofold"),
         (locked_person, "the search saw the locked"),
+        (lambda: change_table(SPLITS, lambda roles: roles.pop("grouped")), "to show that no person is on both sides"),
+        (dropped_database, "stage download is stale: the param databases"),
         (prediction, "row lda mine mine twofold all: accuracy is"),
         (table_cell, "row evolved-3 mine mine twofold all: auc is 0.999"),
         (lambda: edit(Path("reports/tables/finding.md"), "|", "!"), "reports/tables: is not what stage report made"),
@@ -74,7 +87,7 @@ def table_cell():
 def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
     monkeypatch.chdir(study)
     tamper()
-    assert fault in "\n".join(audit_study(Study(load_params())).faults)
+    assert fault in "\n".join(audit_study(Study(load_params()), Lock()).faults)
 
 
 def test_a_fault_fails_the_command(study):
@@ -93,3 +106,35 @@ def test_a_result_is_traced_to_its_raw_files(finished):
     assert all(
         f"\n{step} " in text for step in ("predictions", "weights", "split", "windows", "labels", "params", "raw")
     )
+
+
+def test_params_that_never_ran_fail_the_trace_and_the_gate(study):
+    edit(study / "params.yaml", "accuracy: 0.", "accuracy: 1.")  # a tolerance is no part of any result
+    run("apnealab", "check", "--baseline", "HEAD", cwd=study)
+    edit(study / "params.yaml", "learning_rate: 0.002", "learning_rate: 0.5")
+    for command in (["audit", "evolved-3"], ["check", "--baseline", "HEAD"]):
+        done = run("apnealab", *command, cwd=study, check=False)
+        assert done.returncode == 1
+        assert "stage train is stale: the param train" in done.stdout
+
+
+def test_a_view_is_traced_from_its_own_row(study, monkeypatch):
+    monkeypatch.chdir(study)
+    results = pd.read_csv("reports/results.csv")
+    view = results.query("model == 'lda' and protocol == 'twofold'").assign(model="lda/30s", kappa=0.125)
+    pd.concat([results, view]).to_csv("reports/results.csv", index=False)
+    assert [found["result"]["kappa"] for found in trace(Study(load_params()), "lda/30s")] == [0.125]
+
+
+def test_a_pooled_model_is_traced_and_held_against_the_shipped_one(study, monkeypatch, tmp_path):
+    monkeypatch.chdir(study)
+    monkeypatch.setattr("apnealab.lineage.trace.SHIPPED", tmp_path)
+    params = load_params()
+    params.transfer.pooled["lda"] = Pooled(repeats={"mine": 1, "sim-psg": 2})
+    Path("data/models/pooled/lda").mkdir()
+    for file in Path("data/models/train/lda/mine").glob("locked-*"):
+        shutil.copy(file, f"data/models/pooled/lda/lda{file.suffix}")
+    (found,) = trace(Study(params), "lda:pooled")
+    assert (list(found["raw"]), found["result"]["same_as_shipped"]) == (["mine", "sim-psg"], False)
+    shutil.copy(found["weights"][0]["path"], tmp_path)
+    assert trace(Study(params), "lda")[-1]["result"]["same_as_shipped"]

@@ -104,8 +104,9 @@ def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(study, tmp_path):
     run("dvc", "push", cwd=study)
     run("git", "commit", "--all", "--message", "Add a remote", cwd=study)
     run("git", "clone", study, clone := tmp_path / "clone", cwd=study)
-    found = json.loads(run("apnealab", "audit", "--json", cwd=clone, check=False).stdout)
-    assert len(found["not_checked"]) == 4
+    found = json.loads(run("apnealab", "audit", "--json", cwd=clone).stdout)
+    assert len(found["not_checked"]) == 5
+    assert "the recordings in data/own: not here" in found["not_checked"]
     assert "the rates in results.csv follow from its counts" in found["passed"]
     run("cp", "-R", study / "data/own", clone / "data", cwd=study)  # the originals are their owner's to move
     run("dvc", "pull", cwd=clone)

@@ -12,10 +12,9 @@ from apnealab import paths
 from apnealab.databases.manifest import NAME
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.metrics import COUNTS, rates
-from apnealab.files import read_yaml, sha256
-from apnealab.lineage.lock import present_hashes, read_lock
+from apnealab.files import sha256
+from apnealab.lineage.lock import Lock
 from apnealab.lineage.people import split_faults
-from apnealab.lineage.pipeline import read_pipeline
 from apnealab.reporting.data_used import left_out
 from apnealab.reporting.results import KEY, read_results, results_table
 from apnealab.reporting.study import Study
@@ -37,25 +36,26 @@ class Audit:
             return
         before = len(self.faults)
         try:
-            self.faults += faults()
+            for fault in faults():
+                self.faults.append(fault)
         except ApnealabError as error:
             self.faults.append(str(error))
+        except Exception as error:  # files that were tampered with, or that the params outdate, fail in any way
+            self.faults.append(f"the files do not fit together well enough to show that {claim}: {error!r}")
         if len(self.faults) == before:
             self.passed.append(claim)
 
 
-def audit_study(study: Study) -> Audit:
-    audit, lock = Audit(), read_lock()
-    entries = [entry for stage in lock.values() for entry in stage["deps"] + stage["outs"]]
-    hashes = present_hashes({entry["path"] for entry in entries})
+def audit_study(study: Study, lock: Lock) -> Audit:
+    audit = Audit()
     raw, signals, windows, search, models, predictions = (
         paths.DATA / name for name in ("raw", "signals", "windows", "search", "models", "predictions")
     )
-    absent = sorted({entry["path"] for entry in entries if entry["path"].startswith("data/")} - set(hashes))
-    audit.check("no stage is stale against its params, code and inputs", lambda: _stale(lock, hashes), [])
-    audit.check("the outputs that are here are those of dvc.lock", lambda: _changed_outputs(lock, hashes), [])
-    if absent:
+    audit.check("no stage is stale against its params, code and inputs", lock.stale_stages, [])
+    audit.check("the outputs that are here are those of dvc.lock", lock.changed_outputs, [])
+    if absent := lock.absent_outputs():
         audit.not_checked.append(f"the hashes of {', '.join(absent)}: not here; `dvc pull` or `dvc repro` brings them")
+    audit.not_checked += [f"the recordings in {folder}: not here" for folder in lock.absent_recordings()]
     audit.check("raw files agree with their manifests", lambda: _changed_raw_files(study), [raw])
     audit.check(
         "no person is on both sides of a split, and no locked person in a search",
@@ -67,33 +67,6 @@ def audit_study(study: Study) -> Audit:
     if raw.exists() and signals.exists() and predictions.exists() and not audit.faults:
         audit.notes += _notes(study)
     return audit
-
-
-def _stale(lock: dict, hashes: dict[str, str]) -> Iterator[str]:
-    values = read_yaml(Path("params.yaml"))
-    made = {entry["path"]: entry["md5"] for stage in lock.values() for entry in stage["outs"]}
-    for name, stage in read_pipeline().items():
-        if name not in lock:
-            yield f"stage {name} has not been run"
-            continue
-        then, now = lock[name]["params"]["params.yaml"], stage.used_params(values)
-        changed = [f"the param {key}" for key in then | now if then.get(key) != now.get(key)]
-        used = {entry["path"]: entry["md5"] for entry in lock[name]["deps"]}
-        present = hashes | made  # a changed output is a fault of its own
-        changed += [
-            path for path in map(Path.as_posix, stage.deps) if path not in used or used[path] != present.get(path)
-        ]
-        if changed:
-            yield f"stage {name} is stale: {', '.join(changed)} changed since it ran"
-
-
-def _changed_outputs(lock: dict, hashes: dict[str, str]) -> Iterator[str]:
-    for name, stage in lock.items():
-        for entry in stage["outs"]:
-            if entry["path"] in hashes and hashes[entry["path"]] != entry["md5"]:
-                yield f"{entry['path']}: is not what stage {name} made, by dvc.lock"
-            elif entry["path"] not in hashes and not entry["path"].startswith("data/"):
-                yield f"{entry['path']}: is missing"
 
 
 def _changed_raw_files(study: Study) -> Iterator[str]:
