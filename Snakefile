@@ -67,6 +67,7 @@ rule report:
         stage_fingerprint("report"),
     log:
         "logs/report.log",
+    threads: 1
     resources:
         mem_mb=3000,
     shell:
@@ -80,6 +81,7 @@ rule download_database:
         stage_fingerprint("download"),
     log:
         "logs/download/{database}.log",
+    threads: 1
     resources:
         mem_mb=1000,
     shell:
@@ -95,6 +97,7 @@ rule resample_database:
         stage_fingerprint("resample"),
     log:
         "logs/resample/{database}.log",
+    threads: 1
     resources:
         mem_mb=1500,
     shell:
@@ -110,6 +113,7 @@ rule label_database:
         stage_fingerprint("label"),
     log:
         "logs/label/{database}.log",
+    threads: 1
     resources:
         mem_mb=1000,
     shell:
@@ -127,6 +131,7 @@ rule window_database:
         stage_fingerprint("window"),
     log:
         "logs/window/{database}.log",
+    threads: 1
     resources:
         mem_mb=1000,
     shell:
@@ -160,6 +165,7 @@ rule train_model:
         stage_fingerprint("train"),
     log:
         "logs/train/{model}/{database}.log",
+    threads: 1
     resources:
         mem_mb=6000,
     shell:
@@ -178,6 +184,7 @@ rule transfer_model:
         stage_fingerprint("transfer"),
     log:
         "logs/transfer/{model}/{database}.log",
+    threads: 1
     resources:
         mem_mb=6000,
     shell:
@@ -194,6 +201,7 @@ rule pool_model:
         stage_fingerprint("pool"),
     log:
         "logs/pool/{model}.log",
+    threads: 1
     resources:
         mem_mb=3000,
     shell:

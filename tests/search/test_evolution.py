@@ -1,3 +1,5 @@
+import shutil
+from dataclasses import replace
 from itertools import pairwise
 
 import jax
@@ -5,6 +7,7 @@ import numpy as np
 import pytest
 from flax import nnx
 
+from apnealab import fingerprint
 from apnealab.evaluation.splits import folds
 from apnealab.models.catalogue import search_spec
 from apnealab.models.mostafa import Design, Layer
@@ -12,8 +15,9 @@ from apnealab.search.candidate import Score, Trial, count_parameters
 from apnealab.search.evolve import evolve, pick
 from apnealab.search.genome import GENES, decode, describe, parse
 from apnealab.search.journal import Journal
+from apnealab.search.run import journal_of
 
-from support import PARAMS, changed, simulated_cohort
+from support import PARAMS, changed, edit, simulated_cohort
 
 SPEC = search_spec(PARAMS, "1-minute")
 
@@ -105,3 +109,16 @@ def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
         path.write_bytes(whole[:size])
         Journal(path).add("third", score)
         assert Journal(path).scores == {"first": score, "third": score}
+
+
+def test_another_recipe_or_other_training_code_has_another_journal(tmp_path, monkeypatch):
+    library = shutil.copytree(fingerprint.PACKAGE, tmp_path / "apnealab")
+    monkeypatch.setattr(fingerprint, "PACKAGE", library)
+    cohort = simulated_cohort(SPEC.inputs, nights=6, minutes=10)
+    trial = Trial(SPEC, cohort.windows, folds(cohort.roles, "search"), 0, 100)
+    first = journal_of(trial).path
+    assert journal_of(replace(trial, spec=changed(SPEC, recipe={"epochs": 99}))).path != first
+    edit(library / "training/loop.py", "# of a cosine schedule", "# a comment does not count")
+    assert journal_of(trial).path == first
+    edit(library / "training/loop.py", "weight - rate * update", "weight - 2 * rate * update")
+    assert journal_of(trial).path != first

@@ -50,11 +50,15 @@ def load_trial(params: Params, window: str) -> Trial:
     return Trial(spec, cohort.windows, halves, settings.seed, settings.memory_budget_mb)
 
 
+def journal_of(trial: Trial) -> Journal:
+    """Other data, settings or code have another journal."""
+    return Journal(paths.STORE / "search" / f"{fingerprint(trial, scoring_code(trial))[:24]}.journal")
+
+
 def run_search(params: Params, window: str, cores: int) -> Outcome:
     """Running again replays the search from the journal, and trains only the designs that are not in it."""
     settings, trial = params.search, load_trial(params, window)
-    key = fingerprint(trial, scoring_code(trial))
-    journal = Journal(paths.STORE / "search" / f"{key[:24]}.journal")
+    journal = journal_of(trial)
     if journal.scores:
         print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
     bar = progress(f"search {window}", settings.population * settings.generations, "candidate")
