@@ -2,18 +2,31 @@
 
 import os
 import sysconfig
-from pathlib import Path
 
+import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 from apnealab.databases.folder import LAYOUT
 from apnealab.workspace import create_workspace
 
-from support import ROOT, edit, run, simulated_night
+from support import ROOT, run, simulated_night
 
 
 def files_of(study):
     return {p.relative_to(study): p.read_bytes() for p in study.rglob("*") if p.is_file() and ".git" not in p.parts}
+
+
+def shrink(path):
+    """CI runs the whole demo from the checkout, on the same files. Here one model goes through its stages."""
+    params = YAML().load(path)
+    params["databases"] = {"sim-clinic": params["databases"]["sim-clinic"]}
+    params["label"]["rules"] = {"sim-clinic": "either-half"}
+    params["resample"]["rates"] = {"spo2": [1]}
+    params["search"] |= {"population": 2, "generations": 1}
+    params["train"]["models"] = {"lda": params["train"]["models"]["lda"]}
+    params["transfer"], params["check"]["by_model"] = {"retrain": {}, "pooled": {}}, {}
+    YAML().dump(params, path)
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
@@ -31,14 +44,17 @@ def test_init_repro_and_score_work_from_an_installed_copy(tmp_path, origin):
     run(python, "-m", "pip", "install", "--ignore-installed", *alone, source, cwd=tmp_path)
     assert run(python, "-c", "import apnealab; print(apnealab.__file__)", cwd=tmp_path).stdout.startswith(str(tmp_path))
 
-    nameless = os.environ | {"HOME": str(tmp_path), "GIT_CONFIG_NOSYSTEM": "1"}
+    # The jobs run on the Python that runs Snakemake, so this environment needs the command as its own.
+    (snakemake := python.with_name("snakemake")).write_text(f'#!/bin/sh\nexec "{python}" -m snakemake "$@"\n')
+    snakemake.chmod(0o755)
+    nameless = os.environ | {"PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}"}
+    nameless |= {"HOME": str(tmp_path), "GIT_CONFIG_NOSYSTEM": "1"}
     apnealab, study = python.with_name("apnealab"), tmp_path / "a study"
     run(apnealab, "init", study, "--preset", "demo", cwd=tmp_path, env=nameless)
     create_workspace(tmp_path / "from the checkout", "demo")
     assert files_of(study) == files_of(tmp_path / "from the checkout") or origin == "git"  # HEAD may lag behind
-    # CI runs the whole demo from the checkout. With the same files here, its first stage shows that this copy works.
-    edit(study / "params.yaml", "nights: 20", "nights: 2")
-    run(python, "-m", "dvc", "repro", "download", cwd=study, env=nameless)
-    assert Path(study, "data/raw/sim-clinic/manifest.json").exists()
+    shrink(study / "params.yaml")
+    run(python, "-m", "dvc", "repro", cwd=study, env=nameless)
+    assert pd.read_csv(study / "reports/results.csv").query("model == 'lda' and fold == 'all'")["kappa"].min() > 0
     LAYOUT.write(tmp_path, "night", simulated_night())
     assert "apnea minutes per hour" in run(apnealab, "score", "night.edf", "--html", cwd=tmp_path).stdout
