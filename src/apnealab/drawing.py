@@ -30,7 +30,7 @@ STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS, linestyle=["-", "--", "-.", ":", "-", "--"]),
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=(DASHES * 2)[: len(COLOURS)]),
     "legend.fontsize": 8,
     "text.parse_math": False,  # a dollar sign in a user's file name is only that
 }

@@ -19,7 +19,7 @@ from apnealab.reporting.results import pooled
 from apnealab.reporting.study import Study
 
 PROTOCOLS = {
-    "locked": "People whom none of this study's searching, tuning or thresholds saw; trained on the others.",
+    "locked": "People whose nights no search, tuning or threshold of this study used; trained on the others.",
     "twofold": "Every person, by the model trained on the other half.",
     "official": "The publisher's test records. Some of their people are also in its learning set.",
     "grouped": "Every person, in folds by person.",
