@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from apnealab import paths
 from apnealab.workspace import create_workspace
 from benchmarks.harness import ONE_CORE, Run, python
 
@@ -16,13 +17,19 @@ HUGCDN_NIGHTS, HUGCDN_MINUTES = 82, 408
 
 
 @contextmanager
-def scratch_study(preset: str | dict[str, Any]) -> Iterator[Path]:
-    """From a preset's name or file, or from an overlay's content."""
+def scratch_study(preset: str | dict[str, Any], share_store: bool = False) -> Iterator[Path]:
+    """From a preset's name or file, or from an overlay's content.
+
+    A benchmark that times nothing may share the checkout's store, and so not train again what that holds.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         if isinstance(preset, dict):
             (overlay := Path(scratch, "overlay.yaml")).write_text(json.dumps(preset))
             preset = str(overlay)
         create_workspace(study := Path(scratch, "study"), preset)
+        if share_store:
+            paths.STORE.mkdir(exist_ok=True)
+            (study / paths.STORE).symlink_to(paths.STORE.resolve())
         yield study
 
 
@@ -39,9 +46,9 @@ def search_data() -> str:
 
 
 @contextmanager
-def search_study(**search: Any) -> Iterator[Path]:
+def search_study(share_store: bool = False, **search: Any) -> Iterator[Path]:
     """Ready for a search of HuGCDN: the mirror's if one is set, else a simulated one of its size."""
     source = {} if search_data() == "real" else simulated(HUGCDN_NIGHTS, HUGCDN_MINUTES)
-    with scratch_study({"databases": {"hugcdn": source}, "search": search}) as study:
+    with scratch_study({"databases": {"hugcdn": source}, "search": search}, share_store) as study:
         prepare(study, "hugcdn")
         yield study
