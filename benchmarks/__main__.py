@@ -14,7 +14,7 @@ from apnealab.files import read_json, write_json
 
 FORMAT = 1
 USUAL = ["steps", "search", "scaling", "scoring"]
-NAMES = [*USUAL, "strategies", "spread", "raw_ecg", "long_search"]
+NAMES = [*USUAL, "strategies", "spread", "spread_full", "raw_ecg", "long_search"]
 RESULTS = paths.REPORTS / "benchmarks.json"
 
 
