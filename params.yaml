@@ -314,5 +314,17 @@ transfer:
 
 report: {seed: 0, resamples: 2000, confidence: 0.95, patient_minutes_per_hour: 10}
 
-check:
-  tolerance: {accuracy: 0.01, kappa: 0.03, auc: 0.01}
+check: # twice the range over seeds; see docs/lineage.md
+  tolerance: {accuracy: 0.015, kappa: 0.035, auc: 0.01}
+  by_model:
+    apnealab-fusion: {auc: 0.015}
+    apnealab-rr: {kappa: 0.06, auc: 0.015}
+    boosted-trees: {accuracy: 0.02, kappa: 0.04}
+    evolved-1: {auc: 0.015}
+    evolved-3: {accuracy: 0.025, kappa: 0.05}
+    evolved-5: {accuracy: 0.025, kappa: 0.085, auc: 0.025}
+    mostafa-1: {accuracy: 0.025, kappa: 0.075}
+    mostafa-3: {kappa: 0.04, auc: 0.02}
+    svm: {auc: 0.02}
+    vaquerizo: {accuracy: 0.045, kappa: 0.165, auc: 0.05}
+    zleepnet: {accuracy: 0.03, kappa: 0.13, auc: 0.015}

@@ -14,4 +14,6 @@ transfer:
   retrain: {others: drop}
   pooled: {others: drop}
 report: {resamples: 100}
-check: {tolerance: {accuracy: 0.005, kappa: 0.005, auc: 0.005}}
+check:
+  tolerance: {accuracy: 0.005, kappa: 0.005, auc: 0.005}
+  by_model: {others: drop}

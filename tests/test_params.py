@@ -26,7 +26,7 @@ from support import PARAMS, ROOT, edit
         ("conv 15x9/5", "conv 15x9/10", "a stride greater than its width"),
         ("blocks: [3, 6]", "blocks: [3, 0]", "train.models.vaquerizo.grid"),
         ("  hugcdn: {layout", "  a;b: {layout", "databases.a;b"),
-        ("\ncheck:", "\ncheck:\n  by_model: {lad: {auc: 0.1}}", "check.by_model: 'lad' is not in train.models"),
+        ("  by_model:", "  by_model:\n    lad: {auc: 0.1}", "check.by_model: 'lad' is not in train.models"),
         ("format: 1", "format: 2", "format"),
         ("format: 1", "format: [", "cannot be read as YAML"),
     ],
@@ -80,7 +80,11 @@ def test_init_leaves_an_existing_study_alone(tmp_path):
 
 @pytest.mark.parametrize(
     ("overlay", "complaint"),
-    [("search: {populaton: 3}", "search.populaton: unknown key"), ("databases: {others: dorp}", "only be `drop`")],
+    [
+        ("search: {populaton: 3}", "search.populaton: unknown key"),
+        ("databases: {others: dorp}", "only be `drop`"),
+        ("check: {by_model: {lad: {auc: 0.1}}}", "'lad' is not in train.models"),
+    ],
 )
 def test_init_with_a_wrong_preset_makes_nothing(tmp_path, overlay, complaint):
     (tmp_path / "mine.yaml").write_text(overlay)
@@ -93,4 +97,6 @@ def test_the_manuals_overlay_for_an_own_cohort_is_valid(tmp_path):
     (tmp_path / "mine.yaml").write_text(
         (ROOT / "docs/own-cohort.md").read_text().split("\n```yaml\n")[1].split("```")[0]
     )
-    assert list(preset(tmp_path, str(tmp_path / "mine.yaml")).databases) == ["chat"]
+    params = preset(tmp_path, str(tmp_path / "mine.yaml"))
+    assert list(params.databases) == ["chat"]
+    assert set(params.check.by_model) == {"vaquerizo", "evolved-3"}  # the dropped models' tolerances are gone

@@ -68,8 +68,12 @@ def _with_preset(params: str, preset: str) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.width, yaml.sort_base_mapping_type_on_output = 120, False  # type: ignore[assignment]
     content = yaml.load(params)
+    models, tolerances = content["train"]["models"], content["check"]["by_model"]
+    offered = set(models)
     with reading(path, "an overlay on params.yaml"):
         _merge(content, yaml.load(path))
+    for dropped in offered - set(models):
+        tolerances.pop(dropped, None)
     validate(Params, content, f"{path}: ")
     yaml.dump(content, text)
     return f"{params.splitlines()[0]}\n{text.getvalue()}"

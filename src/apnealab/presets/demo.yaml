@@ -69,6 +69,7 @@ report: {resamples: 500}
 check: # twice the range over seeds; see docs/lineage.md
   tolerance: {accuracy: 0.005, kappa: 0.005, auc: 0.005}
   by_model:
+    others: drop
     apnealab-rr: {accuracy: 0.1, kappa: 0.24, auc: 0.05}
     apnealab-spo2: {accuracy: 0.025, kappa: 0.055, auc: 0.015}
     evolved-3: {accuracy: 0.09, kappa: 0.195, auc: 0.055}
