@@ -7,7 +7,7 @@ from apnealab.errors import ApnealabError
 from apnealab.lineage.pipeline import read_pipeline
 from apnealab.models.catalogue import check_models
 from apnealab.params import load_params
-from apnealab.workspace import create_workspace
+from apnealab.workspace import _with_preset, create_workspace
 
 from support import PARAMS, ROOT, edit
 
@@ -100,3 +100,8 @@ def test_the_manuals_overlay_for_an_own_cohort_is_valid(tmp_path):
     params = preset(tmp_path, str(tmp_path / "mine.yaml"))
     assert list(params.databases) == ["chat"]
     assert set(params.check.by_model) == {"vaquerizo", "evolved-3"}  # the dropped models' tolerances are gone
+
+
+def test_a_preset_applies_to_params_without_tolerances_by_model():
+    without = (ROOT / "params.yaml").read_text().split("  by_model:")[0]
+    assert "population: 50" in _with_preset(without, "paper")

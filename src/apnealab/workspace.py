@@ -68,7 +68,7 @@ def _with_preset(params: str, preset: str) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.width, yaml.sort_base_mapping_type_on_output = 120, False  # type: ignore[assignment]
     content = yaml.load(params)
-    models, tolerances = content["train"]["models"], content["check"]["by_model"]
+    models, tolerances = content["train"]["models"], content["check"].get("by_model", {})
     offered = set(models)
     with reading(path, "an overlay on params.yaml"):
         _merge(content, yaml.load(path))
