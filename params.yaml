@@ -296,8 +296,8 @@ train:
       budget: 1000
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
+      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
       protocols: {source: [twofold, locked]}
     compact-spo2-middle:
       family: compact
@@ -305,16 +305,16 @@ train:
       budget: 3900
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
+      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
       protocols: {source: [twofold, locked]}
     compact-spo2-best:
       family: compact
       search: spo2
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
+      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
       protocols: {source: [twofold, locked]}
     compact-rr-small:
       family: compact
@@ -323,8 +323,8 @@ train:
       signals: [rr]
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
+      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
     compact-rr-middle:
       family: compact
@@ -333,8 +333,8 @@ train:
       signals: [rr]
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
+      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
     compact-rr-best:
       family: compact
@@ -342,8 +342,9 @@ train:
       signals: [rr]
       rate: 1
       window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
-      recipe: {epochs: 40, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
+      members: 3
+      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
 
     # Baselines.

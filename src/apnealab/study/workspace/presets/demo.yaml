@@ -51,6 +51,7 @@ train:
       design: {filters: 16}
       recipe: {epochs: 20, batch: 8}
     compact-spo2-best:
+      design: {offset: 0}
       recipe: {epochs: 60, batch: 8}
     apnealab-rr:
       members: 1
