@@ -24,7 +24,7 @@ from apnealab.search.trial import Trial
 from apnealab.study.jobs.search import load_trial
 from apnealab.study.workspace.params import load_params
 from benchmarks.fronts import budget_hypervolume, retrained, scoring
-from benchmarks.study import compact_study
+from benchmarks.study import real_search_study
 
 SEARCH, CANDIDATES, SEEDS = "rr", 200, range(12)
 # The table holds random designs, and those of a short evolution, which reaches corners that chance does not.
@@ -78,7 +78,7 @@ def _table(settings: CompactSearch, trial: Trial, score: Callable[[list[str]], l
 
 
 def measure() -> dict[str, Any]:
-    with compact_study(SEARCH) as study, chdir(study):
+    with real_search_study(SEARCH) as study, chdir(study):
         params = load_params()
         settings, trial = params.search.compact[SEARCH], load_trial(params, SEARCH)
         with scoring(trial) as score:

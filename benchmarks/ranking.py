@@ -9,14 +9,14 @@ from apnealab.search.trial import Trial
 from apnealab.study.jobs.search import load_trial
 from apnealab.study.workspace.params import load_params
 from benchmarks.fronts import FRESH_SEED, trained
-from benchmarks.study import compact_study
+from benchmarks.study import real_search_study
 
 DESIGNS = 30
 # For each search, what a full training changes in its recipe: to the paper's own, or to that of our picks.
 FULL: dict[str, dict[str, Any]] = {
     "3-minute": {"epochs": 30, "batch": 256, "learning_rate": 0.001, "drop_every": 10},
-    "spo2": {"epochs": 40},
-    "rr": {"epochs": 40},
+    "spo2": {"epochs": 60},
+    "rr": {"epochs": 100, "weight_decay": 0.2},
 }
 
 
@@ -28,7 +28,7 @@ def _in_full(trial: Trial, changes: dict[str, Any]) -> Trial:
 def measure() -> dict[str, Any]:
     params, found = load_params(), {}
     for name, changes in FULL.items():
-        with compact_study(name) as study, chdir(study):
+        with real_search_study(name) as study, chdir(study):
             trial, quality = load_trial(params, name), params.search.named(name).objective_names()[0]
             designs = [trial.decode(genes) for genes in generator(0, "ranking").random((DESIGNS, trial.genes))]
             short, full = trained(trial, designs), trained(_in_full(trial, changes), designs)

@@ -11,14 +11,14 @@ from apnealab.search.picking import best_by_cost
 from apnealab.study.jobs.search import load_trial
 from apnealab.study.workspace.params import load_params
 from benchmarks.fronts import budget_hypervolume, retrained, scoring
-from benchmarks.study import compact_study
+from benchmarks.study import real_search_study
 
 SEARCH = "rr"
 SEEDS = range(101, 106)  # of the evolution; none helped to tune the operators
 
 
 def measure() -> dict[str, Any]:
-    with compact_study(SEARCH) as study, chdir(study):
+    with real_search_study(SEARCH) as study, chdir(study):
         params = load_params()
         settings, trial = params.search.compact[SEARCH], load_trial(params, SEARCH)
         quality, runs = settings.objectives[0], []

@@ -57,8 +57,8 @@ def search_study(share_store: bool = False, **search: Any) -> Iterator[Path]:
 
 
 @contextmanager
-def compact_study(search: str) -> Iterator[Path]:
-    """Ready for one of our own searches. Simulated nights could not say which design is better."""
+def real_search_study(search: str) -> Iterator[Path]:
+    """Ready for the search of this name. Simulated nights could not say which design is better."""
     if search_data() != "real":
         raise ApnealabError("this benchmark needs real recordings; set APNEALAB_MIRROR")
     with scratch_study({}, share_store=True) as study:

@@ -142,3 +142,10 @@ def test_a_preset_loses_the_searches_that_it_leaves_stranded(tmp_path, overlay, 
     (tmp_path / "mine.yaml").write_text(overlay)
     params = preset(tmp_path, str(tmp_path / "mine.yaml"))
     assert list(params.search.compact) == left == list({one.search for one in params.train.models.values()} - {None})
+
+
+def test_a_pick_that_a_preset_names_is_not_dropped_in_silence(tmp_path):
+    overlay = "train: {models: {others: drop, compact-rr-best: {}}}\nresample: {rates: {rr: [2]}}"
+    (preset := tmp_path / "preset.yaml").write_text(f"{overlay}\n{NO_TRANSFER}")
+    with pytest.raises(ApnealabError, match=r"search\.compact\.rr\.rate"):
+        create_workspace(tmp_path / "study", str(preset))

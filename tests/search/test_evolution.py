@@ -10,10 +10,11 @@ from flax import nnx
 from apnealab.evaluation.splits import search_folds
 from apnealab.models.cost import traced_multiply_adds
 from apnealab.models.families.mostafa import Layer
+from apnealab.models.nn.weights import weights_of
 from apnealab.search.evolve import evolve
 from apnealab.search.journal import Journal
 from apnealab.search.mostafa_genome import GENES, decode, describe, parse
-from apnealab.search.mostafa_trial import MostafaTrial, count_multiply_adds, count_parameters
+from apnealab.search.mostafa_trial import MostafaTrial
 from apnealab.search.picking import best_by_cost, best_of, last_front
 from apnealab.search.score import Score, score_folds
 from apnealab.study.jobs.search import journal_of
@@ -55,8 +56,28 @@ def test_all_genes_give_a_network_that_runs(rate):
         network.eval()
         assert jax.eval_shape(network.__call__, np.zeros((3, 1, inputs.length), np.float32)).shape == (3, 1)
         weights = jax.tree.leaves(nnx.state(network, nnx.Param))
-        assert count_parameters(design, inputs.length) == sum(array.size for array in weights)
-        assert count_multiply_adds(design, inputs.length) == traced_multiply_adds(design, inputs)
+        assert design.parameters(inputs.length) == sum(array.size for array in weights)
+        assert design.multiply_adds(inputs) == traced_multiply_adds(design, inputs)
+
+
+def test_numpy_predicts_what_the_network_does():
+    rng = np.random.default_rng(0)
+    for design in map(decode, gene_vectors(4)):
+        network = design.build(SPEC.inputs, rng)
+        network.eval()
+        nnx.update(network, jax.tree.map(lambda one: one + np.float32(0.05), nnx.state(network)))  # nothing stays 0
+        windows = rng.standard_normal((3, 1, SPEC.inputs.length), np.float32)
+        ours = design.log_odds(weights_of(network, "0"), 0, SPEC.inputs, windows)
+        np.testing.assert_allclose(ours, jax.jit(network.__call__)(windows), rtol=1e-3, atol=1e-3)
+
+
+def test_a_score_is_the_same_when_the_windows_do_not_fit_in_memory(monkeypatch):
+    cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
+    trial = MostafaTrial(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
+    kept = trial(design)
+    monkeypatch.setattr("apnealab.search.mostafa_trial.MOST_KEPT_BYTES", 0)
+    assert kept.status == "ok"
+    assert replace(trial)(design) == kept
 
 
 def toy_scores(designs):
@@ -64,7 +85,7 @@ def toy_scores(designs):
     scores = []
     for design in map(parse, designs):
         filters = np.mean([Layer.parse(text).filters for text in design.layers]) / 15
-        accuracy, size = filters * (1 - abs(design.dense - 100) / 200), count_parameters(design, 60)
+        accuracy, size = filters * (1 - abs(design.dense - 100) / 200), design.parameters(60)
         failed = len(design.layers) < 3
         scores.append(Score("training diverged", size) if failed else Score("ok", size, accuracy, filters, accuracy))
     return scores

@@ -7,8 +7,11 @@ import pytest
 from ruamel.yaml import YAML
 
 from apnealab.core.files import sha256
+from apnealab.evaluation.splits import Fold
+from apnealab.search.outcome import Pick
 from apnealab.study.lineage.audit import audit_study
 from apnealab.study.lineage.lock import Lock
+from apnealab.study.lineage.people import _official_test_faults
 from apnealab.study.lineage.trace import trace
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace.params import load_params
@@ -89,6 +92,17 @@ def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
     monkeypatch.chdir(study)
     tamper()
     assert fault in "\n".join(audit_study(Study(load_params()), Lock()).faults)
+
+
+def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch):
+    monkeypatch.chdir(study)
+    pick = Pick(0, {}, "mine", [Fold("1", ["night0"], ["night1"])])
+    change_table(
+        SPLITS, lambda roles: roles.insert(0, "official", roles.pop("official").astype(object).fillna("train"))
+    )
+    assert list(_official_test_faults(Path("rr"), pick)) == []
+    change_table(SPLITS, lambda roles: roles.update({"official": {1: "test"}}))
+    assert list(_official_test_faults(Path("rr"), pick)) == ["rr: the search saw the official test records night1"]
 
 
 def test_a_fault_fails_the_command(study):

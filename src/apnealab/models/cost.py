@@ -18,8 +18,7 @@ def multiply_adds(spec: Spec) -> int | None:
     design = parse_design(spec)
     if not isinstance(design, NetworkDesign):
         return None
-    own_count = getattr(design, "multiply_adds", None)  # where the traced program is not the plain computation
-    return spec.members * (own_count(spec.inputs) if own_count else traced_multiply_adds(design, spec.inputs))
+    return spec.members * (design.multiply_adds(spec.inputs) or traced_multiply_adds(design, spec.inputs))
 
 
 def traced_multiply_adds(design: NetworkDesign, inputs: Inputs) -> int:

@@ -69,6 +69,10 @@ class NetworkDesign(BaseDesign):
         """How many epochs, around the window's own, get an output each. An odd number."""
         return 1
 
+    def multiply_adds(self, inputs: Inputs) -> int | None:
+        """For each minute. With None, they are counted in the program that JAX traces."""
+        return None
+
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
         return batch
 

@@ -109,7 +109,7 @@ class NetworkPredictor(Predictor):
 
 def _anchors(windows: Windows, rows: np.ndarray, hop: int) -> np.ndarray:
     """The window that answers for each row. One that judges many minutes answers for its central `hop`."""
-    minutes = windows.index["minute"].to_numpy()[rows]
+    minutes = windows.minutes[rows]
     last_minutes = windows.index.groupby("night")["minute"].transform("max").to_numpy()[rows]
     central_minutes = np.minimum(minutes // hop * hop + hop // 2, last_minutes)
     return rows + central_minutes - minutes

@@ -18,13 +18,11 @@ from apnealab.models.family import Batch
 from apnealab.models.input_views import all_views
 from apnealab.models.settings import DesignValues, Spec
 from apnealab.search import compact_genome as genome
-from apnealab.search.trial import Trial
+from apnealab.search.trial import FLOAT_BYTES, MOST_KEPT_BYTES, Trial
 from apnealab.signals.window import Windows
 from apnealab.training.loop import NetworkLearner, varied_batch
 
 KEPT_EPOCHS = 4  # of different batches; a longer training meets them again
-MOST_KEPT_BYTES = 200_000_000  # for each fold
-FLOAT_BYTES = 4
 
 
 @dataclass(frozen=True)

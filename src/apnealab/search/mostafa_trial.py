@@ -1,21 +1,24 @@
 """Scoring a design of the paper's search, by training it on each of two folds of the development people."""
 
 import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from apnealab.errors import NotTrainableError
 from apnealab.models.families.mostafa import Design, Layer
-from apnealab.models.family import Weights
-from apnealab.models.settings import DesignValues
+from apnealab.models.family import Batch, Weights
+from apnealab.models.settings import DesignValues, Spec
 from apnealab.search import mostafa_genome as genome
-from apnealab.search.trial import Trial
+from apnealab.search.trial import FLOAT_BYTES, MOST_KEPT_BYTES, Trial
+from apnealab.signals.window import Windows
 from apnealab.training.loop import NetworkLearner
 
-FLOAT_BYTES = 4
 PREDICTED_SAMPLES = 20_000  # at once; they stay in the processor's cache
+Prepared = Callable[[np.ndarray], np.ndarray]  # from rows to their scaled windows
 
 
 @dataclass(frozen=True)
@@ -33,25 +36,34 @@ class MostafaTrial(Trial):
         return genome.parse(design).model_dump()
 
     def size(self, design: str) -> tuple[int, int]:
-        parsed, length = genome.parse(design), self.windows.length
-        windows_per_minute = self.spec.inputs.window.per_minute
-        return count_parameters(parsed, length), count_multiply_adds(parsed, length) * windows_per_minute
+        parsed = genome.parse(design)
+        return parsed.parameters(self.windows.length), parsed.multiply_adds(self.spec.inputs)
 
     def probabilities(self, design: str) -> list[np.ndarray]:
         parsed, windows = genome.parse(design), self.windows
         if self.training_bytes(parsed) > self.memory_budget_mb * 1e6:
             raise NotTrainableError("too large for the memory budget")
-        learner, found = NetworkLearner(self.spec, parsed), []
+        learner, found = _OnPrepared(self.spec, parsed, self._prepared), []
         for fold in self.folds:
             fit = learner.fit(windows, windows.rows_of(fold.train), self.stream(design, fold))
             found.append(self._predict(parsed, fit.weights, windows.rows_of(fold.test)))
         return found
 
+    @cached_property
+    def _prepared(self) -> Prepared:
+        """All designs scale their windows alike, so a worker does that once if they fit in memory."""
+        any_design, count = genome.decode(np.ones(self.genes)), len(self.windows.index)
+
+        def prepare(rows: np.ndarray) -> np.ndarray:
+            return any_design.prepare(self.windows.gather(rows), self.spec.inputs)
+
+        fits = FLOAT_BYTES * count * self.windows.length <= MOST_KEPT_BYTES
+        return prepare(np.arange(count)).__getitem__ if fits else prepare
+
     def _predict(self, design: Design, weights: Weights, rows: np.ndarray) -> np.ndarray:
-        inputs, log_odds = self.spec.inputs, []
-        for chosen in np.array_split(rows, min(len(rows), 1 + len(rows) * inputs.length // PREDICTED_SAMPLES)):
-            prepared = design.prepare(self.windows.gather(chosen), inputs)
-            log_odds.append(design.log_odds(weights, 0, inputs, prepared)[:, 0])
+        inputs = self.spec.inputs
+        parts = np.array_split(rows, min(len(rows), 1 + len(rows) * inputs.length // PREDICTED_SAMPLES))
+        log_odds = [design.log_odds(weights, 0, inputs, self._prepared(part))[:, 0] for part in parts]
         return expit(np.concatenate(log_odds).astype(float))
 
     def training_bytes(self, design: Design) -> int:
@@ -62,21 +74,17 @@ class MostafaTrial(Trial):
             (_, entering), (length, leaving) = before, after
             per_window += length * (layer.width * (entering + leaving) + 4 * leaving)
         batch = self.spec.recipe.batch if self.spec.recipe else 1
-        return FLOAT_BYTES * (batch * per_window + 8 * count_parameters(design, self.windows.length))
+        return FLOAT_BYTES * (batch * per_window + 8 * design.parameters(self.windows.length))
 
 
-def count_parameters(design: Design, length: int) -> int:
-    """Without building the network, which may not fit in memory."""
-    *entering, (length, channels) = design.shapes(length)
-    layers = zip(map(Layer.parse, design.layers), entering, strict=True)
-    convolutions = sum(layer.filters * (layer.width * shape[1] + 2) for layer, shape in layers)
-    return convolutions + (length * channels + 1) * design.dense + (design.dense + 1) * 2
+class _OnPrepared(NetworkLearner):
+    def __init__(self, spec: Spec, design: Design, prepared: Prepared) -> None:
+        super().__init__(spec, design)
+        self._prepared = prepared
 
-
-def count_multiply_adds(design: Design, length: int) -> int:
-    """For one window."""
-    shapes = design.shapes(length)
-    layers = zip(map(Layer.parse, design.layers), itertools.pairwise(shapes), strict=True)
-    convolutions = sum(layer.filters * layer.width * before[1] * after[0] for layer, (before, after) in layers)
-    length, channels = shapes[-1]
-    return convolutions + (length * channels + 2) * design.dense
+    def _batches(
+        self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[Batch]:
+        targets = labels[order, None].astype(np.float32)
+        all_counted = np.ones_like(targets[0])
+        return (Batch(self._prepared(rows), target, all_counted) for rows, target in zip(order, targets, strict=True))

@@ -32,12 +32,13 @@ class Pick:
     folds: list[Fold]
     by_cost: list[BestAtCost] = field(default_factory=list)  # the cheapest first; only of a compact search
 
-    def design_within(self, budget: int | None) -> DesignValues:
+    def within(self, budget: int | None) -> BestAtCost:
         """The best that needs no more multiply-adds for a minute, or the cheapest if all do."""
-        if budget is None:
-            return self.design
-        fitting = [one for one in self.by_cost if one.multiply_adds <= budget]
-        return (fitting[-1] if fitting else self.by_cost[0]).design
+        fitting = [one for one in self.by_cost if budget is None or one.multiply_adds <= budget]
+        return fitting[-1] if fitting else self.by_cost[0]
+
+    def design_within(self, budget: int | None) -> DesignValues:
+        return self.design if budget is None else self.within(budget).design
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from apnealab.models.settings import DesignValues, Spec
 from apnealab.search.score import Score, score_folds
 from apnealab.signals.window import Windows
 
+FLOAT_BYTES = 4
+MOST_KEPT_BYTES = 200_000_000  # of windows that a worker prepares once, for all its candidates
+
 
 @dataclass(frozen=True)
 class Trial(ABC):

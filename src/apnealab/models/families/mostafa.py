@@ -54,6 +54,20 @@ class Design(NetworkDesign):
             shapes.append((-(-length // layer.stride), layer.filters or channels))
         return shapes
 
+    def parameters(self, length: int) -> int:
+        """Without building the network, which may not fit in memory."""
+        *entering, (length, channels) = self.shapes(length)
+        layers = zip(map(Layer.parse, self.layers), entering, strict=True)
+        convolutions = sum(layer.filters * (layer.width * shape[1] + 2) for layer, shape in layers)
+        return convolutions + (length * channels + 1) * self.dense + (self.dense + 1) * 2
+
+    def multiply_adds(self, inputs: Inputs) -> int:
+        shapes = self.shapes(inputs.length)
+        layers = zip(map(Layer.parse, self.layers), itertools.pairwise(shapes), strict=True)
+        convolutions = sum(layer.filters * layer.width * before[1] * after[0] for layer, (before, after) in layers)
+        length, channels = shapes[-1]
+        return (convolutions + (length * channels + 2) * self.dense) * inputs.window.per_minute
+
     def build(self, inputs: Inputs, rng: np.random.Generator) -> Network:
         *entering, (length, channels) = self.shapes(inputs.length)
         stack: list = []

@@ -63,8 +63,7 @@ def _picks(study: Study) -> Table:
     for name, model in study.params.train.models.items():
         if model.search:
             search = study.searches[model.search]
-            design = search.pick.design_within(model.budget)
-            chosen = next(one for one in search.pick.by_cost if one.design == design)
+            chosen = search.pick.within(model.budget)
             scores = search.candidates.loc[chosen.candidate]
             entries.append(
                 {"model": name, "budget": f"{model.budget:,}" if model.budget else "any"}

@@ -28,11 +28,15 @@ def apply_overlay(content: Any, overlay: Any) -> None:
 
 
 def _drop_stranded_searches(content: Any, overlay: Any) -> None:
-    """Those that the overlay does not name, if it took away their picks or what they read. Their picks go too."""
+    """Those that the overlay does not name, if it took away their picks or what they read. Their picks go too.
+
+    A search stays if the overlay names one of its picks, so that the user is told what it lacks.
+    """
+    named_models = overlay.get("train", {}).get("models", {})
     models, searches = content["train"]["models"], content["search"].get("compact", {})
     for name in [name for name in searches if name not in overlay.get("search", {}).get("compact", {})]:
         picks = [model for model, entry in models.items() if entry.get("search") == name]
-        if not picks or not _can_run(searches[name], content):
+        if not picks or not (_can_run(searches[name], content) or set(picks) & set(named_models)):
             del searches[name]
             for model in picks:
                 del models[model]

@@ -62,7 +62,7 @@ class ModelEntry(Settings):
     design: DesignValues = {}
     evolved: bool = False
     search: Name | None = None  # one of `search.compact`, whose pick completes the design
-    budget: Count | None = None  # the most multiply-adds that this pick may need for a minute
+    budget: Count | None = None  # the most multiply-adds that each of its members may need for a minute
     tuned_on: list[Name] = []  # databases whose development subjects chose its design or recipe
     recipe: Recipe | None = None
     members: Count = 1
