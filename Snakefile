@@ -23,12 +23,15 @@ SEARCHES = [paths.search(name) for name in PARAMS.search.names]
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
 POOLED = [place(model) for model in PARAMS.transfer.pooled for place in (paths.pooled_model, paths.pooled_predictions)]
 STRESSED = [paths.stress(model) for model in PARAMS.transfer.pooled]
+QUANTISED = [paths.device(model) for model in PARAMS.transfer.pooled if PARAMS.train.models[model].signals == ["rr"]]
 JOB = f"{shlex.quote(sys.executable)} -P stages/job.py"
 MEMORY = workflow.global_resources.get("mem_mb")  # the profile's cap, if it has one
 
 if not POOLED:  # DVC expects the folders even so
     for folder in (paths.POOLED_MODELS, paths.POOLED_PREDICTIONS, paths.STRESS):
         folder.mkdir(parents=True, exist_ok=True)
+if not QUANTISED:
+    paths.DEVICE.mkdir(parents=True, exist_ok=True)
 
 
 def windows_of(database, windows):
@@ -73,6 +76,7 @@ rule report:
         [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
         POOLED,
         STRESSED,
+        QUANTISED,
     output:
         [paths.REPORTS / name for name in ("results.csv", "nights.csv", "metrics.json", "versions.json")],
         [paths.REPORTS / page for page in ("README.md", "index.html")],
@@ -241,6 +245,23 @@ rule stress_model:
         "{JOB} {log} stages/stress.py {wildcards.model}"
 
 
+rule quantise_model:
+    input:
+        paths.pooled_model("{model}"),
+        lambda job: [path for database in pooled_from(job) for path in windows_of(database, [window_of(job)])],
+    output:
+        directory(paths.device("{model}")),
+    params:
+        stage_fingerprint("quantise"),
+    log:
+        "logs/quantise/{model}.log",
+    threads: 1
+    resources:
+        mem_mb=1500,
+    shell:
+        "{JOB} {log} stages/quantise.py {wildcards.model}"
+
+
 # One target for each of DVC's stages; `report` is its own.
 for stage, outputs in {
     "download": [paths.raw(database) for database in DATABASES],
@@ -252,6 +273,7 @@ for stage, outputs in {
     "transfer": [paths.predictions("transfer", *training) for training in TRAININGS],
     "pool": POOLED,
     "stress": STRESSED,
+    "quantise": QUANTISED,
 }.items():
 
     rule:

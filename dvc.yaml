@@ -214,6 +214,30 @@ stages:
     outs:
       - data/stress
 
+  quantise:
+    desc: Make the wearable's int8 model, and set it beside the float one.
+    cmd: python3 stages/run.py quantise quantise_model
+    params: [databases, window, train, transfer.pooled]
+    deps:
+      - data/signals
+      - data/windows
+      - data/models/pooled
+      - Snakefile
+      - stages
+      - src/apnealab/core
+      - src/apnealab/signals
+      - src/apnealab/models
+      - src/apnealab/evaluation
+      - src/apnealab/training
+      - src/apnealab/wearable
+      - src/apnealab/study/workspace
+      - src/apnealab/study/jobs
+      - src/apnealab/__init__.py
+      - src/apnealab/errors.py
+      - src/apnealab/study/__init__.py
+    outs:
+      - data/device
+
   report:
     desc: Write the results, tables and figures.
     cmd: python3 stages/run.py report
@@ -229,6 +253,7 @@ stages:
       - data/predictions/transfer
       - data/predictions/pooled
       - data/stress
+      - data/device
       - Snakefile
       - stages
       - src/apnealab

@@ -1,3 +1,4 @@
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -6,9 +7,12 @@ import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
+from apnealab import load_model
 from apnealab.core.files import sha256
+from apnealab.errors import ApnealabError
 from apnealab.evaluation.splits import Fold
 from apnealab.search.outcome import Pick
+from apnealab.study.jobs.quantise import quantise_model
 from apnealab.study.lineage.audit import audit_study
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.people import _official_test_faults
@@ -16,6 +20,7 @@ from apnealab.study.lineage.trace import trace
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace.params import load_params
 from apnealab.training.settings import Pooled
+from apnealab.wearable.quantise import quantise
 
 from support import edit, run
 
@@ -153,3 +158,17 @@ def test_a_pooled_model_is_traced_and_held_against_the_shipped_one(study, monkey
     assert (list(found.raw), found.result["same_as_shipped"]) == (["mine", "sim-psg"], False)
     shutil.copy(found.weights[0].path, tmp_path)
     assert trace(Study(params), "lda")[-1].result["same_as_shipped"]
+
+
+def test_the_device_s_weights_are_traced_to_raw_files(study, monkeypatch):
+    monkeypatch.chdir(study)
+    params, model = load_params(), load_model("apnealab-rr")
+    params.transfer.pooled["lda"] = Pooled(repeats={"mine": 1})
+    model.save("data/models/pooled/lda/lda")
+    quantise_model(params, "lda")
+    (found,) = trace(Study(params), "lda:device")
+    assert found.weights[0].sha256 == hashlib.sha256(quantise(model).as_bytes()).hexdigest()
+    assert "night3.edf" in found.raw["mine"].files
+    Path(found.weights[0].path).write_bytes(b"other weights")
+    with pytest.raises(ApnealabError, match="is not what quantising"):
+        trace(Study(params), "lda:device")

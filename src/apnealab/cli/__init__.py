@@ -1,9 +1,21 @@
 """The `apnealab` command. Each command imports what it needs, so that --help is quick."""
 
-from apnealab.cli import score, study
+from apnealab.cli import clinic, score, study, wearable
 from apnealab.core import command
 
 
 def main() -> None:
-    commands = study.init, score.score, study.audit, study.check
-    command.run(*commands, summary="A reproducible study of sleep-apnea detection.")
+    on_the_patient = command.group(
+        *(wearable.build, wearable.simulate, wearable.sync, wearable.episodes, wearable.demo),
+        summary="Detect apnea on a Raspberry Pi Pico, and send its nights to a hospital.",
+    )
+    at_the_hospital = command.group(
+        *(clinic.serve, clinic.admit, clinic.dismiss, clinic.new_key, clinic.enrol, clinic.revoke, clinic.consent),
+        *(clinic.nights, clinic.fetch, clinic.add_scoring, clinic.export, clinic.log),
+        summary="The hospital's side of the wearable.",
+    )
+    commands = study.init, score.score, score.onnx, study.audit, study.check
+    app = command.group(*commands, summary="A reproducible study of sleep-apnea detection.")
+    app.add_typer(on_the_patient, name="wearable")
+    app.add_typer(at_the_hospital, name="clinic")
+    command.run_app(app)

@@ -4,11 +4,12 @@ import os
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
-from apnealab.cli.options import AsJson
+from apnealab.cli.extras import require_extra
+from apnealab.cli.options import AsJson, Channel, HourJump, Rate
 from apnealab.study.workspace import paths
 
 
@@ -18,11 +19,9 @@ def score(
     ],
     as_json: AsJson = False,
     model: Annotated[str | None, Option(help="A shipped model's name, or a model file of a study.")] = None,
-    channel: Annotated[str | None, Option(help="A label, or a position from 1. By default SpO2, or else ECG.")] = None,
-    rate: Annotated[float | None, Option(help="Samples per second, for a table without usable times.")] = None,
-    hour_jump: Annotated[
-        Literal["gap", "clock-change"] | None, Option(help="What it means when a table's clock skips an hour.")
-    ] = None,
+    channel: Channel = None,
+    rate: Rate = None,
+    hour_jump: HourJump = None,
     minutes: Annotated[bool, Option("--minutes", help="Write NAME.minutes.csv.")] = False,
     desaturations: Annotated[bool, Option("--desaturations", help="Write NAME.desaturations.csv.")] = False,
     wfdb: Annotated[bool, Option("--wfdb", help="Write NAME.apnealab, WFDB annotations.")] = False,
@@ -51,3 +50,15 @@ def score(
     asked = {"minutes": minutes, "desaturations": desaturations, "wfdb": wfdb, "edf": edf, "html": html}
     exports = [name for name, wanted in asked.items() if wanted]
     sys.exit(not score_files(files, score_one, as_json, exports, out, summary))
+
+
+def onnx(
+    model: Annotated[str, Argument(help="A shipped model's name, or the file of a `sequence` model.")],
+    out: Annotated[Path, Argument(help="The .onnx file to write.")],
+) -> None:
+    """Export a model as ONNX, for other runtimes."""
+    require_extra("onnx")
+    from apnealab.scoring.models import load_model
+    from apnealab.scoring.onnx_export import write_onnx
+
+    write_onnx(load_model(model), out)

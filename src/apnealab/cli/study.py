@@ -27,7 +27,7 @@ def init(
 
 
 def audit(
-    result: Annotated[str | None, Argument(help="MODEL[:DATABASE[:PROTOCOL]], or MODEL:pooled.")] = None,
+    result: Annotated[str | None, Argument(help="MODEL[:DATABASE[:PROTOCOL]], MODEL:pooled or MODEL:device.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check the chain from raw files to tables, or trace one result back along it."""

@@ -9,12 +9,18 @@ import typer
 from apnealab.errors import ApnealabError
 
 
-def run(*commands: Callable[..., None], summary: str | None = None) -> None:
+def group(*commands: Callable[..., None], summary: str | None = None) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True, help=summary)
-    if summary:
-        app.callback()(lambda: None)  # a program with named commands, however few
     for command in commands:
         app.command()(command)
+    return app
+
+
+def run(command: Callable[..., None]) -> None:
+    run_app(group(command))
+
+
+def run_app(app: typer.Typer) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a user's text need not fit the terminal's encoding
     try:

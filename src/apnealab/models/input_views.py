@@ -37,17 +37,17 @@ def _rr_views(rr: np.ndarray, rate: int) -> list[np.ndarray]:
     return [
         *_both_scales(swing, rate, unit=0.07, noise=0.005),
         *_both_scales(slope, rate, unit=0.04, noise=0.003),
-        _squash((log_rr - log_rr.mean(axis=1, keepdims=True)) / 0.1),
+        squash((log_rr - log_rr.mean(axis=1, keepdims=True)) / 0.1),
     ]
 
 
 def _both_scales(values: np.ndarray, rate: int, unit: float, noise: float) -> list[np.ndarray]:
     """In fixed units, and against the five minutes around, which shows a shallow pattern as clearly as a deep one."""
     usual = np.sqrt(running_mean(values * values, 300 * rate) + noise**2)
-    return [_squash(values / unit), _squash(values / usual)]
+    return [squash(values / unit), squash(values / usual)]
 
 
-def _squash(values: np.ndarray) -> np.ndarray:
+def squash(values: np.ndarray) -> np.ndarray:
     """Keeps an artefact from drowning the rest."""
     return values / np.sqrt(1 + np.abs(values) / 2)
 

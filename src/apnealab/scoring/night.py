@@ -16,7 +16,7 @@ from apnealab.models.ahi import AhiScale
 from apnealab.models.card import PooledRecord
 from apnealab.models.model import Model
 from apnealab.scoring.models import load_model
-from apnealab.scoring.summary import Summary, examine, summarise
+from apnealab.scoring.summary import Examination, Summary, examine, summarise
 from apnealab.signals.desaturations import Desaturation
 from apnealab.signals.prepare import Recording
 
@@ -88,25 +88,33 @@ def score_night(
         raise ApnealabError(f"{file!r} is no file's path; a model's `predict` takes a night of a database")
     if hour_jump not in (None, *get_args(HourJump)):
         raise ApnealabError(f"hour_jump is {' or '.join(get_args(HourJump))}, not {hour_jump!r}")
-    path = Path(file)
-    if rate is not None and not 0.1 <= rate <= 10_000:
-        raise ApnealabError(f"--rate is in samples per second, from 0.1 to 10000, not {rate:g}")
+    if model is not None and not isinstance(model, Model):
+        model = load_model(model)
     request = Request(channel=None if channel is None else str(channel), rate=rate, hour_jump=hour_jump)
+    return scored_night(Path(file), *examine_file(Path(file), model, request))
+
+
+def examine_file(path: Path, model: Model | None, request: Request) -> tuple[list[Channel], Examination]:
+    """Without a model, the shipped one for the file's signal is taken."""
+    if request.rate is not None and not 0.1 <= request.rate <= 10_000:
+        raise ApnealabError(f"--rate is in samples per second, from 0.1 to 10000, not {request.rate:g}")
     if model is None:
         channels = [read_channel(path, request)]
         model = load_model(DEFAULT_MODELS[channels[0].kind])
     else:
-        model = model if isinstance(model, Model) else load_model(model)
         channels = _channels_for(model, path, request)
     for one in channels:
         _check(path, one)
     recorded = {one.kind: one.signal for one in channels}
     minutes = int(channels[0].signal.duration_s / MINUTE_S + 0.5)
-    found = examine(model, Recording.of(recorded.get("spo2"), recorded.get("ecg")), minutes)
+    return channels, examine(model, Recording.of(recorded.get("spo2"), recorded.get("ecg")), minutes)
+
+
+def scored_night(path: Path, channels: list[Channel], found: Examination) -> ScoredNight:
     if not found.scorable.any():
         raise ApnealabError(f"{path}: channel {channels[0].label!r} has no minute with enough valid signal")
     summary = summarise(found, channels[0].label, [warning for one in channels for warning in one.warnings])
-    record = model.training
+    model, record = found.model, found.model.training
     return ScoredNight(
         file=path,
         model=model.name,

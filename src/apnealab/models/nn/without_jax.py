@@ -19,11 +19,17 @@ def convolve(x: np.ndarray, kernel: np.ndarray, stride: int) -> np.ndarray:
     return (patches.reshape(-1, width * channels) @ kernel.reshape(-1, filters)).reshape(len(x), -1, filters)
 
 
-def convolve_and_normalise(x: np.ndarray, weights: Weights, conv: str, norm: str, stride: int) -> np.ndarray:
-    """With the ReLU. `conv` and `norm` start the names of those layers' weights."""
+def folded_norm(weights: Weights, conv: str, norm: str) -> tuple[np.ndarray, np.ndarray]:
+    """The kernel and bias of one convolution that does both. `conv` and `norm` start the names of their weights."""
     scale, bias, mean, variance = (weights[f"{norm}/{name}"][:, 0] for name in NORM_WEIGHTS)
     gain = scale / np.sqrt(variance + NORM_EPSILON)
-    return np.maximum(convolve(x, weights[f"{conv}/kernel"] * gain, stride) + (bias - mean * gain), 0)
+    return weights[f"{conv}/kernel"] * gain, bias - mean * gain
+
+
+def convolve_and_normalise(x: np.ndarray, weights: Weights, conv: str, norm: str, stride: int) -> np.ndarray:
+    """With the ReLU."""
+    kernel, bias = folded_norm(weights, conv, norm)
+    return np.maximum(convolve(x, kernel, stride) + bias, 0)
 
 
 def max_pool(x: np.ndarray, width: int, stride: int) -> np.ndarray:

@@ -14,13 +14,16 @@ from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, Row
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Cells, read_results
 from apnealab.models.card import Card, read_card
+from apnealab.models.model import read_model
 from apnealab.scoring.models import SHIPPED
 from apnealab.study.lineage.versions import FORMAT, VERSIONS
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.specs import model_spec
+from apnealab.wearable.quantise import quantise
 
 POOLED_MODEL = "pooled"  # in place of a database: the model for new nights
+DEVICE_MODEL = "device"  # and its int8 form
 EXPERIMENT = ["trained_on", "tested_on", "protocol"]
 REPORTED = ["status", "data", "nights", "epochs", "accuracy", "kappa"]
 
@@ -49,7 +52,7 @@ class Trace(BaseModel):
 
 
 def trace(study: Study, name: str) -> list[Trace]:
-    """`name` is MODEL, MODEL:TESTED_ON, MODEL:TESTED_ON:PROTOCOL, or MODEL:pooled for the model for new nights."""
+    """`name` is MODEL, MODEL:TESTED_ON, MODEL:TESTED_ON:PROTOCOL, MODEL:pooled or MODEL:device."""
     first, *wanted = name.split(":")
     row_name = RowName.parse(first)
     model = row_name.model
@@ -58,6 +61,7 @@ def trace(study: Study, name: str) -> list[Trace]:
     if not (paths.DATA / "predictions").exists():
         raise ApnealabError(f"{paths.DATA / 'predictions'}: is not here; `dvc pull` or `dvc repro` brings it")
     pooled_card = paths.pooled_model(model) / f"{model}.json"
+    int8_file = paths.device(model) / paths.INT8_WEIGHTS
     with reading(paths.DATA, "the study that params.yaml describes"):
         own = [experiment for experiment in study.experiments if experiment.model == model]
         rows = _reported_rows(row_name)
@@ -68,10 +72,14 @@ def trace(study: Study, name: str) -> list[Trace]:
                 found.append(_of_experiment(study, experiment, row))
         if pooled_card.exists() and row_name.view == MINUTES and wanted in ([], [POOLED_MODEL]):
             found.append(_of_pooled_model(study, model, pooled_card))
+        if int8_file.exists() and row_name.view == MINUTES and wanted in ([], [DEVICE_MODEL]):
+            found.append(_of_device_model(study, model, pooled_card, int8_file))
     if not found:
         known = list(dict.fromkeys(f"{model}:{one.tested_on}:{one.protocol}" for one in own))
         if pooled_card.exists():
             known.append(f"{model}:{POOLED_MODEL}")
+        if int8_file.exists():
+            known.append(f"{model}:{DEVICE_MODEL}")
         raise ApnealabError(f"{name}: results.csv has no such result; the study has {', '.join(known)}")
     return found
 
@@ -109,6 +117,16 @@ def _of_pooled_model(study: Study, model: str, path: Path) -> Trace:
     same = shipped.is_file() and sha256(shipped) == weights.sha256
     found = Trace(result={"model": model, "protocol": POOLED_MODEL, "same_as_shipped": same}, weights=[weights])
     _add_origins(found, study, model, plan.databases, plan)
+    return found
+
+
+def _of_device_model(study: Study, model: str, card: Path, int8_file: Path) -> Trace:
+    """`apnealab wearable build` prints the hash of the weights that it puts into a device."""
+    if int8_file.read_bytes() != quantise(read_model(card)).as_bytes():
+        raise ApnealabError(f"{int8_file}: is not what quantising {card} gives")
+    found = _of_pooled_model(study, model, card)
+    found.result["protocol"] = DEVICE_MODEL
+    found.weights.insert(0, _hashed(int8_file))
     return found
 
 

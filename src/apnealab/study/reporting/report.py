@@ -11,6 +11,7 @@ from apnealab.core.files import atomic_folder, write_table, write_text
 from apnealab.evaluation.protocols import Protocol
 from apnealab.study.reporting import budgets, drawing, leaderboards, new_nights, per_night, published, result_figures
 from apnealab.study.reporting.data_used import data_used
+from apnealab.study.reporting.device import device_section
 from apnealab.study.reporting.document import (
     SIMULATED,
     Picture,
@@ -118,6 +119,7 @@ def _sections(
             if_drawn("bland-altman", "The error of the estimated AHI, night by night.", new_nights.bland_altman(study)),
         ),
         new_nights.stress_section(study),
+        device_section(study),
         Section(
             "budgets",
             "The best detector for each budget",

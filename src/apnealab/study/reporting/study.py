@@ -54,6 +54,16 @@ class Study:
         with reading(path := paths.pooled_predictions(model) / AHI_TABLE, "a table of nights"):
             return pd.read_parquet(path)
 
+    @cached_property
+    def int8_minutes(self) -> dict[str, pd.DataFrame]:
+        """By pooled model, of those that the wearable runs."""
+        found = {}
+        for model in self.params.transfer.pooled:
+            if (path := paths.device(model) / paths.INT8_MINUTES).exists():
+                with reading(path, "a table of minutes"):
+                    found[model] = pd.read_parquet(path)
+        return found
+
     def predictions_folder(self, experiment: Experiment) -> Path:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
             return paths.pooled_predictions(experiment.model)

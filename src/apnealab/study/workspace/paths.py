@@ -12,6 +12,8 @@ POOLED_PREDICTIONS = DATA / "predictions" / "pooled"
 WITHOUT = "without"  # the folder, beside a pooled model, of those that each left a database out
 AHI_TABLE = "ahi.parquet"  # among its predictions
 STRESS = DATA / "stress"
+DEVICE = DATA / "device"
+INT8_WEIGHTS, INT8_MINUTES = "int8.safetensors", "minutes.parquet"  # in a model's folder there
 REPORTS = Path("reports")
 STORE = Path(".store")  # what is costly to lose, outside the outputs that DVC deletes before each run
 
@@ -63,6 +65,10 @@ def pooled_predictions(model: str) -> Path:
 
 def stress(model: str) -> Path:
     return STRESS / f"{model}.csv"
+
+
+def device(model: str) -> Path:
+    return DEVICE / model
 
 
 def download_log(database: str) -> Path:

@@ -71,6 +71,10 @@ transfer:
     apnealab-spo2:
       shares: {others: drop, sim-clinic: 0.8, sim-psg: 0.2}
       recipe: {epochs: 15, batch: 8}
+    apnealab-rr:
+      shares: {others: drop, sim-clinic: 1}
+      design: {offset: 0}
+      recipe: {epochs: 15, batch: 8}
 
 report: {resamples: 500}
 

@@ -1,0 +1,78 @@
+"""The whole chain on simulated ECG: build, wear, sync, fetch, export, and train on the export."""
+
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+
+from apnealab.api.databases import open_database
+from apnealab.api.evaluation import evaluate
+from apnealab.clinic.clinician import Clinician, require_empty
+from apnealab.clinic.export import export_cohort, write_fetched
+from apnealab.clinic.local import local_server, token_for
+from apnealab.core.files import write_private, write_table
+from apnealab.core.recording import MINUTE_S, Signal
+from apnealab.core.seeds import generator
+from apnealab.evaluation.results import pooled
+from apnealab.scoring.models import load_model
+from apnealab.simulator.physiology import Person, SimulatedNight
+from apnealab.wearable.gateway import sync
+from apnealab.wearable.http import Hospital
+from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey, new_key
+from apnealab.wearable.morning import describe_night
+from apnealab.wearable.playing import play_on_host
+from apnealab.wearable.protocol import SAMPLE_RATE
+from apnealab.wearable.quantise import quantise
+from apnealab.wearable.simulate import worn
+from apnealab.wearable.toolchain import HOST, PICO, compiled
+from apnealab.wearable.uf2 import make_uf2
+
+PATIENTS, MINUTES = 7, 120
+MODEL = "apnealab-rr"
+
+
+def run_demo(folder: Path) -> None:
+    """The last patient consents to care alone, and so is not in the export."""
+    require_empty(folder)
+    print("Everything here is simulated: the sleepers, their scoring, and the devices, which run on this computer.")
+    model = quantise(load_model(MODEL))
+    on_host, on_pico = compiled(model, HOST), compiled(model, PICO)
+    (key := HospitalKey(hospital=new_key())).write(folder / "hospital.json")
+    database = str(folder / "clinic.sqlite")
+    token = token_for(database, "demo")
+    with local_server(database) as (url, _), closing(Hospital(url, token)) as hospital:
+        clinician = Clinician(hospital, key)
+        for number in range(1, PATIENTS + 1):
+            patient, home = f"patient-{number}", folder / f"patient-{number}"
+            print(f"\n{patient}: enrol, build, wear, sync, fetch and score")
+            night = f"{clinician.enrol(patient, home)}-1"
+            for purpose in ("care", "research") if number < PATIENTS else ("care",):
+                hospital.send("POST", "/consents", json={"patient": patient, "purpose": purpose, "given": True})
+            keys, sleeper = DeviceKeys.read(home / "device.json"), _sleeper(number)
+            write_private(home / "firmware.uf2", make_uf2(on_pico, keys))
+            samples = worn(Signal.from_samples(sleeper.ecg(SAMPLE_RATE), SAMPLE_RATE))
+            write_private(home / "capture.bin", play_on_host(on_host, keys, samples).serial)
+            sync(home / "capture.bin", GatewayAccount.read(home / "gateway.json"), home / "spool")
+            write_fetched(clinician.fetch(night), folder / "fetched")
+            clinician.add_scoring(night, _simulated_scoring(sleeper, folder / "fetched" / f"{night}.events.csv"))
+        print("\nWhat the last patient sees in the morning:")
+        print(describe_night(home / "spool", PatientKey.read(home / "patient.json"), night=1))
+        exported = export_cohort(clinician, folder / "export")
+    print(f"\n{exported['cohort']} of {PATIENTS} nights have consent to research. Training {MODEL} anew on them:")
+    cohort = open_database(folder / "export" / "cohort")
+    cohort.simulated = True  # which its files cannot tell
+    rows = evaluate(MODEL, cohort, "twofold")
+    write_table(folder / "results.csv", rows)
+    print(pooled(rows)[["data", "protocol", "nights", "epochs", "accuracy", "kappa"]].round(3).to_string(index=False))
+
+
+def _sleeper(number: int) -> SimulatedNight:
+    rng = generator(number, "wearable demo")
+    return SimulatedNight(Person.draw(rng), rng.uniform(0.2, 0.6), MINUTES * MINUTE_S, rng)
+
+
+def _simulated_scoring(sleeper: SimulatedNight, path: Path) -> Path:
+    """The simulator's own events stand in for a clinician's."""
+    rows = [(event.onset_s, event.duration_s, "Apnea") for event in sleeper.scoring.events]
+    write_table(path, pd.DataFrame(rows, columns=["onset", "duration", "type"]))
+    return path

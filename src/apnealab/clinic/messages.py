@@ -1,0 +1,57 @@
+"""What the server and its clients send each other as JSON."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from apnealab.wearable.keys import DeviceId, Key
+
+Purpose = Literal["care", "research"]
+# The hospital's own number for a patient. One spelling for each, so that a withdrawal cannot miss.
+Patient = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9._-]{0,63}$")]
+Sealed = Annotated[str, Field(pattern=r"^[0-9a-f]+$")]  # with the hospital's key
+
+
+class Enrolment(BaseModel):
+    device: DeviceId
+    patient: Patient
+    signing_key: Key
+    sealed_key: Sealed
+
+
+class Consent(BaseModel):
+    patient: Patient
+    purpose: Purpose
+    given: bool
+
+
+class Scoring(BaseModel):
+    sealed_events: Sealed
+
+
+class Verdict(BaseModel):
+    """On one chunk of an upload."""
+
+    status: Literal["stored", "repeated", "refused"]
+    reason: str = ""
+
+
+class NightEntry(BaseModel):
+    device: DeviceId
+    night: int
+    patient: Patient
+    first_received: datetime
+    chunks: int
+    missing: int  # before the last that arrived
+    scored: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.device}-{self.night}"
+
+
+class NightDetails(BaseModel):
+    patient: Patient
+    sealed_key: Sealed
+    sealed_events: Sealed | None

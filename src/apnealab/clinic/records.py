@@ -1,0 +1,110 @@
+"""The routes of a clinician."""
+
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from sqlalchemy import Row, func, insert, select, update
+
+from apnealab.clinic.access import Visit, hash_of, visiting
+from apnealab.clinic.messages import Consent, Enrolment, NightDetails, NightEntry, Patient, Purpose, Scoring
+from apnealab.clinic.store import insert_if_new, now
+from apnealab.clinic.tables import accesses, chunks, consents, devices, nights, scorings
+from apnealab.clinic.uploads import NightNumber
+from apnealab.wearable.keys import DeviceId, new_key
+
+router = APIRouter()
+
+
+@router.post("/devices")
+def enrol(request: Request, enrolment: Enrolment) -> dict[str, str]:
+    with visiting(request) as visit:
+        visit.require_clinician()
+        token = new_key()
+        row = enrolment.model_dump() | {"token_hash": hash_of(token), "revoked": False}
+        if not visit.db.scalar(insert_if_new(visit.db, devices).values(row).returning(devices.c.device)):
+            raise HTTPException(409, f"the device {enrolment.device} is enrolled already")
+        visit.outcome = f"{enrolment.device} enrolled for {enrolment.patient}"
+        return {"token": token}
+
+
+@router.post("/devices/{device}/revocation")
+def revoke(request: Request, device: DeviceId) -> None:
+    with visiting(request) as visit:
+        visit.require_clinician()
+        if not visit.db.execute(update(devices).filter_by(device=device).values(revoked=True)).rowcount:
+            raise HTTPException(404, f"there is no device {device}")
+
+
+@router.post("/consents")
+def record_consent(request: Request, consent: Consent) -> None:
+    with visiting(request) as visit:
+        visit.require_clinician()
+        if not visit.db.scalar(select(devices.c.device).filter_by(patient=consent.patient).limit(1)):
+            raise HTTPException(404, f"no device is enrolled for the patient {consent.patient}")
+        visit.db.execute(insert(consents).values(**consent.model_dump(), recorded_by=visit.who, at=now()))
+        visit.outcome = f"{consent.patient} {'gives' if consent.given else 'withdraws'} consent to {consent.purpose}"
+
+
+@router.get("/nights")
+def list_nights(request: Request, purpose: Purpose = "care", patient: Patient | None = None) -> list[NightEntry]:
+    """Of the patients who consent to the purpose. A device sees only its own patient's."""
+    with visiting(request) as visit:
+        if visit.device is not None:
+            if patient not in (None, visit.device.patient):
+                raise HTTPException(403, "a device reaches only its own patient's nights")
+            patient = visit.device.patient
+        count = func.count(chunks.c.position)
+        scored = select(scorings).filter_by(device=nights.c.device, night=nights.c.night).exists()
+        missing = func.max(chunks.c.position) + 1 - count
+        query = (
+            select(nights, devices.c.patient, count.label("chunks"), missing.label("missing"), scored.label("scored"))
+            .select_from(nights.join(chunks).join(devices, devices.c.device == nights.c.device))
+            .group_by(*nights.c, devices.c.patient)
+            .order_by(devices.c.patient, nights.c.first_received, nights.c.device, nights.c.night)
+        )
+        rows = visit.db.execute(query.where(devices.c.patient == patient) if patient else query).mappings().all()
+        consenting = {name for name in {row["patient"] for row in rows} if visit.has_consent(name, purpose)}
+        return [NightEntry.model_validate(row) for row in rows if row["patient"] in consenting]
+
+
+@router.get("/devices/{device}/nights/{night}")
+def night_details(request: Request, device: DeviceId, night: NightNumber, purpose: Purpose = "care") -> NightDetails:
+    with visiting(request) as visit:
+        owner = _reach(visit, device, night, purpose)
+        latest = select(scorings.c.sealed_events).filter_by(device=device, night=night).order_by(scorings.c.id.desc())
+        events = visit.db.scalar(latest.limit(1))
+        return NightDetails(patient=owner.patient, sealed_key=owner.sealed_key, sealed_events=events)
+
+
+@router.get("/devices/{device}/nights/{night}/chunks")
+def night_chunks(request: Request, device: DeviceId, night: NightNumber, purpose: Purpose = "care") -> Response:
+    with visiting(request) as visit:
+        _reach(visit, device, night, purpose)
+        in_order = select(chunks.c.content).filter_by(device=device, night=night).order_by(chunks.c.position)
+        return Response(b"".join(visit.db.scalars(in_order)), media_type="application/octet-stream")
+
+
+@router.post("/devices/{device}/nights/{night}/scorings")
+def add_scoring(request: Request, device: DeviceId, night: NightNumber, scoring: Scoring) -> None:
+    with visiting(request) as visit:
+        _reach(visit, device, night, "care")
+        row = {"device": device, "night": night, "scored_by": visit.who, "at": now()}
+        visit.db.execute(insert(scorings).values(row | scoring.model_dump()))
+
+
+@router.get("/accesses")
+def list_accesses(request: Request, last: int = 100) -> list[dict[str, Any]]:
+    with visiting(request) as visit:
+        visit.require_clinician()
+        latest = select(accesses).order_by(accesses.c.id.desc()).limit(min(max(last, 0), 2**31))
+        return [dict(row) for row in visit.db.execute(latest).mappings()][::-1]
+
+
+def _reach(visit: Visit, device: str, night: int, purpose: Purpose) -> Row[Any]:
+    """The night's device, if a clinician may have that night for this purpose."""
+    visit.require_clinician()
+    query = select(devices).join(nights).where(nights.c.device == device, nights.c.night == night)
+    if (owner := visit.db.execute(query).first()) is None:
+        raise HTTPException(404, f"there is no night {device}-{night}")
+    visit.require_consent(owner.patient, purpose)
+    return owner

@@ -1,0 +1,56 @@
+"""The hospital's server."""
+
+import socket
+import sys
+from collections.abc import Awaitable, Callable
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from sqlalchemy import Engine
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as BusyError
+
+from apnealab.clinic import records, uploads
+from apnealab.errors import ApnealabError
+from apnealab.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD
+
+MOST_BYTES = MOST_IN_AN_UPLOAD * CHUNK_BYTES
+
+
+def make_app(engine: Engine) -> FastAPI:
+    app = FastAPI(title="apnealab clinic", docs_url=None, redoc_url=None)  # those pages load scripts from elsewhere
+    app.state.engine = engine
+    app.include_router(uploads.router)
+    app.include_router(records.router)
+    app.middleware("http")(_refuse_oversized)
+    for failure in (OperationalError, BusyError):
+        app.add_exception_handler(failure, _database_failed)
+    return app
+
+
+async def _refuse_oversized(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    """Before any of the body is read."""
+    if "transfer-encoding" in request.headers:
+        return JSONResponse({"detail": "a request must state its Content-Length"}, 411)
+    if int(request.headers.get("content-length", 0)) > MOST_BYTES:
+        detail = f"a request holds at most {MOST_BYTES} bytes, which is {MOST_IN_AN_UPLOAD} chunks"
+        return JSONResponse({"detail": detail}, 413)
+    return await answer(request)
+
+
+def _database_failed(_request: Request, error: Exception) -> Response:
+    cause = getattr(error, "orig", "it is busy")
+    print(f"error: the database failed: {cause}", file=sys.stderr)
+    return JSONResponse({"detail": "the database is out of reach, so nothing was stored; try again"}, 503)
+
+
+def serve(engine: Engine, host: str, port: int) -> None:
+    """Port 0 takes a free one. The first line printed names the address."""
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise ApnealabError(f"cannot listen on {host}, port {port}: {error.strerror}") from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    print(f"Listening on http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", flush=True)
+    uvicorn.Server(uvicorn.Config(make_app(engine), log_level="warning")).run([listener])

@@ -1,0 +1,76 @@
+"""Opening the hospital's database, which is SQLite or PostgreSQL, and bringing its tables up to date."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, make_url
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from apnealab.errors import ApnealabError
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+BUSY_S = 50
+
+
+def open_store(where: str) -> Engine:
+    """`where` is an SQLite file, or a postgresql:// URL."""
+    url = _url_of(where)
+    shown = url.render_as_string(hide_password=True) if "://" in where else where
+    engine = _sqlite(url) if url.get_backend_name() == "sqlite" else create_engine(url, pool_pre_ping=True)
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    try:
+        with engine.begin() as config.attributes["connection"]:
+            command.upgrade(config, "head")
+    except (DBAPIError, CommandError) as error:
+        engine.dispose()
+        cause = error.orig if isinstance(error, DBAPIError) else "its tables need a newer apnealab"
+        raise ApnealabError(f"{shown}: cannot be opened as the clinic's database: {cause}") from error
+    return engine
+
+
+def _url_of(where: str) -> URL:
+    if "://" not in where:
+        return URL.create("sqlite", database=where)
+    try:
+        url = make_url(where)
+    except (ArgumentError, ValueError):
+        url = None
+    if url is None or url.get_backend_name() not in ("sqlite", "postgres", "postgresql"):
+        raise ApnealabError("the clinic's database is a file's path, or a URL that starts with postgresql://")
+    return url if url.get_backend_name() == "sqlite" else url.set(drivername="postgresql+psycopg")
+
+
+def _sqlite(url: URL) -> Engine:
+    """One connection, for which requests queue: SQLite has one writer, and every request writes to the log."""
+    if url.database in (None, "", ":memory:"):
+        raise ApnealabError("the clinic's database needs a file, or it would forget what it has acknowledged")
+    Path(url.database).touch(mode=0o600)
+    engine = create_engine(url, pool_size=1, max_overflow=0, pool_timeout=BUSY_S, connect_args={"timeout": BUSY_S})
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: Any, _record: object) -> None:
+        connection.isolation_level = None  # so that `begin` below decides, also for migrations
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    return engine
+
+
+def insert_if_new(connection: Connection, table: Table) -> Any:
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    return dialect.insert(table).on_conflict_do_nothing()
+
+
+def now() -> datetime:
+    """In UTC, as all of the database's times are."""
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)

@@ -1,0 +1,79 @@
+"""The routes of a gateway."""
+
+from collections import Counter
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Request
+from sqlalchemy import Connection, select
+
+from apnealab.clinic.access import visiting
+from apnealab.clinic.messages import Verdict
+from apnealab.clinic.store import insert_if_new, now
+from apnealab.clinic.tables import chunks, nights
+from apnealab.wearable.keys import DeviceId
+from apnealab.wearable.protocol import CHUNK_BYTES, Chunk, split_chunks
+
+NightNumber = Annotated[int, Path(ge=0, lt=2**32)]
+router = APIRouter()
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+@router.get("/devices/{device}/consent")
+def may_upload(request: Request, device: DeviceId) -> dict[str, bool]:
+    with visiting(request) as visit:
+        return {"care": visit.has_consent(visit.require_device(device).patient, "care")}
+
+
+@router.post("/devices/{device}/nights/{night}/chunks")
+def upload(
+    request: Request, device: DeviceId, night: NightNumber, body: Annotated[bytes, Depends(_body)]
+) -> list[Verdict]:
+    """A verdict on each chunk, in order. One that is refused does not hold up the others."""
+    with visiting(request) as visit:
+        account = visit.require_device(device)
+        visit.require_consent(account.patient, "care")
+        if not body or len(body) % CHUNK_BYTES:
+            raise HTTPException(422, f"a chunk has {CHUNK_BYTES} bytes, so {len(body)} are no whole number of them")
+        sent, signing_key = split_chunks(body), bytes.fromhex(account.signing_key)
+        faults = [_fault(chunk, device, night, signing_key) for chunk in sent]
+        kept = iter(_keep(visit.db, [chunk for chunk, fault in zip(sent, faults, strict=True) if not fault]))
+        verdicts = [Verdict(status="refused", reason=fault) if fault else next(kept) for fault in faults]
+        counts = Counter(verdict.status for verdict in verdicts)
+        visit.outcome = ", ".join(f"{count} {status}" for status, count in counts.items())
+        return verdicts
+
+
+def _fault(chunk: Chunk, device: str, night: int, signing_key: bytes) -> str:
+    if not chunk.is_intact:
+        return "it is damaged, or no chunk of this format"
+    if chunk.header[:2] != (device, night):
+        return f"it is replayed from night {chunk.header.night} of the device {chunk.header.device}"
+    return "" if chunk.is_signed_by(signing_key) else "its signature is wrong, so it was changed or forged"
+
+
+def _keep(db: Connection, signed: list[Chunk]) -> list[Verdict]:
+    """Of one night. The first chunk for a place stays for good."""
+    if not signed:
+        return []
+    place = {"device": signed[0].header.device, "night": signed[0].header.night}
+    db.execute(insert_if_new(db, nights).values(**place, first_received=now()))
+    db.execute(select(nights).filter_by(**place).with_for_update())  # two uploads of one night take turns
+    positions = [chunk.header.position for chunk in signed]
+    query = select(chunks.c.position, chunks.c.content).filter_by(**place).where(chunks.c.position.in_(positions))
+    known, new, verdicts = dict(db.execute(query).tuples().all()), [], []
+    for position, chunk in zip(positions, signed, strict=True):
+        if position not in known:
+            known[position] = chunk.content
+            new.append(place | {"position": position, "content": chunk.content})
+            verdicts.append(Verdict(status="stored"))
+        elif known[position] == chunk.content:
+            verdicts.append(Verdict(status="repeated"))
+        else:
+            reason = "another chunk has its place; if the device's flash was erased, enrol the device anew"
+            verdicts.append(Verdict(status="refused", reason=reason))
+    if new:
+        db.execute(chunks.insert(), new)
+    return verdicts

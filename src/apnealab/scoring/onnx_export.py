@@ -1,0 +1,130 @@
+"""A `sequence` model as an ONNX graph, from cleaned signals to probabilities. It holds the input views and offsets."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+from apnealab.core.files import atomic
+from apnealab.core.recording import MINUTE_S
+from apnealab.errors import ApnealabError
+from apnealab.models.correction import PRIOR
+from apnealab.models.families.sequence import Design
+from apnealab.models.family import parse_design
+from apnealab.models.input_views import SHORTEST_RR_S
+from apnealab.models.model import Model
+from apnealab.models.nn.without_jax import folded_norm
+from apnealab.models.stretch import FLICKERING_BETWEEN
+
+OPSET, IR_VERSION = 18, 8
+TIME = 2  # the axis
+Value = str | float | np.ndarray  # a node's name, or a constant
+
+
+class Graph:
+    """Each method adds nodes, and returns the name of their result. Values are [window, channel, time]."""
+
+    def __init__(self) -> None:
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def add(self, operator: str, *inputs: Value, **attributes: Any) -> str:
+        name = f"{operator}_{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, list(map(self._named, inputs)), [name], name, **attributes))
+        return name
+
+    def _named(self, value: Value) -> str:
+        if isinstance(value, str):
+            return value
+        array = value if isinstance(value, np.ndarray) and value.dtype.kind == "i" else np.asarray(value, np.float32)
+        self.constants.append(numpy_helper.from_array(array, f"constant_{len(self.constants)}"))
+        return str(self.constants[-1].name)
+
+    def held(self, x: str, reach: int) -> str:
+        return self.add("Pad", x, np.array([0, 0, reach, 0, 0, reach], np.int64), mode="edge")
+
+    def running_mean(self, x: str, samples: int) -> str:
+        return self.add("AveragePool", self.held(x, samples // 2), kernel_shape=[samples | 1])
+
+    def centred(self, x: str) -> str:
+        return self.add("Sub", x, self.add("ReduceMean", x, np.array([TIME], np.int64)))
+
+    def slope(self, x: str, rate: int, length: int) -> str:
+        """As NumPy's gradient, whose differences at the ends span one sample and not two."""
+        differences = self.add("Conv", self.held(x, 1), np.array([[[-1.0, 0, 1]]]))
+        return self.add("Mul", differences, rate * np.pad(np.full(length - 2, 0.5), 1, constant_values=1))
+
+    def squashed(self, x: str, unit: Value) -> str:
+        x = self.add("Div", x, unit)
+        return self.add("Div", x, self.add("Sqrt", self.add("Add", self.add("Mul", self.add("Abs", x), 0.5), 1.0)))
+
+    def both_scales(self, x: str, rate: int, unit: float, noise: float) -> list[str]:
+        usual = self.add("Sqrt", self.add("Add", self.running_mean(self.add("Mul", x, x), 300 * rate), noise**2))
+        return [self.squashed(x, unit), self.squashed(x, usual)]
+
+
+def write_onnx(model: Model, path: Path) -> None:
+    design, inputs, graph = parse_design(model.spec), model.spec.inputs, Graph()
+    if not isinstance(design, Design) or model.spec.blend:
+        raise ApnealabError(f"{model.name}: only `sequence` models with no blend can be exported")
+    if path.suffix != ".onnx":
+        raise ApnealabError(f"{path}: does not end in .onnx")
+    given = [
+        helper.make_tensor_value_info("signals", TensorProto.FLOAT, ["window", len(inputs.signals), inputs.length])
+    ]
+    views = graph.add("Concat", *_views(graph, model), axis=1)
+    log_odds = graph.add(
+        "Mean", *(_network(graph, model, design, member, views) for member in range(model.spec.members))
+    )
+    log_odds = graph.add("Add", log_odds, design.offset + float(model.weights.get(PRIOR, np.zeros(1))[0]))
+    if design.flicker_offset:
+        given.append(helper.make_tensor_value_info("flicker", TensorProto.FLOAT, ["window", 1]))
+        lowest, highest = FLICKERING_BETWEEN
+        share = graph.add("HardSigmoid", "flicker", alpha=1 / (highest - lowest), beta=-lowest / (highest - lowest))
+        log_odds = graph.add("Add", log_odds, graph.add("Mul", share, design.flicker_offset))
+    graph.nodes.append(helper.make_node("Sigmoid", [log_odds], ["probabilities"]))
+    minutes = round(inputs.window.length_s / MINUTE_S)
+    result = helper.make_tensor_value_info("probabilities", TensorProto.FLOAT, ["window", minutes])
+    exported = helper.make_model(
+        helper.make_graph(graph.nodes, model.name, given, [result], graph.constants),
+        opset_imports=[helper.make_opsetid("", OPSET)],
+        ir_version=IR_VERSION,
+        producer_name="apnealab",
+        doc_string=f"{inputs.signal_name} at {inputs.rate} Hz to each minute's probability of apnea. No diagnosis.",
+    )
+    onnx.checker.check_model(exported, full_check=True)
+    with atomic(path) as temporary:
+        temporary.write_bytes(exported.SerializeToString())
+
+
+def _views(graph: Graph, model: Model) -> list[str]:
+    """As models/input_views.py makes them."""
+    inputs, views = model.spec.inputs, []
+    rate, length = inputs.rate, inputs.length
+    for channel, signal in enumerate(inputs.signals):
+        x = graph.add("Gather", "signals", np.array([channel], np.int64), axis=1)
+        if signal == "spo2":
+            x = graph.centred(x)  # no view changes, and long sums of float32 keep their digits
+            swing = graph.add("Sub", x, graph.running_mean(x, 180 * rate))
+            slope = graph.slope(graph.running_mean(x, 3 * rate), rate, length)
+            views += graph.both_scales(swing, rate, 1.0, 0.5) + graph.both_scales(slope, rate, 0.25, 0.1)
+        else:
+            x = graph.centred(graph.add("Log", graph.add("Max", x, SHORTEST_RR_S)))
+            swing, slope = graph.add("Sub", x, graph.running_mean(x, 120 * rate)), graph.slope(x, rate, length)
+            views += graph.both_scales(swing, rate, 0.07, 0.005) + graph.both_scales(slope, rate, 0.04, 0.003)
+            views.append(graph.squashed(x, 0.1))
+    return views
+
+
+def _network(graph: Graph, model: Model, design: Design, member: int, x: str) -> str:
+    """[window, minute]: one member's log-odds."""
+    for place, (_, width, stride) in enumerate(design.blocks(model.spec.inputs)):
+        block, before = f"{member}/trunk/layers/{place}", (width - stride) // 2
+        kernel, bias = folded_norm(model.weights, f"{block}/conv", f"{block}/norm")
+        y = graph.add("Conv", x, kernel.T, bias, strides=[stride], pads=[before, width - stride - before])
+        y = graph.add("Relu", y)
+        x = graph.add("Add", x, y) if stride == 1 else y
+    kernel, bias = (model.weights[f"{member}/output/{name}"] for name in ("kernel", "bias"))
+    return graph.add("Flatten", graph.add("Conv", x, np.diff(kernel)[None], np.diff(bias[:, 0])))

@@ -1,0 +1,29 @@
+"""The quantise stage's job."""
+
+import pandas as pd
+
+from apnealab.core.files import atomic_folder, write_table, write_text
+from apnealab.models.card import PooledRecord, nights_of_database
+from apnealab.models.model import read_model
+from apnealab.study.jobs.cohorts import load_cohort
+from apnealab.study.workspace import paths
+from apnealab.study.workspace.params import Params
+from apnealab.wearable.quantise import beside_float, quantise, runs_on_device
+
+
+def quantise_model(params: Params, name: str) -> None:
+    """Where there is no model that the wearable runs, a note takes its place."""
+    card = paths.pooled_model(name) / f"{name}.json"
+    model = read_model(card) if card.exists() else None
+    with atomic_folder(paths.device(name)) as folder:
+        if model is None or not runs_on_device(model.spec) or not isinstance(model.training, PooledRecord):
+            write_text(folder / "not-run.txt", "there is no pooled model that the wearable runs\n")
+            return
+        int8, judged = quantise(model), []
+        (folder / paths.INT8_WEIGHTS).write_bytes(int8.as_bytes())
+        for database in params.transfer.pooled[name].databases:
+            if held_out := nights_of_database(model.training.held_out_nights, database):
+                windows = load_cohort(params, database, params.train.models[name].window, model.spec.inputs).windows
+                judged.append(beside_float(int8, windows, windows.rows_of(held_out)).assign(database=database))
+        if judged:
+            write_table(folder / paths.INT8_MINUTES, pd.concat(judged))

@@ -1,0 +1,125 @@
+"""`apnealab wearable sync`: from the serial port or a capture to the disk, and from there to the hospital."""
+
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+import serial
+
+from apnealab.errors import ApnealabError
+from apnealab.wearable.http import Hospital
+from apnealab.wearable.keys import GatewayAccount
+from apnealab.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD, Chunk, ChunkFinder
+from apnealab.wearable.spool import Spool
+
+BAUD = 115200
+UPLOAD_EVERY_S = 60
+ACKNOWLEDGED = ("stored", "repeated")
+
+
+def sync(source: Path | None, account: GatewayAccount, folder: Path) -> bool:
+    """Whether the hospital refused nothing. A serial port is read until Ctrl-C, and uploaded from meanwhile."""
+    spool, answers = Spool(folder, account.device), Counter[str]()
+    with closing(Hospital(account.url, account.token)) as hospital:
+        if source is not None and source.is_char_device():
+            _follow(source, spool, hospital, answers)
+        elif source is not None:
+            with source.open("rb") as capture:
+                if not receive(iter(lambda: capture.read(1 << 20), b""), spool):
+                    raise ApnealabError(f"{source}: holds no whole chunk of the device {account.device}")
+        try:
+            upload(spool, hospital, answers)
+        except ApnealabError as error:
+            waiting = sum(map(len, spool.waiting().values()))
+            raise ApnealabError(f"{error}. {waiting} chunks wait in {folder} for the next sync.") from error
+    print(f"The hospital stored {answers['stored']} chunks, and already had {answers['repeated']}.")
+    if answers["refused"]:
+        print(f"error: it refused {answers['refused']}, which are kept in {spool.refused}", file=sys.stderr)
+    return not answers["refused"]
+
+
+def receive(pieces: Iterator[bytes], spool: Spool) -> int:
+    """How many chunks were kept."""
+    finder, kept, foreign = ChunkFinder(), 0, 0
+    for piece in pieces:
+        for chunk in finder.feed(piece):
+            if chunk.header.device == spool.device:
+                spool.add(chunk)
+                kept += 1
+            else:
+                foreign += 1
+    if finder.unused_bytes:
+        print(f"warning: {finder.unused_bytes} bytes belong to no whole chunk, and leave a gap", file=sys.stderr)
+    if foreign:
+        print(f"warning: {foreign} chunks are of another device, and need that one's account", file=sys.stderr)
+    return kept
+
+
+def upload(spool: Spool, hospital: Hospital, answers: Counter[str]) -> None:
+    """A chunk leaves the disk only when the hospital has answered for it. `answers` counts those."""
+    for night, paths in spool.waiting().items():
+        for start in range(0, len(paths), MOST_IN_AN_UPLOAD):
+            if not hospital.ask("GET", f"/devices/{spool.device}/consent")["care"]:
+                raise ApnealabError("the patient has given no consent to care, so nothing is uploaded")
+            batch = _read_intact(paths[start : start + MOST_IN_AN_UPLOAD], spool, answers)
+            if not batch:
+                continue
+            address = f"/devices/{spool.device}/nights/{night}/chunks"
+            verdicts = hospital.ask("POST", address, data=b"".join(batch.values()))
+            for path, verdict in zip(batch, verdicts, strict=True):
+                answers[verdict["status"]] += 1
+                if verdict["status"] in ACKNOWLEDGED:
+                    path.unlink(missing_ok=True)
+                else:
+                    print(f"warning: {path.name} is refused: {verdict['reason']}", file=sys.stderr)
+                    spool.set_aside(path)
+
+
+def _read_intact(paths: list[Path], spool: Spool, answers: Counter[str]) -> dict[Path, bytes]:
+    """A file that was damaged on the disk must not hold up the others."""
+    intact = {}
+    for path in paths:
+        if Chunk(content := path.read_bytes()).is_intact:
+            intact[path] = content
+        else:
+            print(f"warning: {path} is damaged", file=sys.stderr)
+            answers["refused"] += 1
+            spool.set_aside(path)
+    return intact
+
+
+def _follow(port: Path, spool: Spool, hospital: Hospital, answers: Counter[str]) -> None:
+    """Uploading has its own thread, so that a slow network cannot overflow the port."""
+    finished = threading.Event()
+
+    def keep_uploading() -> None:
+        while not finished.wait(UPLOAD_EVERY_S):
+            try:
+                upload(spool, hospital, answers)
+            except (ApnealabError, OSError) as error:
+                print(f"warning: {error}; the chunks wait on the disk", file=sys.stderr)
+
+    uploader = threading.Thread(target=keep_uploading)
+    uploader.start()
+    try:
+        receive(_from_port(port), spool)
+    finally:
+        finished.set()
+        uploader.join()
+
+
+def _from_port(port: Path) -> Iterator[bytes]:
+    try:
+        line = serial.Serial(str(port), BAUD, timeout=1, exclusive=True)
+    except serial.SerialException as error:
+        raise ApnealabError(f"{port}: cannot be opened as a serial port: {error}") from error
+    print(f"Listening on {port}. Ctrl-C ends the night.", file=sys.stderr, flush=True)
+    with line, suppress(KeyboardInterrupt):
+        try:
+            while True:
+                yield line.read(min(max(line.in_waiting, 1), CHUNK_BYTES))
+        except OSError:
+            print(f"warning: {port} has gone", file=sys.stderr)

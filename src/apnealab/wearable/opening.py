@@ -1,0 +1,72 @@
+"""Opening a night's chunks. Each goes to the place that its sealed header names, so a missing one leaves a gap."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from scipy.special import expit
+
+from apnealab.core.recording import MINUTE_S
+from apnealab.wearable.protocol import (
+    CALLS,
+    CHUNK_S,
+    CHUNK_SAMPLES,
+    HEADER,
+    LEAD_OFF,
+    NO_CALL,
+    NONCE_BYTES,
+    Header,
+)
+from apnealab.wearable.quantise import LOG_ODDS_ONE
+
+JUDGED_AT_S = 50  # of each minute, the device calls the five minutes before it
+
+
+@dataclass(frozen=True)
+class OpenedNight:
+    contents: dict[int, np.ndarray]  # by position: the calls, and after them any ECG
+    unopened: int  # chunks that are damaged, or not of this night
+
+    @property
+    def length(self) -> int:
+        """In chunks. Those that were lost after the last one that arrived cannot be known of."""
+        return max(self.contents, default=-1) + 1
+
+    @property
+    def missing(self) -> np.ndarray:
+        """[chunk]"""
+        return ~np.isin(np.arange(self.length), list(self.contents))
+
+    def probabilities(self) -> np.ndarray:
+        """[minute]: the latest call of each that arrived. NaN where the minute is unscorable or has none."""
+        calls = np.full(CALLS + self.length * CHUNK_S // MINUTE_S, NO_CALL)  # the first are before the night
+        for position, content in sorted(self.contents.items()):
+            running_minute = ((position + 1) * CHUNK_S - JUDGED_AT_S) // MINUTE_S
+            if running_minute > 0:
+                calls[running_minute : running_minute + CALLS] = content[:CALLS]
+        return np.where(calls == NO_CALL, np.nan, expit(calls / LOG_ODDS_ONE))[CALLS:]
+
+    def samples(self) -> np.ndarray:
+        """The ADC's counts, with LEAD_OFF also where a chunk is missing."""
+        samples = np.full((self.length, CHUNK_SAMPLES), LEAD_OFF, np.uint16)
+        for position, content in self.contents.items():
+            samples[position] = content[CALLS:].view(np.uint16)
+        return samples.ravel()
+
+
+def open_night(parts: Iterable[bytes], key: str, device: str, night: int) -> OpenedNight:
+    """From each chunk's `for_patient` or `for_clinician`, and the key that goes with those."""
+    cipher, contents, unopened = ChaCha20Poly1305(bytes.fromhex(key)), {}, 0
+    for part in parts:
+        header, sealed = part[: HEADER.size], part[HEADER.size :]
+        try:
+            plain = cipher.decrypt(sealed[:NONCE_BYTES], sealed[NONCE_BYTES:], header)
+        except (InvalidTag, ValueError):
+            plain = b""
+        if plain and (place := Header.of(header))[:2] == (device, night):
+            contents[place.position] = np.frombuffer(plain, "<i2")
+        else:
+            unopened += 1
+    return OpenedNight(contents, unopened)

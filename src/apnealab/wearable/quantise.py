@@ -1,0 +1,161 @@
+"""A model of heartbeats in 8 bits, and its arithmetic in NumPy. firmware/network.c gives the same to the bit.
+
+Weights are int8 and activations uint8, each with a scale for every channel. The ranges of the activations come from
+the batch norms, so quantising needs no recordings, and no test night can steer it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from safetensors.numpy import save
+
+from apnealab.errors import ApnealabError
+from apnealab.models.correction import PRIOR
+from apnealab.models.families.sequence import Design
+from apnealab.models.family import Weights, parse_design
+from apnealab.models.input_views import view_names
+from apnealab.models.model import Model
+from apnealab.models.nn.without_jax import folded_norm
+from apnealab.models.prediction import NUMPY_BATCH, Member, NetworkPredictor, make_predictor
+from apnealab.models.settings import Spec
+from apnealab.signals.window import Windows
+
+INPUT_STEP = 6 / 127  # the views are squashed, and hardly ever pass 6
+RANGE_IN_SDS = 8
+SMALLEST_RANGE = 1 / 16  # of a layer's largest
+MULTIPLIER_BITS = 22
+LOG_ODDS_ONE = 256
+RATES = (1, 2)
+
+
+@dataclass(frozen=True)
+class Layer:
+    kernel: np.ndarray  # int8 [width, channel, filter]
+    stride: int
+    bias: np.ndarray  # int32 [filter], as are the next two
+    multiplier: np.ndarray  # from the sums' scale to the output's
+    carried: np.ndarray | None = None  # from the input's scale to the output's, in a residual block
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        named = {"kernel": self.kernel, "bias": self.bias, "multiplier": self.multiplier, "carried": self.carried}
+        return {name: array for name, array in named.items() if array is not None}
+
+    def sums(self, x: np.ndarray) -> np.ndarray:
+        """From [window, time, channel]. Doubles hold these integers exactly, and multiply fast."""
+        width = len(self.kernel)
+        before = (width - self.stride) // 2
+        padded = np.pad(x.astype(float), [(0, 0), (before, width - self.stride - before), (0, 0)])
+        patches = sliding_window_view(padded, width, axis=1)[:, :: self.stride]
+        return np.tensordot(patches, self.kernel.astype(float), ((3, 2), (0, 1))).astype(np.int64) + self.bias
+
+
+@dataclass(frozen=True)
+class Int8Model:
+    """Each network's last layer gives its share of the log-odds, in which the model's offsets are included."""
+
+    source: Model
+    networks: list[list[Layer]]
+
+    def log_odds(self, views: np.ndarray) -> np.ndarray:
+        """From integers [window, time, view] to [window, minute], in 256ths."""
+        shares = []
+        for *hidden, last in self.networks:
+            x = views.astype(np.int64)
+            for layer in hidden:
+                scaled = np.maximum(layer.sums(x), 0) * layer.multiplier
+                x = np.minimum(_rounded(scaled if layer.carried is None else scaled + x * layer.carried), 255)
+            shares.append(_rounded(last.sums(x) * last.multiplier)[..., 0])
+        return np.asarray(np.sum(shares, axis=0))
+
+    def as_bytes(self) -> bytes:
+        """A safetensors file, whose hash names the weights of a device."""
+        return save(
+            {
+                f"{member}/{place}/{name}": np.ascontiguousarray(array)
+                for member, layers in enumerate(self.networks)
+                for place, layer in enumerate(layers)
+                for name, array in layer.arrays().items()
+            }
+        )
+
+
+@dataclass(frozen=True)
+class _Int8Predictor(NetworkPredictor):
+    model: Int8Model
+
+    def _members(self, weights: Weights) -> tuple[list[Member], int]:
+        return [lambda views: self.model.log_odds(quantised_views(views)) / LOG_ODDS_ONE], NUMPY_BATCH
+
+
+def beside_float(model: Int8Model, windows: Windows, rows: np.ndarray) -> pd.DataFrame:
+    """These minutes with their `float` and `int8` probabilities. Both read the same windows."""
+    source, without_offset = model.source, model.source.spec.with_design({"offset": 0})
+    probabilities = {
+        "float": make_predictor(source.spec)(source.weights, windows, rows),
+        "int8": _Int8Predictor(without_offset, Design(**without_offset.design), model)({}, windows, rows),
+    }
+    return windows.index.iloc[rows][["night", "minute", "apnea"]].assign(**probabilities)
+
+
+def quantised_views(views: np.ndarray) -> np.ndarray:
+    """From floats [window, view, time] to integers [window, time, view]."""
+    return np.clip(np.round(views / INPUT_STEP), -127, 127).astype(np.int8).transpose(0, 2, 1)
+
+
+def runs_on_device(spec: Spec) -> bool:
+    inputs = spec.inputs
+    return spec.family == "sequence" and inputs.signals == ["rr"] and inputs.rate in RATES and spec.blend is None
+
+
+def quantise(model: Model) -> Int8Model:
+    design = parse_design(model.spec)
+    if not runs_on_device(model.spec) or not isinstance(design, Design):
+        raise ApnealabError(f"{model.name}: the wearable runs only `sequence` models of rr at 1 or 2 Hz, with no blend")
+    weights = {name: array.astype(float) for name, array in model.weights.items()}
+    offset = design.offset + float(weights.get(PRIOR, np.zeros(1))[0])
+    networks = []
+    for member in range(model.spec.members):
+        layers, steps = [], np.full(len(view_names(model.spec.inputs)), INPUT_STEP)
+        for place, (_, _, stride) in enumerate(design.blocks(model.spec.inputs)):
+            layer, steps = _hidden_layer(weights, f"{member}/trunk/layers/{place}", stride, steps)
+            layers.append(layer)
+        kernel, bias = np.diff(weights[f"{member}/output/kernel"]), np.diff(weights[f"{member}/output/bias"][:, 0])
+        share_step = np.full(1, model.spec.members / LOG_ODDS_ONE)
+        networks.append([*layers, _layer(kernel[None], bias + offset, 1, steps, share_step)])
+    return Int8Model(model, networks)
+
+
+def _hidden_layer(weights: Weights, block: str, stride: int, steps: np.ndarray) -> tuple[Layer, np.ndarray]:
+    """With what one step of each of its outputs is worth. `steps` says the same of its inputs."""
+    scale, shift = (weights[f"{block}/norm/{name}"][:, 0] for name in ("scale", "bias"))
+    highest, residual = np.maximum(shift + RANGE_IN_SDS * np.abs(scale), 0), stride == 1
+    if residual:
+        highest = np.hypot(highest, 255 * steps)  # the two seldom peak together
+    own_steps = np.maximum(highest, SMALLEST_RANGE * highest.max()) / 255
+    kernel, bias = folded_norm(weights, f"{block}/conv", f"{block}/norm")
+    return _layer(kernel, bias, stride, steps, own_steps, residual), own_steps
+
+
+def _layer(
+    kernel: np.ndarray, bias: np.ndarray, stride: int, steps: np.ndarray, own_steps: np.ndarray, residual: bool = False
+) -> Layer:
+    kernel = kernel * steps[:, None]
+    # The lower bound keeps the bias of a filter that has faded within 32 bits.
+    sum_steps = np.maximum(np.abs(kernel).max(axis=(0, 1)) / 127, own_steps / 2**16)
+    return Layer(
+        kernel=np.round(kernel / sum_steps).astype(np.int8),
+        stride=stride,
+        bias=np.round(bias / sum_steps).astype(np.int32),
+        multiplier=_fixed_point(sum_steps / own_steps),
+        carried=_fixed_point(steps / own_steps) if residual else None,
+    )
+
+
+def _fixed_point(factors: np.ndarray) -> np.ndarray:
+    return np.round(factors * 2**MULTIPLIER_BITS).astype(np.int32)
+
+
+def _rounded(scaled: np.ndarray) -> np.ndarray:
+    return (scaled + 2 ** (MULTIPLIER_BITS - 1)) >> MULTIPLIER_BITS

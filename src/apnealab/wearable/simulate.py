@@ -1,0 +1,68 @@
+"""Scoring a recorded ECG as the wearable would have, had it been worn."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from apnealab.core.files import write_private
+from apnealab.core.recording import MINUTE_S, Signal
+from apnealab.errors import ApnealabError
+from apnealab.formats.channels import Request
+from apnealab.models.model import Model
+from apnealab.scoring.night import ScoredNight, examine_file, scored_night
+from apnealab.wearable.front_end import simulated_counts
+from apnealab.wearable.keys import DeviceKeys
+from apnealab.wearable.opening import open_night
+from apnealab.wearable.playing import play_on_host
+from apnealab.wearable.protocol import CALLS, CHUNK_SAMPLES, LEAD_OFF, MOST_CHUNKS, SAMPLE_RATE, split_chunks
+from apnealab.wearable.uf2 import make_uf2
+
+MINUTE_SAMPLES = MINUTE_S * SAMPLE_RATE
+
+
+@dataclass(frozen=True)
+class SimulatedDevice:
+    program: Path  # built for the Pico if `emulated`, and else for this computer
+    emulated: bool = False
+    keys: DeviceKeys = field(default_factory=DeviceKeys.new)
+    night: int = 1
+    capture: Path | None = None  # where to keep what it sends
+
+    def probabilities(self, samples: np.ndarray) -> np.ndarray:
+        """[minute], sealed by the device and opened again."""
+        sent = self._emulate(samples) if self.emulated else self._play(samples)
+        if self.capture:
+            write_private(self.capture, sent)
+        parts = (chunk.for_clinician for chunk in split_chunks(sent))
+        return open_night(parts, self.keys.recording, self.keys.device, self.night).probabilities()
+
+    def _play(self, samples: np.ndarray) -> bytes:
+        return play_on_host(self.program, self.keys, samples, self.night).serial
+
+    def _emulate(self, samples: np.ndarray) -> bytes:
+        from apnealab.wearable.emulator import Pico
+
+        if self.night != 1:
+            raise ApnealabError("an emulated Pico counts its own nights, and starts with 1")
+        pico = Pico()
+        pico.load(make_uf2(self.program, self.keys))
+        return bytes(pico.run(samples).serial)
+
+
+def worn(ecg: Signal) -> np.ndarray:
+    """The ADC's samples. The device runs on with its leads off, until the last minute has had its final call."""
+    counts = simulated_counts(ecg)
+    return np.pad(counts, (0, -len(counts) % MINUTE_SAMPLES + CALLS * MINUTE_SAMPLES), constant_values=LEAD_OFF)
+
+
+def simulate_night(path: Path, model: Model, device: SimulatedDevice, request: Request) -> ScoredNight:
+    """The calls are the device's. The summary, with its doubts about the rhythm, is made from them as `score` does."""
+    channels, found = examine_file(path, model, request)
+    samples = worn(channels[0].signal)
+    if len(samples) > MOST_CHUNKS * CHUNK_SAMPLES:
+        raise ApnealabError(f"{path}: is longer than the 48 hours after which the wearable stops")
+    probabilities = device.probabilities(samples)[: len(found.probabilities)]
+    return scored_night(
+        path, channels, replace(found, probabilities=probabilities.round(4), scorable=~np.isnan(probabilities))
+    )

@@ -1,0 +1,54 @@
+"""The gateway's folder. All that it holds is ciphertext.
+
+`waiting/` has a file for each chunk until the hospital has it, and `refused/` those that the hospital would not take.
+`calls/` keeps each night's sealed calls for the patient.
+"""
+
+import os
+from pathlib import Path
+
+from apnealab.core.files import write_private
+from apnealab.wearable.protocol import CRC_BYTES, PATIENT_END, Chunk
+
+
+class Spool:
+    def __init__(self, folder: Path, device: str) -> None:
+        self.device = device
+        self._waiting, self._calls, self.refused = (folder / device / name for name in ("waiting", "calls", "refused"))
+
+    def add(self, chunk: Chunk) -> None:
+        """With its CRC in the name, another chunk for the same place replaces nothing."""
+        _, night, position = chunk.header
+        write_private(self._waiting / f"{night:010}-{position:05}-{chunk.content[-CRC_BYTES:].hex()}", chunk.content)
+        self._keep_calls(chunk)
+
+    def waiting(self) -> dict[int, list[Path]]:
+        """By night, in order."""
+        nights: dict[int, list[Path]] = {}
+        for path in sorted(self._waiting.glob("[0-9]" * 10 + "-*")):
+            nights.setdefault(int(path.name[:10]), []).append(path)
+        return nights
+
+    def set_aside(self, path: Path) -> None:
+        self.refused.mkdir(exist_ok=True)
+        path.replace(self.refused / path.name)
+
+    def nights(self) -> list[int]:
+        return sorted(int(path.name) for path in self._calls.glob("[0-9]" * 10))
+
+    def calls_of(self, night: int) -> list[bytes]:
+        """Each chunk's `for_patient`, without those that never came."""
+        content = (self._calls / f"{night:010}").read_bytes()
+        parts = (content[start : start + PATIENT_END] for start in range(0, len(content), PATIENT_END))
+        return [part for part in parts if any(part)]
+
+    def _keep_calls(self, chunk: Chunk) -> None:
+        """Each has its own place in the file, and the first to come keeps it."""
+        _, night, position = chunk.header
+        self._calls.mkdir(exist_ok=True)
+        file = os.open(self._calls / f"{night:010}", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            if not any(os.pread(file, PATIENT_END, position * PATIENT_END)):
+                os.pwrite(file, chunk.for_patient, position * PATIENT_END)
+        finally:
+            os.close(file)

@@ -1,0 +1,13 @@
+"""Quantise one model for new nights to int8, and run both forms on the minutes that it held out."""
+
+from apnealab.core import command
+from apnealab.study.jobs.quantise import quantise_model
+from apnealab.study.workspace.params import load_params
+
+
+def main(model: str) -> None:
+    quantise_model(load_params(), model)
+
+
+if __name__ == "__main__":
+    command.run(main)

@@ -1,0 +1,125 @@
+"""From the serial port to the hospital, through cuts."""
+
+import os
+import signal
+import subprocess
+import time
+import tty
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from apnealab.clinic.clinician import list_nights
+from apnealab.clinic.local import local_server
+from apnealab.errors import ApnealabError
+from apnealab.wearable.gateway import sync
+from apnealab.wearable.keys import DeviceKeys, PatientKey
+from apnealab.wearable.morning import describe_night
+from apnealab.wearable.playing import play_on_host
+from apnealab.wearable.protocol import MAGIC, ChunkFinder, split_chunks
+from apnealab.wearable.simulate import SimulatedDevice
+
+from support import run
+from wearables import SAMPLES, Clinic
+
+pytestmark = pytest.mark.xdist_group("clinic")
+SYNC = ["apnealab", "wearable", "sync"]
+
+
+def waiting(patient):
+    return list(patient.home.glob("spool/*/waiting/[0-9]*"))
+
+
+def until(condition, process):
+    while not condition():
+        assert process.poll() is None or condition()
+        time.sleep(0.002)
+
+
+@pytest.mark.parametrize("piece", [1, 7, 2132, 100_000])
+def test_chunks_are_found_again_after_lost_and_garbled_bytes(host, keys, piece):
+    a, b, c, d, e = (chunk.content for chunk in split_chunks(play_on_host(host, keys, SAMPLES[:5000]).serial))
+    stream, finder = a[900:] + b + MAGIC + c[:50] + c[51:] + d + e[:-1], ChunkFinder()
+    found = [one.content for at in range(0, len(stream), piece) for one in finder.feed(stream[at : at + piece])]
+    assert (found, finder.unused_bytes) == ([b, d], len(stream) - 2 * 2132)
+
+
+def test_nothing_leaves_without_consent_and_the_patient_sees_her_night_anyway(clinic, host):
+    patient = clinic.enrol()
+    (capture := patient.home / "capture").write_bytes(b"".join(patient.chunks(samples=SAMPLES)))
+    with pytest.raises(ApnealabError, match=r"no consent to care, so nothing is uploaded\. 240 chunks wait"):
+        sync(capture, patient.account, patient.home / "spool")
+    log = clinic.hospital.ask("GET", "/accesses")
+    assert [one["request"][:3] for one in log if one["who"] == f"device {patient.keys.device}"] == ["GET"]
+    kept = b"".join(path.read_bytes() for path in patient.home.glob("spool/*/*/*"))
+    assert SAMPLES[:8].tobytes() not in kept
+    clinic.consent(patient.name, "care", True)
+    assert sync(None, patient.account, patient.home / "spool")
+    assert waiting(patient) == []
+    first = np.argmax(SimulatedDevice(host).probabilities(SAMPLES) >= 0.5)
+    morning = describe_night(patient.home / "spool", PatientKey.read(patient.home / "patient.json"), None)
+    assert morning.splitlines()[1].startswith(f"  0:{first:02} to 0:")
+    assert "does not rule out" in morning
+
+
+def test_a_refused_or_damaged_chunk_is_kept_and_holds_up_no_other(clinic, capsys):
+    patient = clinic.enrol("care")
+    patient.upload(patient.chunks(samples=SAMPLES[5000:6000]))
+    (capture := patient.home / "capture").write_bytes(b"".join(patient.chunks() + clinic.enrol().chunks()))
+    (folder := patient.home / "spool" / patient.keys.device / "waiting").mkdir(parents=True)
+    (folder / "0000000001-00099-00000000").write_bytes(b"torn")
+    assert not sync(capture, patient.account, patient.home / "spool")
+    assert len(list(patient.home.glob("spool/*/refused/*"))) == 2
+    assert list_nights(clinic.hospital, "care", patient.name)[0].chunks == 18
+    assert "18 chunks are of another device" in capsys.readouterr().err
+
+
+def test_a_serial_port_is_read_until_ctrl_c(clinic):
+    patient, (device, port) = clinic.enrol("care"), os.openpty()
+    tty.setraw(port)
+    with subprocess.Popen([*SYNC, os.ttyname(port)], cwd=patient.home, stderr=subprocess.PIPE, text=True) as gateway:
+        assert gateway.stderr.readline().startswith("Listening")
+        with os.fdopen(device, "wb") as line:
+            line.write(b"".join(patient.chunks()))
+            line.flush()
+            until(lambda: len(waiting(patient)) == 18, gateway)
+            gateway.send_signal(signal.SIGINT)
+            assert gateway.wait() == 0
+    os.close(port)
+    assert list_nights(clinic.hospital, "care", patient.name)[0].chunks == 18
+
+
+@pytest.mark.parametrize("victim", ["gateway", "server"])
+def test_no_chunk_is_lost_to_a_kill(database, host, tmp_path, victim):
+    samples = np.tile(SAMPLES, 4)
+    with local_server(database) as (url, server), Clinic(database, url, host, tmp_path) as clinic:
+        patient = clinic.enrol()
+        (capture := patient.home / "capture").write_bytes(b"".join(patient.chunks(samples=samples)))
+        with suppress(ApnealabError):
+            sync(capture, patient.account, patient.home / "spool")
+        clinic.consent(patient.name, "care", True)
+        first = min(waiting(patient))
+        with subprocess.Popen(SYNC, cwd=patient.home) as gateway:
+            until(lambda: not first.exists(), gateway)
+            {"gateway": gateway, "server": server}[victim].kill()
+    with local_server(database, int(url.rpartition(":")[2])), Clinic(database, url, host, tmp_path) as clinic:
+        run(*SYNC, cwd=patient.home)
+        np.testing.assert_array_equal(clinic.clinician.fetch(patient.night()).opened.samples(), samples)
+
+
+def test_the_wrong_file_of_keys_is_named_and_not_quoted(keys, tmp_path):
+    keys.write(tmp_path / "device.json")
+    with pytest.raises(ApnealabError, match=r"device\.json: is not a patient's key") as caught:
+        PatientKey.read(tmp_path / "device.json")
+    assert keys.recording[:8] not in str(caught.value)
+    with pytest.raises(ApnealabError, match="never overwritten"):
+        DeviceKeys.new().write(tmp_path / "device.json")
+
+
+def test_one_command_runs_the_whole_chain(host, tmp_path):
+    assert "simulated" in run("apnealab", "wearable", "demo", "my demo", cwd=tmp_path).stdout
+    row = pd.read_csv(tmp_path / "my demo" / "results.csv").set_index("fold").loc["all"]
+    assert (row["data"], row["nights"]) == ("simulated", 6)
+    assert row["kappa"] > 0.3
