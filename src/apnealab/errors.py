@@ -20,5 +20,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         yield
     except ApnealabError:
         raise
+    except MemoryError as error:
+        raise ApnealabError(f"{path}: needs more memory than there is; split it into nights") from error
     except Exception as error:
         raise ApnealabError(f"{path}: cannot be read as {kind}: {error}") from error

@@ -73,7 +73,7 @@ def test_ordinary_flaws_do_not_change_the_reading(read, content, warning):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (edf()[:-50], "is cut short: it holds 107 of 120"),
+        (edf()[:770], "is cut short: it holds 0 of 120"),
         (edf()[:300], "header is cut short"),
         (edf()[:100], "header is cut short"),
         (patched(edf(), physical_max(1), "0"), "'SpO2' has no calibration"),

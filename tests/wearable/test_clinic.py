@@ -80,12 +80,13 @@ def test_bad_chunks_are_refused_each_with_its_reason(clinic):
         "its signature": rewritten(first, 16, b"\5"),
         f"replayed from night 1 of the device {other.keys.device}": other.chunks()[1],
         "replayed from night 2": patient.chunks(night=2)[1],
-        "another chunk has its place": patient.chunks(samples=SAMPLES[500:2000])[0],
+        "another night has its number": patient.chunks(samples=SAMPLES[500:2000])[0],
+        "if the flash was erased": patient.chunks(samples=SAMPLES[500:9000])[7],  # past the first night's end
     }
     *refused, last = patient.upload([*bad.values(), second])
     assert all(reason in verdict["reason"] for reason, verdict in zip(bad, refused, strict=True))
     assert last["status"] == "stored"
-    for body, answer in (([first] * 257, "413: a request holds at most"), ([first, b"x"], "422: a chunk has 2132")):
+    for body, answer in (([first] * 257, "413: a request holds at most"), ([first, b"x"], "422: a chunk has 2140")):
         with pytest.raises(ApnealabError, match=answer):
             patient.upload(body)
     np.testing.assert_array_equal(clinic.clinician.fetch(patient.night()).opened.samples(), SAMPLES[:2000])
@@ -193,6 +194,24 @@ def test_the_export_has_only_consenting_people_and_only_clinicians_labels(clinic
     everything = b"".join(bytes(path.relative_to(tmp_path)) + path.read_bytes() for path in files)
     assert not any(name.encode() in everything for name in (one.name, one.keys.device, unscored.name))
     assert sum(path.parent.name == "model-labelled" for path in files) == 3
+
+
+def test_what_arrives_after_a_scoring_is_not_exported_as_scored(clinic, tmp_path):
+    patient = clinic.enrol("care", "research")
+    patient.upload(patient.chunks()[:6])
+    score(clinic, patient.night(), 5)
+    patient.upload(patient.chunks())
+    export_cohort(clinic.clinician, tmp_path / "export")
+    night = apnealab.open_database(tmp_path / "export" / "cohort")[f"{clinic.clinician.pseudonym(patient.name)}-1"]
+    assert night.labels.tolist() == [True]
+
+
+@pytest.mark.parametrize(
+    "body", [b'{"patient": "a", "purpose": "care", "given": NaN}', b'{"patient": "\\ud800"}', b"\xff"]
+)
+def test_a_malformed_request_gets_a_reason(clinic, body):
+    with pytest.raises(ApnealabError, match=r"answers 4\d\d: \w+"):
+        clinic.hospital.send("POST", "/consents", data=body, headers={"Content-Type": "application/json"})
 
 
 def test_a_token_never_travels_in_the_clear():

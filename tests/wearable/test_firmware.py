@@ -133,7 +133,7 @@ def test_no_nonce_repeats_even_if_a_night_s_number_does(host, keys):
     flat = np.full(6000, LEAD_OFF)
     nights = [(flat, 1), (flat, 2), (SAMPLES[:6000], 2)]
     chunks = [one for samples, night in nights for one in split_chunks(play_on_host(host, keys, samples, night).serial)]
-    assert len({chunk.for_clinician[20:32] for chunk in chunks}) == len(chunks) == 18
+    assert len({chunk.for_clinician[28:40] for chunk in chunks}) == len(chunks) == 18
     assert not any(SAMPLES[:8].tobytes() in chunk.content for chunk in chunks)
 
 

@@ -38,12 +38,12 @@ def until(condition, process):
         time.sleep(0.002)
 
 
-@pytest.mark.parametrize("piece", [1, 7, 2132, 100_000])
+@pytest.mark.parametrize("piece", [1, 7, 2140, 100_000])
 def test_chunks_are_found_again_after_lost_and_garbled_bytes(host, keys, piece):
     a, b, c, d, e = (chunk.content for chunk in split_chunks(play_on_host(host, keys, SAMPLES[:5000]).serial))
     stream, finder = a[900:] + b + MAGIC + c[:50] + c[51:] + d + e[:-1], ChunkFinder()
     found = [one.content for at in range(0, len(stream), piece) for one in finder.feed(stream[at : at + piece])]
-    assert (found, finder.unused_bytes) == ([b, d], len(stream) - 2 * 2132)
+    assert (found, finder.unused_bytes) == ([b, d], len(stream) - 2 * 2140)
 
 
 def test_nothing_leaves_without_consent_and_the_patient_sees_her_night_anyway(clinic, host):
@@ -66,13 +66,15 @@ def test_nothing_leaves_without_consent_and_the_patient_sees_her_night_anyway(cl
 
 def test_a_refused_or_damaged_chunk_is_kept_and_holds_up_no_other(clinic, capsys):
     patient = clinic.enrol("care")
-    patient.upload(patient.chunks(samples=SAMPLES[5000:6000]))
-    (capture := patient.home / "capture").write_bytes(b"".join(patient.chunks() + clinic.enrol().chunks()))
+    patient.upload(patient.chunks(night=2, samples=SAMPLES[5000:6000]), night=2)
+    (capture := patient.home / "capture").write_bytes(
+        b"".join(patient.chunks(night=2)[:1] + patient.chunks() + clinic.enrol().chunks())
+    )
     (folder := patient.home / "spool" / patient.keys.device / "waiting").mkdir(parents=True)
     (folder / "0000000001-00099-00000000").write_bytes(b"torn")
     assert not sync(capture, patient.account, patient.home / "spool")
     assert len(list(patient.home.glob("spool/*/refused/*"))) == 2
-    assert list_nights(clinic.hospital, "care", patient.name)[0].chunks == 18
+    assert clinic.clinician.fetch(patient.night()).opened.length == 18
     assert "18 chunks are of another device" in capsys.readouterr().err
 
 

@@ -1,5 +1,6 @@
 """`apnealab clinic`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -167,6 +168,7 @@ def export(folder: Annotated[Path, Argument(metavar="DIR")], token: Token, url: 
 
         written = export_cohort(clinician, folder)
     print(f"{folder / 'cohort'} has {written['cohort']} scored nights, and {written['unscored']} more are unscored.")
+    sys.exit(bool(written["failed"]))
 
 
 def log(token: Token, last: int = 100, url: Url = URL) -> None:

@@ -15,7 +15,10 @@ from apnealab.core.files import atomic_folder
 from apnealab.core.recording import Event
 from apnealab.databases.settings import Folder
 from apnealab.errors import ApnealabError
-from apnealab.formats.events import read_marks, select_events
+from apnealab.formats.channels import UNKNOWN_DATE
+from apnealab.formats.events.alignment import Span
+from apnealab.formats.events.any_format import read_marks
+from apnealab.formats.events.selection import Selection
 from apnealab.wearable.http import Hospital
 from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey
 from apnealab.wearable.opening import OpenedNight, open_night
@@ -28,6 +31,7 @@ class FetchedNight:
     patient: str
     opened: OpenedNight
     events: list[Event] | None  # a clinician's, if one has scored it
+    scored_chunks: list[int]  # those that had arrived by then
 
 
 def list_nights(hospital: Hospital, purpose: Purpose, patient: str | None = None) -> list[NightEntry]:
@@ -67,18 +71,28 @@ class Clinician:
         opened = open_night((chunk.for_clinician for chunk in chunks), recording_key, device, night)
         if not opened.contents:
             raise ApnealabError(f"{name}: none of its chunks opens with its device's key")
-        events = None
+        events, scored_chunks = None, []
         if details.sealed_events:
             scored = json.loads(self._open(details.sealed_events, f"scoring of {device}-{night}"))
-            events = [Event(*times) for times in scored["events"]]
-        return FetchedNight(name, details.patient, opened, events)
+            events, scored_chunks = [Event(*times) for times in scored["events"]], scored["chunks"]
+        return FetchedNight(name, details.patient, opened, events, scored_chunks)
 
     def add_scoring(self, name: str, file: Path) -> tuple[int, dict[str, int]]:
         """How many events it holds, and its other marks. Its times count from the start of the fetched EDF."""
         device, night = _parse(name)
-        duration_s = self.fetch(name).opened.length * CHUNK_S
-        scoring = select_events(file, read_marks(file), Folder().event_types, duration_s)
-        text = json.dumps({"format": 1, "events": [(event.onset_s, event.duration_s) for event in scoring.events]})
+        opened = self.fetch(name).opened
+        found, selection = read_marks(file), Selection(Folder().event_types)
+        if not selection.shows_scored_breathing(found):
+            raise ApnealabError(
+                f"{file}: has no mark of breathing; a night without events is a table with only a header"
+            )
+        try:
+            scoring, _ = selection.scoring(found, Span(UNKNOWN_DATE, opened.length * CHUNK_S))
+        except ApnealabError as error:  # its advice names settings that only a study has
+            cause = re.split(r"[.;] (?:List it|If|if)", str(error))[0]
+            raise ApnealabError(f"{cause}; give a table of onset, duration and type, in seconds") from error
+        events = [(event.onset_s, event.duration_s) for event in scoring.events]
+        text = json.dumps({"format": 1, "events": events, "chunks": list(opened.contents)})
         sealed = {"sealed_events": self._seal(text, f"scoring of {device}-{night}")}
         self.hospital.send("POST", f"/devices/{device}/nights/{night}/scorings", json=sealed)
         return len(scoring.events), scoring.ignored

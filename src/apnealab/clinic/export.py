@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
@@ -35,14 +36,19 @@ def write_fetched(night: FetchedNight, folder: Path) -> list[Path]:
 
 
 def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
-    """How many nights went to `cohort` and to `unscored`. No file holds a date, a device's id or a patient's."""
+    """How many nights went to `cohort` and `unscored`, or `failed`. No file holds a date or a real id."""
     require_empty(folder)
     if not (entries := list_nights(clinician.hospital, "research")):
         raise ApnealabError("no patient who consents to research has a night")
     people, nights_of, written = [], Counter[str](), Counter[str]()
     with atomic_folder(folder.resolve()) as draft:
         for entry in entries:
-            night = clinician.fetch(entry.name, "research")
+            try:
+                night = _as_scored(clinician.fetch(entry.name, "research"))
+            except ApnealabError as error:
+                print(f"error: {entry.name} is left out: {error}", file=sys.stderr)
+                written["failed"] += 1
+                continue
             person = clinician.pseudonym(night.patient)
             nights_of[person] += 1
             name, part = f"{person}-{nights_of[person]}", "unscored" if night.events is None else "cohort"
@@ -50,13 +56,23 @@ def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
             _write_calls(draft / "model-labelled" / f"{name}.model-labelled.csv", night.opened)
             if night.events is not None:
                 rows = [(event.onset_s, event.duration_s, "Apnea") for event in night.events]
-                events = pd.DataFrame(rows, columns=["onset", "duration", "type"]).round(3).astype(str)
+                events = pd.DataFrame(rows, columns=["onset", "duration", "type"])
                 write_table(draft / part / f"{name}.events.csv", events)
                 people.append((name, person))
             _warn_of_gaps(night)
             written[part] += 1
         write_table(draft / "cohort" / "people.csv", pd.DataFrame(sorted(people), columns=["night", "person"]))
     return written
+
+
+def _as_scored(night: FetchedNight) -> FetchedNight:
+    """Without what arrived after its scoring, which would pass for time without events."""
+    late = set(night.opened.contents) - set(night.scored_chunks)
+    if night.events is None or not late:
+        return night
+    print(f"warning: {night.name}: {len(late) * CHUNK_S} s came after its scoring, and are left out", file=sys.stderr)
+    scored = {position: content for position, content in night.opened.contents.items() if position not in late}
+    return replace(night, opened=replace(night.opened, contents=scored))
 
 
 def _write_edf(path: Path, night: OpenedNight, patient: str, annotations: list[edfio.EdfAnnotation]) -> None:

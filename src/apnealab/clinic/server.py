@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
@@ -24,6 +25,7 @@ def make_app(engine: Engine) -> FastAPI:
     app.include_router(uploads.router)
     app.include_router(records.router)
     app.middleware("http")(_refuse_oversized)
+    app.exception_handler(RequestValidationError)(_malformed)
     for failure in (OperationalError, BusyError):
         app.add_exception_handler(failure, _database_failed)
     return app
@@ -37,6 +39,11 @@ async def _refuse_oversized(request: Request, answer: Callable[[Request], Awaita
         detail = f"a request holds at most {MOST_BYTES} bytes, which is {MOST_IN_AN_UPLOAD} chunks"
         return JSONResponse({"detail": detail}, 413)
     return await answer(request)
+
+
+def _malformed(_request: Request, error: RequestValidationError) -> Response:
+    """Without the input, which FastAPI's own answer repeats, and which need not fit in JSON."""
+    return JSONResponse({"detail": "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())}, 422)
 
 
 def _database_failed(_request: Request, error: Exception) -> Response:

@@ -49,6 +49,7 @@ nights = Table(
     metadata,
     Column("device", Text, ForeignKey("devices.device"), primary_key=True),
     Column("night", BigInteger, primary_key=True),
+    Column("run", Text),  # of its first chunk with a signal
     Column("first_received", DateTime, nullable=False),
 )
 chunks = Table(

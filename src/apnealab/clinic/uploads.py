@@ -4,7 +4,8 @@ from collections import Counter
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Request
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, select, update
+from starlette.requests import ClientDisconnect
 
 from apnealab.clinic.access import visiting
 from apnealab.clinic.messages import Verdict
@@ -18,7 +19,10 @@ router = APIRouter()
 
 
 async def _body(request: Request) -> bytes:
-    return await request.body()
+    try:
+        return await request.body()
+    except ClientDisconnect:
+        raise HTTPException(400, "the upload was cut off") from None
 
 
 @router.get("/devices/{device}/consent")
@@ -60,19 +64,21 @@ def _keep(db: Connection, signed: list[Chunk]) -> list[Verdict]:
         return []
     place = {"device": signed[0].header.device, "night": signed[0].header.night}
     db.execute(insert_if_new(db, nights).values(**place, first_received=now()))
-    db.execute(select(nights).filter_by(**place).with_for_update())  # two uploads of one night take turns
+    run = db.scalar(select(nights.c.run).filter_by(**place).with_for_update())  # two uploads of one night take turns
+    if run is None and (run := next((chunk.header.run for chunk in signed if chunk.header.run), None)):
+        db.execute(update(nights).filter_by(**place).values(run=run))
     positions = [chunk.header.position for chunk in signed]
     query = select(chunks.c.position, chunks.c.content).filter_by(**place).where(chunks.c.position.in_(positions))
     known, new, verdicts = dict(db.execute(query).tuples().all()), [], []
     for position, chunk in zip(positions, signed, strict=True):
-        if position not in known:
+        if position not in known and chunk.header.run in ("", run):
             known[position] = chunk.content
             new.append(place | {"position": position, "content": chunk.content})
             verdicts.append(Verdict(status="stored"))
-        elif known[position] == chunk.content:
+        elif known.get(position) == chunk.content:
             verdicts.append(Verdict(status="repeated"))
         else:
-            reason = "another chunk has its place; if the device's flash was erased, enrol the device anew"
+            reason = "another night has its number; if the flash was erased or the board replaced, enrol a new device"
             verdicts.append(Verdict(status="refused", reason=reason))
     if new:
         db.execute(chunks.insert(), new)

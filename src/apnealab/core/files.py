@@ -3,8 +3,9 @@
 import hashlib
 import json
 import os
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from apnealab.errors import ApnealabError, reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FORMULA = re.compile(r"'*\s*[=+\-@]")  # also after apostrophes, so that adding one can be undone
 
 
 @contextmanager
@@ -89,7 +92,32 @@ def write_table(path: Path, table: "pd.DataFrame") -> None:
         if path.suffix == ".parquet":
             table.to_parquet(temporary, index=False)
         else:
-            table.to_csv(temporary, index=False, float_format="%.6g", lineterminator="\n")
+            safe = _with_text_changed(table, no_formula)
+            safe.to_csv(temporary, index=False, float_format="%.6g", lineterminator="\n")
+
+
+def read_csv(path: Path, **options: Any) -> "pd.DataFrame":
+    """One that `write_table` wrote. No text, such as NA, is taken for a missing value unless `na_values` says so."""
+    import pandas as pd
+
+    return _with_text_changed(pd.read_csv(path, keep_default_na=False, **options), _as_written)
+
+
+def no_formula(cell: object) -> object:
+    """A spreadsheet runs a cell that starts so, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
+def _as_written(cell: object) -> object:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def _with_text_changed(table: "pd.DataFrame", change: Callable[[object], object]) -> "pd.DataFrame":
+    changed = {}
+    for name, column in table.items():
+        if column.dtype.kind == "O" and any(isinstance(cell, str) and FORMULA.match(cell) for cell in column):
+            changed[name] = column.map(change)
+    return table.assign(**changed)
 
 
 def sha256(path: Path) -> str:

@@ -65,6 +65,7 @@ class Mark:
     name: str
     onset_s: float
     duration_s: float
+    respiratory: bool = False  # the file says that it is about breathing
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from apnealab.core.recording import EventScoring, KnownAhi, NightInfo, Scoring
 from apnealab.databases.layout import Layout
+from apnealab.databases.people import with_one_spelling
 from apnealab.errors import ApnealabError
 from apnealab.signals.night import Night
 from apnealab.signals.night_file import TEXT_COLUMNS
@@ -20,8 +21,8 @@ class Database(Mapping[str, Night]):
 
     def __init__(self, name: str, layout: Layout, folder: Path, rule: str, simulated: bool = False) -> None:
         self.name, self.layout, self.folder, self.rule, self.simulated = name, layout, folder, rule, simulated
-        self.listed = layout.nights(folder)
-        _check_names(folder, self.listed)
+        _check_names(folder, listed := layout.nights(folder))
+        self.listed = with_one_spelling(listed)
         self.excluded = {info.name: info.excluded for info in self.listed if info.excluded}
         self._usable = {info.name: info for info in self.listed if not info.excluded}
 

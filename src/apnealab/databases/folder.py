@@ -2,126 +2,141 @@
 
 import re
 import sys
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from apnealab.core.files import visible_files
-from apnealab.core.recording import EventScoring, NightInfo, Signal
+from apnealab.core.recording import Beats, EventScoring, NightInfo, Signal
+from apnealab.databases.folder_files import RECORDINGS, NightFiles, find_files
 from apnealab.databases.layout import Layout
+from apnealab.databases.people import plain_id, read_people
 from apnealab.databases.settings import Folder
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf
 from apnealab.formats.any_format import read_if_present
-from apnealab.formats.cells import readings
-from apnealab.formats.channels import Kind, Request, simplify
-from apnealab.formats.events import read_marks, select_events
+from apnealab.formats.cells import first_bytes
+from apnealab.formats.channels import Channel, Kind, Request
+from apnealab.formats.events.alignment import Span
+from apnealab.formats.events.any_format import read_marks
+from apnealab.formats.events.marks import Marks
+from apnealab.formats.events.selection import Selection
 
-RECORDINGS = {".edf", ".bdf", ".rec", ".hea", ".csv", ".tsv", ".txt", ".xlsx"}
-EVENTS = re.compile(r"(.+?)(?:(?:\.edf|[-_.](?:nsrr|profusion|events))?\.xml|[-_.]events\.\w+)", re.IGNORECASE)
-PEOPLE_COLUMNS = [("night", "recording", "file"), ("person", "subject"), ("group",)]
-
-
-@dataclass(frozen=True)
-class Files:
-    recordings: dict[str, Path]
-    events: dict[str, list[Path]]
+OPTION = re.compile(r"(?<=\s)--(channel|rate|hour-jump|align|extra_event_types|ignored_types)\b")
 
 
 class OwnFolder(Layout):
     def __init__(self, settings: Folder, settings_key: str = "") -> None:
         """`settings_key` comes before a setting's name in advice, to say where the user finds it."""
         self.settings, self._key = settings, settings_key
-        self._files = cache(partial(_find_files, people=settings.people))
+        self._files = cache(partial(find_files, people=settings.people))
+        types = [*settings.event_types, *settings.extra_event_types]
+        self._selection = Selection(types, settings.ignored_types, settings.align)
+        self._warned: set[str] = set()
 
     def nights(self, folder: Path) -> list[NightInfo]:
         files, nights = self._files(folder), []
-        if not files.recordings:
+        if not files.nights:
             raise ApnealabError(f"{folder}: is no folder with recordings ({', '.join(sorted(RECORDINGS))})")
-        people = _people(folder / self.settings.people) if self.settings.people else None
-        for name in self.settings.exclude:
-            if name not in files.recordings:
-                raise ApnealabError(f"{self._key}exclude: there is no night {name!r}")
-        for name, path in files.recordings.items():
-            excluded = "the setting `exclude` lists it" if name in self.settings.exclude else ""
-            if not excluded and name not in files.events and not _has_marks(path):
-                excluded = "it has no file of events, and no annotations"
-            listed = people and (people.get(name) or people.get(path.name))
+        self._warn(*files.warnings)
+        people = read_people(folder / self.settings.people) if self.settings.people else None
+        for setting in ("exclude", "without_events"):
+            if unknown := [name for name in getattr(self.settings, setting) if name not in files.nights]:
+                raise ApnealabError(f"{self._key}{setting}: there is no night {unknown[0]!r}")
+        for name, night in files.nights.items():
+            excluded = (
+                "the setting `exclude` lists it" if name in self.settings.exclude else self._unscored(name, night)
+            )
+            listed = people and (people.get(plain_id(name)) or people.get(plain_id(night.recording.name)))
             if people is not None and not listed and not excluded:
                 raise ApnealabError(f"{folder / str(self.settings.people)}: names no person for the night {name!r}")
-            person, group = listed or (name, "")
+            person, group = listed or (night.person or name, "")
             nights.append(NightInfo(name, person, group, excluded=excluded))
+        sharing = Counter(night.recording.parent for night in files.nights.values() if not night.person)
+        if people is None and len(sharing) > 1 and max(sharing.values()) > 1:
+            self._warn(f"{folder}: each night counts as one person; if a folder is one person's, set {self._key}people")
         return nights
 
     def scoring(self, folder: Path, night: str) -> EventScoring:
-        files = self._files(folder)
-        # The NSRR ships each scoring twice, and its own form is the tidier.
-        found = files.events.get(night, [files.recordings[night]])
-        path, *others = [path for path in found if "nsrr" in path.name.lower()] or found
-        if others:
-            raise ApnealabError(f"{path}: {others[0]} also holds the events of {night!r}; keep one")
-        if (signal := self.spo2(folder, night) or self.ecg(folder, night)) is None:
+        files = self._files(folder).nights[night]
+        kinds: tuple[Kind, ...] = ("spo2", "ecg", "rr")
+        if (channel := next(filter(None, (self._read(folder, night, kind) for kind in kinds)), None)) is None:
             raise ApnealabError(
-                f"{files.recordings[night]}: has no channel labelled as SpO2 or ECG; set "
+                f"{files.recording}: has no channel labelled as SpO2 or ECG; set "
                 f"{self._key}spo2_channel, or exclude the night"
             )
-        return select_events(path, read_marks(path), self.settings.event_types, signal.duration_s)
+        found = self._marks(night, files) or Marks(files.recording, [])
+        if files.is_part and found.origin is None:
+            raise ApnealabError(f"{found.path}: serves several recordings, and has no clock to tell them apart by")
+        span = Span(channel.start, channel.signal.duration_s, channel.cut_short or files.is_part)
+        with self._in_our_terms():
+            scoring, warnings = self._selection.scoring(found, span)
+        if scoring.events and night in self.settings.without_events:
+            raise ApnealabError(f"{found.path}: has events, though {self._key}without_events lists {night!r}")
+        self._warn(*(f"{found.path}: {warning}" for warning in warnings))
+        return scoring
 
     def spo2(self, folder: Path, night: str) -> Signal | None:
-        return self._read(folder, night, "spo2", self.settings.spo2_channel)
+        return channel.signal if (channel := self._read(folder, night, "spo2")) else None
 
     def ecg(self, folder: Path, night: str) -> Signal | None:
-        return self._read(folder, night, "ecg", self.settings.ecg_channel)
+        return channel.signal if (channel := self._read(folder, night, "ecg")) else None
 
-    def _read(self, folder: Path, night: str, kind: Kind, label: str | None) -> Signal | None:
-        path = self._files(folder).recordings[night]
+    def beats(self, folder: Path, night: str) -> Beats | None:
+        return channel.beats if (channel := self._read(folder, night, "rr")) else None
+
+    def _unscored(self, name: str, files: NightFiles) -> str:
+        """The reason, if nothing shows that the night's breathing was scored."""
+        if name in self.settings.without_events:
+            return ""
+        found = self._marks(name, files)
+        if found is None or (found.path == files.recording and not found.marks):
+            return "it has no file of events, and no annotations"
+        if not self._selection.shows_scored_breathing(found):
+            return (
+                f"nothing in {found.path.name} shows that its breathing was scored; if it was, and had no event, the "
+                "setting `without_events` says so"
+            )
+        return ""
+
+    def _marks(self, name: str, files: NightFiles) -> Marks | None:
+        if not files.events:
+            is_edf = edf.recognises(files.recording, first_bytes(files.recording))
+            return replace(read_marks(files.recording), origin=None) if is_edf else None
+        # The NSRR ships each scoring twice, and its own form is the tidier.
+        path, *others = [path for path in files.events if "nsrr" in path.name.lower()] or files.events
+        if others:
+            raise ApnealabError(f"{path}: {others[0]} also holds the events of {name!r}; keep one")
+        return read_marks(path)
+
+    def _read(self, folder: Path, night: str, kind: Kind) -> Channel | None:
+        path, settings = self._files(folder).nights[night].recording, self.settings
+        label = {"spo2": settings.spo2_channel, "ecg": settings.ecg_channel}.get(kind)
+        with self._in_our_terms(kind):
+            channel = read_if_present(path, Request([kind], label, settings.rate, settings.hour_jump))
+        self._warn(*(f"{path}: {self._reworded(warning, kind)}" for warning in (channel.warnings if channel else [])))
+        return channel
+
+    @contextmanager
+    def _in_our_terms(self, kind: Kind = "spo2") -> Iterator[None]:
         try:
-            channel = read_if_present(path, Request([kind], label, self.settings.rate))
+            yield
         except ApnealabError as error:
-            advice = str(error).replace("--channel", f"{self._key}{kind}_channel").replace("--rate", f"{self._key}rate")
-            raise ApnealabError(advice) from error
-        for warning in channel.warnings if channel else []:
-            print(f"warning: {path}: {warning}", file=sys.stderr)
-        return channel.signal if channel else None
+            raise ApnealabError(self._reworded(str(error), kind)) from error
 
+    def _reworded(self, advice: str, kind: Kind) -> str:
+        """The readers name the options of `apnealab score`, and here they are settings."""
+        names = {"channel": f"{'spo2' if kind == 'spo2' else 'ecg'}_channel", "hour-jump": "hour_jump"}
+        return OPTION.sub(lambda option: self._key + names.get(option[1], option[1]), advice)
 
-def _find_files(folder: Path, people: str | None) -> Files:
-    """A night is named after its recording's file, in whichever subfolder."""
-    recordings: dict[str, Path] = {}
-    events = defaultdict(list)
-    for path in visible_files(folder):
-        if match := EVENTS.fullmatch(path.name):
-            events[match[1]].append(path)
-        elif path.suffix.lower() in RECORDINGS and path != folder / (people or "") and path.stem.lower() != "readme":
-            if path.stem in recordings:
-                raise ApnealabError(f"{path}: {recordings[path.stem]} is also named {path.stem!r}; rename one")
-            recordings[path.stem] = path
-    return Files(recordings, dict(events))
-
-
-def _has_marks(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return edf.is_edf(stream.read(edf.BLOCK)) and bool(edf.read_marks(path))
-
-
-def _people(path: Path) -> dict[str, tuple[str, str]]:
-    """Each night's person and group."""
-    for rows in readings(path):
-        lines = filter(None, rows())
-        for header in lines:
-            names = list(map(simplify, header))
-            columns = [next((name for name in choices if name in names), "") for choices in PEOPLE_COLUMNS]
-            if not all(columns[:2]):  # the group is optional
-                continue
-            people: dict[str, tuple[str, str]] = {}
-            for row in lines:
-                cells = dict(enumerate(row))
-                night, person, group = (cells.get(names.index(name), "") if name else "" for name in columns)
-                if not person or people.setdefault(night, (person, group)) != (person, group):
-                    raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
-            return people
-    raise ApnealabError(f"{path}: has no header with the columns night and person")
+    def _warn(self, *warnings: str) -> None:
+        """Once, though a file is read several times."""
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                print(f"warning: {warning}", file=sys.stderr)
 
 
 LAYOUT = OwnFolder(Folder())

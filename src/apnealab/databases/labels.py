@@ -1,5 +1,6 @@
 """A database's labels as one table."""
 
+import sys
 from collections import Counter
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from apnealab.core.recording import EventScoring
 from apnealab.databases.database import Database
+from apnealab.databases.line_up import Pairs, misfits
 from apnealab.signals.label import RULES, minute_labels
 
 COLUMNS = {"night": "str", "minute": "int32", "apnea": "bool"}
@@ -18,18 +20,23 @@ def label_database(database: Database) -> tuple[pd.DataFrame, Counter[str]]:
     So do `first_half` and `second_half`, where the scoring is that fine.
     Each other rule that the scoring allows has a column of its name, for models that bring their own rule.
     With the table comes the number of marks of each type that does not count as an event.
+    Events that do not line up with the desaturations get a warning.
     """
-    tables = []
+    tables, pairs = [], {}
     ignored: Counter[str] = Counter()
     rule = database.rule
     for night in database:
         scoring = database.scoring(night)
         ignored.update(scoring.ignored if isinstance(scoring, EventScoring) else {})
+        if isinstance(scoring, EventScoring) and scoring.events and (spo2 := database[night].recording.spo2()):
+            pairs[night] = Pairs.of(scoring.events, spo2)
         by_rule = minute_labels(scoring, rule)
         apnea = by_rule.pop(rule)
         columns = {"night": night, "minute": np.arange(len(apnea)), "apnea": apnea, **by_rule}
         if (halves := RULES[rule](scoring, 30)) is not None:
             columns |= {"first_half": halves[0::2], "second_half": halves[1::2]}
         tables.append(pd.DataFrame(columns))
+    for misfit in misfits(pairs):
+        print(f"warning: {database.name}: {misfit}", file=sys.stderr)
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=list(COLUMNS))
     return table.astype(COLUMNS), ignored

@@ -1,7 +1,7 @@
 """How databases are fetched, and how a folder of one's own is read."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -24,6 +24,11 @@ class Folder(Settings):
         for cause in ("", "obstructive", "central", "mixed")
         for event in ("apnea", "hypopnea")
     ]
+    extra_event_types: list[str] = []
+    ignored_types: list[str] = []
+    without_events: list[str] = []  # nights that were scored, and had none
+    align: Literal["clocks", "time-of-day", "starts"] = "clocks"
+    hour_jump: Literal["gap", "clock-change"] | None = None
     spo2_channel: str | None = None
     ecg_channel: str | None = None
     rate: Positive | None = None

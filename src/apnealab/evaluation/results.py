@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from apnealab.core.files import read_csv
 from apnealab.core.recording import data_kind
 from apnealab.errors import reading
 from apnealab.evaluation.calibration import CALIBRATION, calibration
@@ -133,7 +134,7 @@ def read_results(path: Path) -> pd.DataFrame:
         text = dict.fromkeys([*COLUMNS[: COLUMNS.index("caveat") + 1], "best"], str)
         numbers = {name: [""] for name in COLUMNS if name not in text}
         types = dict.fromkeys(numbers, float) | dict.fromkeys(WHOLE_NUMBERS, "Int64") | text
-        results = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=numbers)
+        results = read_csv(path, dtype=types, na_values=numbers)
         return results[[name for name in COLUMNS if name in FIRST_COLUMNS or name in results]]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from apnealab.core.files import read_csv
 from apnealab.core.seeds import generator
 from apnealab.errors import reading
 from apnealab.evaluation.protocols import Protocol
@@ -64,7 +65,7 @@ def _deal(count: int, hands: int, rng: np.random.Generator) -> np.ndarray:
 def read_roles(path: Path) -> pd.DataFrame:
     with reading(path, "a table of splits"):
         text = dict.fromkeys(["night", "subject", "group", "official", "holdout"], str)
-        return pd.read_csv(path, dtype=text | {"locked": bool}, keep_default_na=False)
+        return read_csv(path, dtype=text | {"locked": bool})
 
 
 def folds(roles: pd.DataFrame, protocol: Protocol) -> list[Fold]:

@@ -1,39 +1,35 @@
-"""Reading a recording whose format is told by its content."""
+"""Reading a recording whose format is told by its content.
 
-import re
+A format is a module with `recognises(path, start)`, where `start` is the file's first bytes, and
+`read_channel(path, request)`. The first in FORMATS that recognises a file reads it.
+"""
+
 from pathlib import Path
+from typing import Protocol
 
-from apnealab.errors import ApnealabError
-from apnealab.formats import edf
+from apnealab.errors import ApnealabError, reading
+from apnealab.formats import domino, edf, masimo, oximeter, unreadable, viatom, wfdb, wfdb_beats
+from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import Channel, NoChannelError, Request
 
-# A WFDB header's first line that is no comment: the record's name, and its number of signals.
-WFDB_HEADER = re.compile(rb"(\s*#.*\n)*\s*[\w-]+(/\d+)?[ \t]+\d+\b")
+
+class Format(Protocol):
+    def recognises(self, path: Path, start: bytes) -> bool: ...
+
+    def read_channel(self, path: Path, request: Request) -> Channel: ...
+
+
+FORMATS: list[Format] = [edf, viatom, wfdb, wfdb_beats, unreadable, domino, masimo, oximeter]
 
 
 def read_channel(path: Path, request: Request) -> Channel:
-    """A WFDB record goes by its header, its signal file or its bare name."""
-    try:
-        header = wfdb_header(path)
-        if header is None and not path.is_file():
-            raise ApnealabError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
-        with (header or path).open("rb") as stream:
-            start = stream.read(4096)
-    except OSError as error:
-        raise ApnealabError(f"{path}: {error.strerror}") from error
-    if not start.strip():
-        raise ApnealabError(f"{path}: is empty")
-    if edf.is_edf(start):
-        return edf.read_channel(path, request)
-    if header:
-        from apnealab.formats import wfdb  # slow to import
-
-        if not WFDB_HEADER.match(start):
-            raise ApnealabError(f"{header}: is not a WFDB header")
-        return wfdb.read_channel(header, request)
-    from apnealab.formats import oximeter
-
-    return oximeter.read_channel(path, request)
+    """Whatever a parser raises becomes an ApnealabError that names the file."""
+    with reading(path, "a recording"):
+        file = path if path.exists() else wfdb.header_of(path) or path  # a WFDB record may go by its bare name
+        start = first_bytes(file)
+        if not start.strip():
+            raise ApnealabError(f"{path}: is empty")
+        return next(one for one in FORMATS if one.recognises(file, start)).read_channel(file, request)
 
 
 def read_if_present(path: Path, request: Request) -> Channel | None:
@@ -41,13 +37,3 @@ def read_if_present(path: Path, request: Request) -> Channel | None:
         return read_channel(path, request)
     except NoChannelError:
         return None
-
-
-def wfdb_header(path: Path) -> Path | None:
-    if path.suffix in (".hea", ".dat"):
-        header = path.with_suffix(".hea")
-    elif not path.exists():
-        header = path.with_name(f"{path.name}.hea")
-    else:
-        return None
-    return header if header.is_file() else None

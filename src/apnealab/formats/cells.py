@@ -8,12 +8,21 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Protocol, Self
+
+import numpy as np
 
 from apnealab.errors import ApnealabError, reading
 
-MOST_BYTES = 500_000_000
+MOST_BYTES, MOST_LINES = 500_000_000, 12_000_000  # the latter is 13 hours at 256 Hz
+MOST_COLUMNS, LONGEST_LINE = 1000, 30_000
+LONGEST_NUMBER = 64
+START_BYTES, BLOCK_BYTES = 4096, 1 << 20
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",
@@ -22,26 +31,107 @@ MARKS = {
 SEPARATORS = "\t;|,"
 SPACES = [r"\s{2,}", r"\s+(?![AaPp][Mm]\b|[(\[%])", r"\s+(?![AaPp][Mm]\b|[(\[%]|\d\d?:\d\d)", r"(?!)"]
 
+CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
 Rows = Iterator[list[str]]
 
 
-def readings(path: Path) -> Iterator[Callable[[], Rows]]:
-    """Each way in which the file may hold a table: a workbook's sheets, or a text split by each separator.
+class Sheet(Protocol):
+    """One way in which a file may hold a table. Row n is the file's line n, and a row with no content has no cells."""
 
-    Row n is the file's line n. A row with no content has no cells.
-    """
-    with reading(path, "a table"):
-        _check_bytes(path, path.stat().st_size)
-        content = path.read_bytes()
-    if content.startswith(b"PK\x03\x04"):
-        yield from _sheets(path)
-        return
-    lines = _lines(_decode(path, content).rstrip("\x1a\x00\r\n"))
-    for separator in SEPARATORS:
-        if any(separator in line for line in lines[:1000]):
-            yield partial(_split_csv, path, lines, separator)
-    for pattern in SPACES:
-        yield partial(_split_spaces, lines, re.compile(pattern))
+    def __call__(self) -> Rows: ...
+
+    @property
+    def line_count(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Text:
+    path: Path
+    content: str  # each line ends in a line feed alone
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        with reading(path, "text"):
+            _check_bytes(path, path.stat().st_size)
+            if len(CONTROL.findall(start := preview(first_bytes(path)))) > len(start) / 100:
+                raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, xlsx or text; export the night as CSV or EDF")
+            content = _decode(path.read_bytes())
+        for line_end in ("\r\r\n", "\r\n", "\r"):
+            content = content.replace(line_end, "\n")
+        if (count := content.count("\n")) > MOST_LINES:
+            raise ApnealabError(f"{path}: has {count:,} lines; the limit is {MOST_LINES:,}")
+        return cls(path, content.rstrip("\x1a\x00\n"))
+
+    def lines(self) -> Iterator[str]:
+        """A block at a time, since a list of all would take several times the file's size."""
+        start = 0
+        while start <= len(self.content):
+            end = self.content.find("\n", start + BLOCK_BYTES)
+            end = len(self.content) if end < 0 else end
+            block = self.content[start:end].split("\n")
+            if max(map(len, block)) > LONGEST_LINE:
+                raise ApnealabError(
+                    f"{self.path}: has a line of over {LONGEST_LINE:,} characters; a table needs a row for each "
+                    f"sample, and at most {MOST_COLUMNS:,} columns"
+                )
+            yield from block
+            start = end + 1
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A text, with one way to split its lines."""
+
+    text: Text
+    split: Callable[[str], list[str]]
+
+    def __call__(self) -> Rows:
+        return map(self.split, self.text.lines())
+
+    @property
+    def line_count(self) -> int:
+        return self.text.content.count("\n") + 1
+
+
+@dataclass(frozen=True)
+class _Worksheet:
+    rows: Callable[[], Rows]
+    line_count: int = 0  # unknown, and a workbook has limits of its own
+
+    def __call__(self) -> Rows:
+        return self.rows()
+
+
+def first_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise ApnealabError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+        with path.open("rb") as stream:
+            return stream.read(START_BYTES)
+    except OSError as error:
+        raise ApnealabError(f"{path}: {error.strerror}") from error
+
+
+def preview(start: bytes) -> str:
+    """A file's first bytes as text, to recognise it by."""
+    return _decode(start)
+
+
+def readings(path: Path) -> Iterator[Sheet]:
+    """A workbook's sheets, or a text split by each separator."""
+    for sheet in _sheets(path) if first_bytes(path).startswith(b"PK\x03\x04") else _splits(Text.of(path)):
+        with reading(path, "a table"):
+            columns = max(map(len, map(filled, islice(sheet(), 50))), default=0)
+        if columns > MOST_COLUMNS:
+            raise ApnealabError(f"{path}: has {columns:,} columns; the limit is {MOST_COLUMNS:,}")
+        yield sheet
+
+
+def _splits(text: Text) -> Iterator[Sheet]:
+    top = "".join(islice(text.lines(), 1000))
+    yield from (Reading(text, partial(_split_csv, separator)) for separator in SEPARATORS if separator in top)
+    yield from (Reading(text, partial(_split_spaces, re.compile(pattern))) for pattern in SPACES)
 
 
 def _check_bytes(path: Path, size: int) -> None:
@@ -49,7 +139,7 @@ def _check_bytes(path: Path, size: int) -> None:
         raise ApnealabError(f"{path}: holds {size / 1e6:,.0f} MB of text; the limit is {MOST_BYTES // 10**6} MB")
 
 
-def _decode(path: Path, content: bytes) -> str:
+def _decode(content: bytes) -> str:
     start = content[:4096]
     encoding = next((name for mark, name in MARKS.items() if start.startswith(mark)), "utf-8")
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[0::2])):
@@ -57,16 +147,11 @@ def _decode(path: Path, content: bytes) -> str:
             encoding = name
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         # Which code page it is matters little: digits and the usual labels are the same in all.
-        text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    if len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text[:4096])) > min(len(text), 4096) / 100:
-        raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, xlsx or text")
+        cut_short = error.start > len(content) - 4
+        text = content.decode("cp1252" if encoding == "utf-8" and not cut_short else encoding, errors="replace")
     return text.replace("\ufeff", "")
-
-
-def _lines(text: str) -> list[str]:
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def _tidy(cells: Iterable[str]) -> list[str]:
@@ -79,22 +164,18 @@ def filled(row: list[str]) -> list[str]:
     return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
 
 
-def _split_csv(path: Path, lines: list[str], separator: str) -> Rows:
-    with reading(path, "a table"):
-        for line in lines:  # one at a time, so that a stray quote cannot swallow the lines after it
-            quoted = '"' in line
-            yield _tidy(
-                next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-                if quoted
-                else line.split(separator)
-            )
+def _split_csv(separator: str, line: str) -> list[str]:
+    """One line at a time, so that a stray quote cannot swallow the lines after it."""
+    if '"' in line:
+        return _tidy(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+    return _tidy(line.split(separator))
 
 
-def _split_spaces(lines: list[str], pattern: re.Pattern[str]) -> Rows:
-    return (_tidy(cell.strip('"') for cell in pattern.split(line.strip())) for line in lines)
+def _split_spaces(pattern: re.Pattern[str], line: str) -> list[str]:
+    return _tidy(cell.strip('"') for cell in pattern.split(line.strip()))
 
 
-def _sheets(path: Path) -> Iterator[Callable[[], Rows]]:
+def _sheets(path: Path) -> Iterator[Sheet]:
     import openpyxl  # slow to import
 
     with reading(path, "an xlsx workbook"), warnings.catch_warnings():
@@ -108,7 +189,7 @@ def _sheets(path: Path) -> Iterator[Callable[[], Rows]]:
             sheet.reset_dimensions()  # the size that a sheet claims is often wrong
             yield from (_tidy(map(_cell_text, (*row, None))) for row in sheet.iter_rows(values_only=True))
 
-    yield from (partial(rows, sheet) for sheet in sheets)
+    yield from (_Worksheet(partial(rows, sheet)) for sheet in sheets)
 
 
 def _cell_text(value: object) -> str:
@@ -120,9 +201,20 @@ def _cell_text(value: object) -> str:
 
 def number(cell: str) -> float | None:
     """With a decimal point or comma. Where both occur, the first groups thousands. Some devices star an alarm."""
+    if len(cell) > LONGEST_NUMBER:
+        return None
     text = re.sub(r"\s*[%*]+$|[\u00a0\u202f'\u2019](?=\d{3})", "", cell)
     if "," in text and "." in text:
         text = text.replace("," if text.index(",") < text.index(".") else ".", "")
     if re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", text):
         return float(text.replace(",", "."))
     return None
+
+
+def numbers(cells: list[str]) -> np.ndarray:
+    """NaN for a cell that is none."""
+    with suppress(ValueError):  # the quick way, for a column of plain numbers
+        values = np.array(cells, dtype=float)
+        if np.all(np.abs(values) < 1e30) and "_" not in "".join(cells):
+            return values
+    return np.fromiter((np.nan if (value := number(cell)) is None else value for cell in cells), float, len(cells))

@@ -1,40 +1,28 @@
 """What every format's reader returns, and how it chooses a channel."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from apnealab.core.recording import Signal
+from apnealab.core.recording import Beats, Signal
 from apnealab.errors import ApnealabError
+from apnealab.formats.vendors import CHANNELS, DERIVED, EEG, SECOND_CHOICE, simplify
 
-Kind = Literal["spo2", "ecg"]
+Kind = Literal["spo2", "ecg", "rr"]
 HourJump = Literal["gap", "clock-change"]
 
 LONGEST_S = 7 * 86_400
 MOST_SAMPLES = 400_000_000  # of one channel: a week at over 600 Hz
 USUAL_STEP_S = 4  # the longest between an oximeter's samples
 UNKNOWN_DATE = datetime(1985, 1, 1)  # as in EDF
-TITLES = {"spo2": "SpO2", "ecg": "ECG"}
-# For each kind: patterns for its labels, the surest first.
-LABELS = {
-    "spo2": [
-        r"s[pa] ?[o0] ?2( (percent|pct|value|level))?",
-        r".*(s[pa] ?[o0] ?2|\bosat|o2 ?sat|sat ?o2|oxygen|saturation|sauerstoff|saturacion|saturazione).*|sats?",
-        r"o2",
-    ],
-    "ecg": [r".*(?<![a-z])e[ck]g.*|(ml|lead ?)?(i|ii|iii)|v[1-6]"],
-}
-DERIVED = (
-    r"remind|alarm|alert|status|state|quality|event|pleth|wave|flag|limit|thresh|valid|confid|drop|desat|rate|"
-    r"\b(min|max|hr|pr|bpm|ok)\b"
-)
-EEG = r"eeg|(o1|c3|c4)\b"  # beside these, O2 is an electrode
+USUAL_INTERVALS_S = (0.3, 2)  # between heartbeats
+TITLES = {"spo2": "SpO2", "ecg": "ECG", "rr": "RR intervals"}
 MILLIVOLTS = {"v": 1000.0, "uv": 0.001, "μv": 0.001}
 
 
@@ -44,35 +32,52 @@ class NoChannelError(ApnealabError):
 
 @dataclass(frozen=True)
 class Request:
-    kinds: Sequence[Kind] = ("spo2", "ecg")  # the first that the file has
+    kinds: Sequence[Kind] = ("spo2", "ecg", "rr")  # the first that the file has
     channel: str | None = None  # a label, or a position from 1
     rate: float | None = None  # of a table without usable times
     hour_jump: HourJump | None = None
 
+    def of_samples(self) -> "Request":
+        """For a format of evenly sampled channels. One that is labelled RR there is the rate of breathing."""
+        return replace(self, kinds=[kind for kind in self.kinds if kind != "rr"])
+
 
 @dataclass(frozen=True)
 class Channel:
-    """SpO2 is in percent, and ECG in mV where the file gives a unit."""
+    """SpO2 is in percent, and ECG in mV where the file gives a unit. For `rr`, the `beats` are what counts."""
 
     kind: Kind
     label: str
     signal: Signal
     start: datetime | None = None
     warnings: list[str] = field(default_factory=list)
+    beats: Beats | None = None
+    cut_short: bool = False  # the recorder stopped early
 
 
-def simplify(label: str) -> str:
-    """`SpO₂ (%)` becomes `spo2`."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", " ", letters.casefold()).strip()
+def of_beats(
+    path: Path, label: str, beats: Beats, start: datetime | None = None, warnings: Sequence[str] = ()
+) -> Channel:
+    shortest_s, longest_s = USUAL_INTERVALS_S
+    if (
+        len(beats.intervals_s) < 2
+        or not shortest_s <= np.median(beats.intervals_s) <= longest_s
+        or beats.times_s[0] < 0
+    ):
+        raise ApnealabError(f"{path}: holds no heartbeats that are {shortest_s} to {longest_s} s apart")
+    check_size(path, beats.times_s[-1], 0)
+    by_second = np.interp(np.arange(np.ceil(beats.times_s[-1])), beats.times_s, beats.intervals_s)
+    return Channel("rr", label, Signal.from_samples(by_second, 1), start, list(warnings), beats)
 
 
 def matching(labels: Sequence[str], kind: Kind) -> list[int]:
     names = [simplify(label) for label in labels]
     if any(re.match(EEG, name) for name in names):
         names = ["" if name == "o2" else name for name in names]
-    for pattern in LABELS[kind]:
-        if found := [i for i, name in enumerate(names) if re.fullmatch(pattern, name) and not re.search(DERIVED, name)]:
+    usable = {place: name for place, name in enumerate(names) if not re.search(DERIVED, name)}
+    first_choice = {place: name for place, name in usable.items() if not re.search(SECOND_CHOICE, name)}
+    for choice, pattern in product((first_choice, usable), CHANNELS[kind]):
+        if found := [place for place, name in choice.items() if re.fullmatch(pattern, name)]:
             return found
     return []
 
@@ -88,19 +93,28 @@ def candidates(labels: Sequence[str], request: Request) -> list[int]:
 
 
 def choose(path: Path, labels: Sequence[str], request: Request) -> list[int]:
-    if found := candidates(labels, request):
+    if request.kinds and (found := candidates(labels, request)):
         return found
-    if request.channel is not None:
+    if request.kinds and request.channel is not None:
         raise ApnealabError(f"{path}: has no channel {request.channel!r}; it has {_listed(labels, range(len(labels)))}")
-    wanted = " or ".join(TITLES[kind] for kind in request.kinds)
+    wanted = " or ".join(TITLES[kind] for kind in request.kinds if kind != "rr") or TITLES["rr"]
     raise NoChannelError(
         f"{path}: no channel is labelled as {wanted}; choose with --channel from {_listed(labels, range(len(labels)))}"
     )
 
 
+def require_kind(path: Path, kind: Kind, request: Request) -> None:
+    """For a format that holds one kind of channel, and nothing to choose from."""
+    if kind not in request.kinds:
+        raise NoChannelError(
+            f"{path}: holds {TITLES[kind]}, and no {' or '.join(map(TITLES.__getitem__, request.kinds))}"
+        )
+
+
 def only_one(path: Path, labels: Sequence[str], values: dict[int, np.ndarray]) -> int:
     """Channels that share a label must also share their values."""
-    first, *others = values
+    like_spo2 = [place for place, one in values.items() if matching([labels[place]], "spo2") and _is_like_spo2(one)]
+    first, *others = like_spo2 or values  # which leaves out a flag whose name we do not know
     if all(np.array_equal(values[first], values[other], equal_nan=True) for other in others):
         return first
     raise ApnealabError(f"{path}: several channels fit: {_listed(labels, list(values))}; give --channel one's number")
@@ -111,8 +125,12 @@ def kind_of(label: str, values: np.ndarray, request: Request) -> Kind:
     for kind in request.kinds:
         if len(request.kinds) == 1 or matching([label], kind):
             return kind
+    return "spo2" if "spo2" in request.kinds and (_is_like_spo2(values) or not np.isfinite(values).any()) else "ecg"
+
+
+def _is_like_spo2(values: np.ndarray) -> bool:
     readings = as_percent(values[np.isfinite(values)])
-    return "spo2" if len(readings) == 0 or (readings.min() >= -1 and np.mean(readings > 50) > 0.2) else "ecg"
+    return bool(len(readings) and readings.min() >= -1 and np.mean(readings > 50) > 0.2)
 
 
 def as_percent(spo2: np.ndarray) -> np.ndarray:

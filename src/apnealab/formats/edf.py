@@ -4,10 +4,11 @@ edfio writes our EDF files. It does not read them here, because it loads all of 
 records of EDF+D across their gaps.
 """
 
+import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +16,14 @@ import numpy as np
 from apnealab.core.recording import Mark, Signal
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import channels
-from apnealab.formats.channels import Channel, Request
+from apnealab.formats.channels import LONGEST_S, Channel, Request
 
 BLOCK = 256  # bytes of the header for the file, and again for each channel
-SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}
+LOEWENSTEIN = b"1       "  # its .wmedf files give each channel's bytes per sample, as #1 or #2
+SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3, LOEWENSTEIN: 2}
 FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8,
-    "digital_min": 8, "digital_max": 8, "filter": 80, "samples": 8,
+    "digital_min": 8, "digital_max": 8, "filter": 80, "samples": 8, "reserved": 32,
 }  # fmt: skip
 ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 # A time-stamped annotation list: an onset, perhaps a duration, then texts.
@@ -33,8 +35,9 @@ class Header:
     path: Path
     fields: dict[str, list[str]]  # one value for each channel
     samples: list[int]  # in a record
-    sample_bytes: int
+    sample_bytes: list[int]
     records: int
+    cut_short: bool
     record_s: float
     discontinuous: bool
     start: datetime | None
@@ -46,22 +49,20 @@ class Header:
 
     def raw(self, place: int) -> np.ndarray:
         """[record, byte] of one channel. Only those parts of the file are read."""
-        first, width = self.sample_bytes * sum(self.samples[:place]), self.sample_bytes * self.samples[place]
-        shape = (self.records, self.sample_bytes * sum(self.samples))
-        return np.array(
-            np.memmap(self.path, np.uint8, "r", BLOCK * (1 + len(self.samples)), shape)[:, first : first + width]
-        )
+        widths = [count * size for count, size in zip(self.samples, self.sample_bytes, strict=True)]
+        records = np.memmap(self.path, np.uint8, "r", BLOCK * (1 + len(widths)), (self.records, sum(widths)))
+        return np.array(records[:, sum(widths[:place]) : sum(widths[: place + 1])])
 
 
-def is_edf(start: bytes) -> bool:
-    # A text file may also start with a zero and spaces.
+def recognises(path: Path, start: bytes) -> bool:
+    # A text file may also start with a digit and spaces.
     return start[:8] in SAMPLE_BYTES and b"\n" not in start[:BLOCK]
 
 
 def read_header(path: Path) -> Header:
     with reading(path, "EDF"), path.open("rb") as stream:
         top = stream.read(BLOCK)
-        if not is_edf(top):
+        if not recognises(path, top):
             raise ValueError("it does not start as EDF or BDF does")
         count = _whole_number(top[252:256], "number of channels") if len(top) == BLOCK else 1
         below = stream.read(BLOCK * max(count, 0))
@@ -76,21 +77,23 @@ def read_header(path: Path) -> Header:
         if min(samples) < 0 or sum(samples) == 0 or not record_s >= 0:
             raise ValueError("its header gives no valid record length")
         channels.check_size(path, claimed * record_s, 0)
-        present = (path.stat().st_size - BLOCK * (1 + count)) // (SAMPLE_BYTES[top[:8]] * sum(samples))
-    if present < claimed or present == 0:
-        raise ApnealabError(f"{path}: is cut short: it holds {present} of {max(claimed, 1)} data records")
+        own_sizes = {"#1": 1} if top[:8] == LOEWENSTEIN else {}
+        sizes = [own_sizes.get(text, SAMPLE_BYTES[top[:8]]) for text in fields["reserved"]]
+        present = (path.stat().st_size - BLOCK * (1 + count)) // sum(map(operator.mul, sizes, samples))
+    if present == 0:
+        raise ApnealabError(f"{path}: is cut short: it holds 0 of {max(claimed, 1)} data records")
     warnings = []
-    if present != claimed:
+    if present != claimed and not (own_sizes and claimed == -1):
         warnings.append(f"its header gives {claimed} data records; the {present} whole ones in the file are used")
     if (start := _start(_text(top[168:176]), _text(top[176:184]))) is None:
         warnings.append("its start time is not valid; times are elapsed")
     discontinuous = top[195:197] == b"+D"
-    return Header(path, fields, samples, SAMPLE_BYTES[top[:8]], present, record_s, discontinuous, start, warnings)
+    return Header(path, fields, samples, sizes, present, present < claimed, record_s, discontinuous, start, warnings)
 
 
 def read_channel(path: Path, request: Request) -> Channel:
     """Values may exceed the header's range, and are not clipped to it."""
-    header = read_header(path)
+    header, request = read_header(path), request.of_samples()
     labels = header.fields["label"]
     found = {place: _physical(header, place) for place in channels.choose(path, labels, request)}
     place = channels.only_one(path, labels, found)
@@ -99,16 +102,22 @@ def read_channel(path: Path, request: Request) -> Channel:
         values = _placed(header, values, rate)
     kind = channels.kind_of(labels[place], values.ravel(), request)
     values = channels.in_standard_unit(kind, values.ravel(), header.fields["unit"][place])
-    return Channel(kind, labels[place], Signal.from_samples(values, rate), header.start, header.warnings)
+    signal = Signal.from_samples(values, rate)
+    return Channel(kind, labels[place], signal, _first_sample(header)[0], header.warnings, cut_short=header.cut_short)
 
 
-def read_marks(path: Path) -> list[Mark]:
-    """The annotations of EDF+, in seconds from the first sample."""
+def _first_sample(header: Header) -> tuple[datetime | None, float]:
+    """Its time on the clock, and in seconds after the header's start."""
+    has_both = 0 < len(header.annotation_channels) < len(header.samples)
+    first_s = float(_record_onsets(header, [0])[0]) if has_both else 0
+    return (header.start + timedelta(seconds=first_s) if header.start and abs(first_s) < LONGEST_S else None), first_s
+
+
+def read_marks(path: Path) -> tuple[list[Mark], datetime | None]:
+    """The annotations of EDF+, in seconds from the first sample, and that sample's time on the clock."""
     header = read_header(path)
-    if not header.annotation_channels:
-        return []
-    first_s = _record_onsets(header, [0])[0] if len(header.annotation_channels) < len(header.samples) else 0
-    return [
+    start, first_s = _first_sample(header)
+    marks = [
         Mark(text.decode(errors="replace"), float(onset) - first_s, float(duration or 0))
         for place in header.annotation_channels
         for record in header.raw(place)
@@ -116,6 +125,7 @@ def read_marks(path: Path) -> list[Mark]:
         for text in texts.split(b"\x14")
         if text
     ]
+    return marks, start
 
 
 def _physical(header: Header, place: int) -> np.ndarray:
@@ -130,12 +140,13 @@ def _physical(header: Header, place: int) -> np.ndarray:
     if not np.all(np.abs(limits) < 1e12) or low == high or digital_low == digital_high:
         raise ApnealabError(f"{where} has no calibration: its physical or digital range is empty")
     channels.check_size(header.path, header.records * header.record_s, header.records * header.samples[place])
-    raw = header.raw(place).reshape(header.records, -1, header.sample_bytes)
+    size = header.sample_bytes[place]
+    raw = header.raw(place).reshape(header.records, -1, size)
     digital = raw[..., -1].view(np.int8).astype(np.int32)  # little-endian, so the sign is in the last byte
-    for byte in reversed(range(header.sample_bytes - 1)):
+    for byte in reversed(range(size - 1)):
         digital = digital << 8 | raw[..., byte]
-    if digital_low >= 0 and digital_high >= 1 << (8 * header.sample_bytes - 1):  # unsigned, against the standard
-        digital &= (1 << 8 * header.sample_bytes) - 1
+    if digital_low >= 0 and digital_high >= 1 << (8 * size - 1):  # unsigned, against the standard
+        digital &= (1 << 8 * size) - 1
     return (low + (digital - digital_low) * ((high - low) / (digital_high - digital_low))).astype(np.float32)
 
 

@@ -1,36 +1,73 @@
 """The tables that oximeters export: choose the channel, and put its rows on a grid of time."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from apnealab.core.recording import Signal
 from apnealab.errors import ApnealabError
-from apnealab.formats import channels
-from apnealab.formats.cells import number
-from apnealab.formats.channels import Channel, Request, simplify
-from apnealab.formats.stamps import StampError, typical_step
-from apnealab.formats.table import NO_READING, read_table
+from apnealab.formats import channels, intervals, untitled
+from apnealab.formats.cells import numbers
+from apnealab.formats.channels import LONGEST_S, Channel, Kind, Request
+from apnealab.formats.stamps import StampError, TooSparseError, typical_step
+from apnealab.formats.table import NO_READING, Table, TableStart, find_table
 from apnealab.formats.time_columns import LONGEST_STEP_S, row_times
+from apnealab.formats.vendors import simplify
 
+TRIAL_ROWS, MANY_LINES = 5000, 200_000
 # SpO2 moves by less than this many points within one stamp, in all but this share of a night.
 SAME_MOMENT_POINTS, MOST_CLASHING_SHARE = 2, 0.2
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    """Whatever no other format knows is tried as a table."""
+    return True
+
+
 def read_channel(path: Path, request: Request) -> Channel:
-    table = read_table(path, request)
-    places = channels.choose(path, table.header, request)
-    parsed = {place: _values(path, table.column(place), table.lines) for place in places}
-    place = channels.only_one(path, table.header, {place: values for place, (values, _) in parsed.items()})
+    return channel_of(find_table(path, request), request)
+
+
+def channel_of(start: TableStart, request: Request) -> Channel:
+    if start.rows.line_count > MANY_LINES:
+        _refuse_if_too_long(start, request)
+    table = start.read()
+    if len(table.lines) < 2:
+        raise ApnealabError(f"{table.path}: has only one row")
+    table, request, notes = untitled.with_channel_named(table, start.guessed, request)
+    parsed = {place: _values(table, place) for place in channels.choose(table.path, table.header, request)}
+    place = channels.only_one(table.path, table.header, {place: values for place, (values, _) in parsed.items()})
     label, (values, warnings) = table.header[place], parsed[place]
-    if len(values) < 2:
-        raise ApnealabError(f"{path}: has only one row")
     kind = channels.kind_of(label, values, request)
+    if kind == "rr":
+        return intervals.channel_of(table, label, values, notes + warnings, request)
     values = channels.in_standard_unit(kind, values, table.units[place] or simplify(label).rpartition(" ")[2])
+    return _sampled(table, kind, label, values, notes + warnings, request)
+
+
+def _refuse_if_too_long(start: TableStart, request: Request) -> None:
+    """From its first rows, since reading all of a huge file only to refuse it would take minutes."""
+    top = start.read(TRIAL_ROWS)
+    try:
+        seconds = row_times(top, request, longest_step_s=np.inf).seconds
+        step_s = min(typical_step(seconds), np.nanmax(seconds) / len(seconds))
+    except StampError:
+        return
+    estimate_s = step_s * start.rows.line_count * len(top.lines) / top.lines[-1]
+    if estimate_s > 1.1 * LONGEST_S:
+        channels.check_size(top.path, estimate_s, 0)
+
+
+def _sampled(
+    table: Table, kind: Kind, label: str, values: np.ndarray, warnings: list[str], request: Request
+) -> Channel:
+    path = table.path
     try:
         times = row_times(table, request)
     except StampError as error:
-        raise ApnealabError(f"{path}: {error}; if its rows are evenly spaced, give --rate") from None
+        advice = "" if isinstance(error, TooSparseError) else "; if its rows are evenly spaced, give --rate"
+        raise ApnealabError(f"{path}: {error}{advice}") from None
     step_s = typical_step(times.seconds)
     if step_s > LONGEST_STEP_S:
         raise ApnealabError(f"{path}: its rows are {step_s:.0f} s apart; the limit is {LONGEST_STEP_S} s")
@@ -45,20 +82,22 @@ def read_channel(path: Path, request: Request) -> Channel:
     return Channel(kind, label, signal, times.start, warnings + times.warnings)
 
 
-def _values(path: Path, cells: list[str], lines: list[int]) -> tuple[np.ndarray, list[str]]:
-    known = {cell: np.nan if NO_READING.fullmatch(cell) else number(cell) for cell in set(cells)}
-    values = np.array([known[cell] for cell in cells], dtype=float)
-    if None not in known.values():
+def _values(table: Table, place: int) -> tuple[np.ndarray, list[str]]:
+    cells = table.column(place)
+    distinct = list(set(cells))
+    known = dict(zip(distinct, numbers(distinct).tolist(), strict=True))
+    values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    if not (texts := {cell for cell, value in known.items() if math.isnan(value) and not NO_READING.fullmatch(cell)}):
         return values, []
-    odd = [line for cell, line in zip(cells, lines, strict=True) if known[cell] is None]
+    odd = table.lines[[cell in texts for cell in cells]]
     if len(odd) > len(cells) / 2:
-        raise ApnealabError(f"{path}: line {odd[0]}: the chosen column holds text, not numbers; see --channel")
+        raise ApnealabError(f"{table.path}: line {odd[0]}: the chosen column holds text, not numbers; see --channel")
     return values, [
         f"{len(odd)} rows, the first at line {odd[0]}, hold text in place of a number, and count as no reading"
     ]
 
 
-def _refuse_mixed_signals(path: Path, seconds: np.ndarray, spo2: np.ndarray, lines: list[int]) -> None:
+def _refuse_mixed_signals(path: Path, seconds: np.ndarray, spo2: np.ndarray, lines: np.ndarray) -> None:
     clashes = np.flatnonzero((np.diff(seconds) == 0) & (np.abs(np.diff(spo2)) > SAME_MOMENT_POINTS))
     if len(clashes) > MOST_CLASHING_SHARE * np.count_nonzero(np.diff(seconds)):
         raise ApnealabError(

@@ -1,6 +1,7 @@
 """From the time stamps of a table, in whatever form, to seconds since its first row."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import product
@@ -8,8 +9,9 @@ from itertools import product
 import numpy as np
 from dateutil import parser
 
-from apnealab.formats.cells import number
-from apnealab.formats.channels import UNKNOWN_DATE, HourJump, simplify
+from apnealab.formats.cells import number, numbers
+from apnealab.formats.channels import UNKNOWN_DATE, HourJump
+from apnealab.formats.vendors import HALVES_OF_THE_DAY, MINUTES_AND_SECONDS, simplify
 
 HOUR_S, DAY_S = 3600, 86_400
 CLOCK = re.compile(
@@ -20,6 +22,8 @@ CLOCK = re.compile(
 # Clocks without colons: 23.40.00 at the end of a stamp, and 20240305T234000.
 DOTTED = re.compile(r"(^|\s)(\d\d?)\.(\d\d)\.(\d\d)$")
 COMPACT = re.compile(r"^((?:\d\d){1,2}(?:0[1-9]|1[0-2])\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(?=Z?$)")
+TWO_PARTS = re.compile(r"(\d{1,5}):([0-5]\d(?:[.,]\d+)?)")  # hours and minutes, or minutes and seconds
+LONGEST_STAMP = 45
 SECONDS = {f":{second:02}": second for second in range(60)}
 UNITS_S = {
     r"ms|msec|millis|milliseconds?": 0.001, r"us|μs|microseconds?": 1e-6, r"ns": 1e-9,
@@ -34,6 +38,10 @@ class StampError(Exception):
     """The stamps do not tell when each row was measured."""
 
 
+class TooSparseError(StampError):
+    """No --rate would help."""
+
+
 @dataclass(frozen=True)
 class Times:
     seconds: np.ndarray  # NaN for a row without a readable stamp
@@ -43,9 +51,10 @@ class Times:
 
 
 def is_stamp(cell: str) -> bool:
-    return bool(
+    return len(cell) < LONGEST_STAMP and bool(
         re.fullmatch(r"\d+[-./]\w+[-./]\d+( [\d.]+)?|\d{8}[T _-]\d{6}Z?", cell)
-        or (CLOCK.search(cell) and len(cell) < 45)
+        or CLOCK.search(cell)
+        or TWO_PARTS.fullmatch(cell)
     )
 
 
@@ -56,21 +65,23 @@ def typical_step(seconds: np.ndarray) -> float:
     return float(np.median(steps[steps > 0]))
 
 
-def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJump | None) -> Times:
+def read_times(stamps: list[str], lines: np.ndarray, title: str, hour_jump: HourJump | None) -> Times:
     """`title` is the column's name, which may give a unit, and `lines` are for messages."""
     sample = [stamp for stamp in stamps[:200] if stamp]
     if sum(number(stamp) is not None and not COMPACT.match(stamp) for stamp in sample) > len(sample) / 2:
-        numbers = np.array([np.nan if (value := number(stamp)) is None else value for stamp in stamps])
-        if not _is_hhmmss(numbers):
-            return _from_numbers(numbers, lines, title)
-        stamps = ["" if np.isnan(n) else f"{n // 10_000:.0f}:{n // 100 % 100:.0f}:{n % 100:.0f}" for n in numbers]
+        values = numbers(stamps)
+        if not _is_hhmmss(values):
+            return _from_numbers(values, lines, title)
+        stamps = ["" if np.isnan(n) else f"{n // 10_000:.0f}:{n // 100 % 100:.0f}:{n % 100:.0f}" for n in values]
+    if sample and TWO_PARTS.fullmatch(sample[0]) and (elapsed_s := _minutes_and_seconds(stamps, title)) is not None:
+        return _in_order(elapsed_s, lines, None, None, on_a_clock=False)
     if len(stamps) < 2:
         raise StampError("it has only one row")
-    clocks_s, zones_s, dates = _split_stamps(stamps)
+    clocks_s, zones_s, dates = split_stamps(stamps)
     known = np.flatnonzero(np.isfinite(clocks_s))
     if len(known) < 2:
         raise StampError(f"line {lines[0]}: {stamps[0][:40]!r} is not a time")
-    days, first_date = _days([dates[row] for row in known.tolist()])
+    days, first_date = days_of([dates[row] for row in known.tolist()])
     start = first_date + timedelta(seconds=clocks_s[known[0]] % DAY_S)
     seconds = clocks_s.copy()
     if days is None:
@@ -82,15 +93,32 @@ def read_times(stamps: list[str], lines: list[int], title: str, hour_jump: HourJ
     return _in_order(seconds - zones_s, lines, start, hour_jump, on_a_clock=not zones_s.any())
 
 
-def _from_numbers(numbers: np.ndarray, lines: list[int], title: str) -> Times:
-    seconds, known = numbers * _unit_s(numbers, title), np.isfinite(numbers)
+def _from_numbers(values: np.ndarray, lines: np.ndarray, title: str) -> Times:
+    seconds, known = values * _unit_s(values, title), np.isfinite(values)
     if seconds[known].max() <= DAY_S and np.diff(seconds[known]).min() < HOUR_S - DAY_S:  # a time of day
         seconds[known] = np.unwrap(seconds[known], period=DAY_S)
-    counts = _named_unit_s(title) is None and typical_step(numbers) == 1 and numbers[known][0] <= 1
+    counts = _named_unit_s(title) is None and typical_step(values) == 1 and values[known][0] <= 1
     return replace(_in_order(seconds, lines, None, None, on_a_clock=False), may_count_rows=bool(counts))
 
 
-def _split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _minutes_and_seconds(stamps: list[str], title: str) -> np.ndarray | None:
+    """None where they may be hours and minutes. A stopwatch counts past 24, and may turn at 60 or gain its hours."""
+    parts = [TWO_PARTS.fullmatch(stamp) for stamp in stamps]
+    known = [match for match in parts if match]
+    beyond_a_clock = any(int(match[1]) > 24 or len(match[2]) > 2 for match in known)
+    if not re.search(MINUTES_AND_SECONDS, simplify(title)) and (not beyond_a_clock or "hh mm" in simplify(title)):
+        return None
+    seconds = np.array([60 * int(one[1]) + float(one[2].replace(",", ".")) if one else np.nan for one in parts])
+    if len(known) < len(stamps):
+        return np.where(np.isnan(seconds), split_stamps(stamps)[0], seconds)
+    return (
+        np.unwrap(seconds, period=HOUR_S)
+        if seconds.max() < HOUR_S and np.diff(seconds).min(initial=0) < 60 - HOUR_S
+        else seconds
+    )
+
+
+def split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Each one's seconds after midnight, its zone's offset, and the text of its date."""
     # The stamps of one minute differ only in two digits, so the rest is parsed once for all of them.
     minutes: dict[str, int] = {}
@@ -107,17 +135,21 @@ def _split_stamps(stamps: list[str]) -> tuple[np.ndarray, np.ndarray, list[str]]
 def _split_stamp(stamp: str) -> tuple[float, float, str]:
     if ":" not in stamp:
         stamp = COMPACT.sub(r"\1 \2:\3:\4", DOTTED.sub(r"\1\2:\3:\4", stamp))
-    if not (match := CLOCK.search(stamp)):
+    if len(stamp) > 2 * LONGEST_STAMP or not (match := CLOCK.search(stamp)):
         return np.nan, 0, ""
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups()
+    date = f"{stamp[: match.start()]} {stamp[match.end() :]}"
+    for name, words in HALVES_OF_THE_DAY.items() if not half and int(hours) <= 12 else ():
+        date, found = re.subn(rf"(?<![^\W\d])({words})(?![^\W\d])\.?", "", date)
+        half = name if found else half
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
     second = float(seconds.replace(",", ".")) if seconds else 0.0
     clock_s = hour * HOUR_S + int(minutes) * 60 + second if int(minutes) < 60 and second < 61 else np.nan
     zone_s = int(f"{sign}1") * (int(zone_hours) * HOUR_S + int(zone_minutes or 0) * 60) if sign else 0
-    return clock_s, zone_s, f"{stamp[: match.start()]} {stamp[match.end() :]}"
+    return clock_s, zone_s, date
 
 
-def _days(dates: list[str]) -> tuple[np.ndarray | None, datetime]:
+def days_of(dates: list[str]) -> tuple[np.ndarray | None, datetime]:
     """Each row's days since the first, or None where only the clock can tell; and the first date, if it is plain.
 
     Of day first, month first and year first, the right reading is the one in which the night spans least.
@@ -159,9 +191,9 @@ def _without_am_and_pm(seconds: np.ndarray, clocks_s: np.ndarray, undated: bool)
     return np.unwrap(clocks_s, period=DAY_S / 2) if turns.any() or (jumps.any() and not undated) else seconds
 
 
-def _is_hhmmss(numbers: np.ndarray) -> bool:
+def _is_hhmmss(values: np.ndarray) -> bool:
     """Seconds that count on would pass 60 in their last two digits, and milliseconds would never change them."""
-    known = numbers[np.isfinite(numbers)]
+    known = values[np.isfinite(values)]
     fits = np.all((known % 1 == 0) & (known >= 0) & (known < 240_000) & (known % 100 < 60) & (known // 100 % 100 < 60))
     return bool(fits and len(np.unique(known % 100)) >= 6 and len(np.unique(known // 100)) > 2)
 
@@ -170,8 +202,8 @@ def _named_unit_s(title: str) -> float | None:
     return next((unit_s for names, unit_s in UNITS_S.items() if re.search(rf"\b({names})\b", simplify(title))), None)
 
 
-def _unit_s(numbers: np.ndarray, title: str) -> float:
-    size, step = np.nanmedian(np.abs(numbers)), typical_step(numbers)
+def _unit_s(values: np.ndarray, title: str) -> float:
+    size, step = np.nanmedian(np.abs(values)), typical_step(values)
     for unix_time, unit_s in ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3)):
         if size > unix_time:
             return unit_s
@@ -179,15 +211,24 @@ def _unit_s(numbers: np.ndarray, title: str) -> float:
         return named
     if step < 1e-4:
         return DAY_S  # as spreadsheets count
-    steps = np.abs(np.diff(numbers))
+    steps = np.abs(np.diff(values))
     mean_step = steps[steps <= 3 * step].mean() if np.any(steps <= 3 * step) else step  # stamps are rounded
     if any(abs(mean_step * per_unit / seconds - 1) < 0.03 for per_unit in (60, HOUR_S) for seconds in (1, 2, 3, 4)):
         raise StampError(f"its times step by {mean_step:.3g}, and its header does not say of what unit, such as (min)")
     return 0.001 if step >= 500 and size < 1e9 else 1
 
 
+def possible_dates(text: str) -> set[datetime]:
+    """Each way to read a date that stands alone."""
+    found = set()
+    for order in [(False, False), (True, False)] if len(re.findall(r"\w+", text)) >= 3 else []:
+        with suppress(ValueError, OverflowError):
+            found.add(_date(text, *order, UNKNOWN_DATE.year))
+    return found
+
+
 def _in_order(
-    seconds: np.ndarray, lines: list[int], start: datetime | None, hour_jump: HourJump | None, on_a_clock: bool
+    seconds: np.ndarray, lines: np.ndarray, start: datetime | None, hour_jump: HourJump | None, on_a_clock: bool
 ) -> Times:
     known = np.flatnonzero(np.isfinite(seconds))
     step, jumps = typical_step(seconds), np.diff(seconds[known])

@@ -1,64 +1,102 @@
 """Finding the table in an export, among its titles and summaries."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import compress, islice
 from pathlib import Path
+
+import numpy as np
 
 from apnealab.errors import ApnealabError
 from apnealab.formats import channels
-from apnealab.formats.cells import Rows, filled, number, readings
+from apnealab.formats.cells import Sheet, filled, number, readings
 from apnealab.formats.channels import NoChannelError, Request
 from apnealab.formats.stamps import CLOCK, is_stamp
 
-PREAMBLE_LINES, TRIAL_ROWS = 300, 30
+PREAMBLE_LINES, TRIAL_ROWS, TRIAL_COLUMNS = 300, 30, 40
+BLOCK_CELLS = 200_000
+CELL_END = "\0"
 NO_READING = re.compile(r"[-\u2013\u2014.?*]*|#?n/?a|nan|null|none", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
+    path: Path
     header: list[str]
     units: list[str]  # from a row under the header; blank without one
-    rows: list[list[str]]  # each at least as wide as the header
-    lines: list[int]  # of each row, from 1
+    packed: list[str]  # each column's cells in one string, which takes a tenth of the memory of a list
+    lines: np.ndarray  # of each row, from 1
 
-    def column(self, place: int) -> list[str]:
-        return [row[place] for row in self.rows]
+    def column(self, place: int, rows: int | None = None) -> list[str]:
+        count = len(self.lines) if rows is None else min(rows, len(self.lines))
+        return self.packed[place].split(CELL_END, count)[:count]
+
+    def head(self, rows: int) -> "Table":
+        packed = [CELL_END.join(self.column(place, rows)) for place in range(len(self.header))]
+        return replace(self, packed=packed, lines=self.lines[:rows])
+
+    def only(self, kept: Sequence[bool]) -> "Table":
+        packed = [CELL_END.join(compress(self.column(place), kept)) for place in range(len(self.header))]
+        return replace(self, packed=packed, lines=self.lines[np.array(kept, dtype=bool)])
 
 
 @dataclass(frozen=True)
-class _Start:
-    rows: Callable[[], Rows]
+class TableStart:
+    path: Path
+    rows: Sheet
     header: list[str]
     first_line: int  # of the data, from 0
+    guessed: bool = False  # the file has no header
+
+    def read(self, most_rows: int | None = None) -> Table:
+        """In a table of one column, an empty row is a sample without a reading."""
+        width, rows = len(self.header), islice(self._rows(), most_rows)
+        first = list(islice(rows, 2))
+        units = [""] * width
+        if len(first) == 2 and _holds_units(first[0][1]):
+            units = first.pop(0)[1]
+        blocks, lines = [], [np.empty(0, np.int32)]
+        while block := [*first, *islice(rows, BLOCK_CELLS // width)]:
+            first = []
+            lines.append(np.array([line for line, _ in block], np.int32))
+            blocks.append([_packed(column) for column in zip(*(row for _, row in block), strict=True)])
+        packed = [CELL_END.join(block[place] for block in blocks) for place in range(width)]
+        table = Table(self.path, self.header, units, packed, np.concatenate(lines))
+        if width == 1 and len(table.lines) > 2 and not any(table.column(0)[1::2]):  # double-spaced
+            return table.only([row % 2 == 0 for row in range(len(table.lines))])
+        return table
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """With their lines, and as wide as the header."""
+        width, count = len(self.header), 0
+        held = None
+        for line, row in enumerate(islice(self.rows(), self.first_line, None), self.first_line + 1):
+            if len(row) > width and any(row[width:]) and _is_data(row):
+                raise ApnealabError(
+                    f"{self.path}: line {line} has {len(filled(row))} cells, and the header has {width}"
+                )
+            if row[:width] == self.header or not (row or (width == 1 and count)):
+                continue
+            if held:
+                yield held
+            count, held = count + 1, (line, row if len(row) == width else (row + [""] * width)[:width])
+            # A last line that ends within its first cell is a footer, or a stamp that may have lost digits.
+            if not (len(row) == 1 < width and count > 2):
+                yield held
+                held = None
 
 
-def read_table(path: Path, request: Request) -> Table:
-    """In a table of one column, an empty row is a sample without a reading."""
-    start = _find_start(path, request)
-    header, width, lines = start.header, len(start.header), []
-    rows: list[list[str]] = []
-    cut_short = False
-    for line, row in enumerate(islice(start.rows(), start.first_line, None), start.first_line + 1):
-        if len(row) > width and any(row[width:]) and _is_data(row):
-            raise ApnealabError(f"{path}: line {line} has {len(filled(row))} cells, and the header has {width}")
-        if row[:width] != header and (row or (width == 1 and rows)):
-            lines.append(line)
-            rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
-            cut_short = len(row) == 1 < width
-    if width == 1 and len(rows) > 2 and not any(row[0] for row in rows[1::2]):  # double-spaced
-        return Table(header, [""], rows[::2], lines[::2])
-    has_units = len(rows) > 1 and any(map(_is_unit, rows[0])) and all(_is_unit(cell) or not cell for cell in rows[0])
-    # A last line that ends within its first cell is a footer, or a stamp that may have lost digits.
-    kept = slice(has_units, -1 if cut_short and len(rows) > 2 else None)
-    return Table(header, rows[0] if has_units else [""] * width, rows[kept], lines[kept])
+def _packed(cells: Sequence[str]) -> str:
+    text = CELL_END.join(cells)
+    return text if text.count(CELL_END) < len(cells) else CELL_END.join(cell.replace(CELL_END, "?") for cell in cells)
 
 
-def _find_start(path: Path, request: Request) -> _Start:
+def find_table(path: Path, request: Request) -> TableStart:
     short = one_column = unlabelled = None
     for rows in readings(path):
-        labelled, other, data_rows = _headers(rows, request)
+        labelled, other, data_rows = _headers(path, rows, request)
         unlabelled = unlabelled or other
         if labelled and len(labelled.header) == 1:
             one_column = one_column or labelled  # "0,95" is one number only if no separator makes two of it
@@ -71,52 +109,71 @@ def _find_start(path: Path, request: Request) -> _Start:
     raise NoChannelError(f"{path}: is not EDF, BDF or WFDB, and holds no table with a column of readings")
 
 
-def _headers(rows: Callable[[], Rows], request: Request) -> tuple[_Start | None, _Start | None, int]:
+def _headers(path: Path, rows: Sheet, request: Request) -> tuple[TableStart | None, TableStart | None, int]:
     """The header that names the channel, one that does not, and how many rows of data were seen.
 
     A title or a summary may name SpO2 too, so the header is the last such row above a long run of data.
     """
     top = [(line, row) for line, row in enumerate(islice(rows(), PREAMBLE_LINES + TRIAL_ROWS)) if row]
+
+    @cache
+    def shape(at: int) -> tuple[int, bool]:
+        """A row's filled cells, and whether it is data."""
+        return len(filled(top[at][1])), _is_data(top[at][1])
+
+    def fits(width: int, at: int) -> bool:
+        """Whether most rows below this one are data under a header of that width."""
+        below = range(at + 1, min(at + 1 + TRIAL_ROWS, len(top)))
+        if width == 1:
+            count = sum(shape(one)[0] == 1 and _is_reading(top[one][1][0]) for one in below)
+        else:
+            count = sum(len(top[one][1]) > 1 and shape(one)[0] <= width and shape(one)[1] for one in below)
+        return count >= 0.6 * len(below)
+
     labelled = unlabelled = None
     data_rows = 0
     for at, (line, cells) in enumerate(top[:-1]):
-        row, below = filled(cells), [later for _, later in top[at + 1 : at + 1 + TRIAL_ROWS]]
-        if not _fits(row, below):
+        # A header may end in empty cells whose columns hold data.
+        if not (row := next((one for one in (filled(cells), _titled(cells)) if one and fits(len(one), at)), None)):
             continue
-        if _is_data(row):
-            if at == 0 and _is_data(below[0]):
-                labelled = _Start(rows, _guess_header(row), line)
+        if shape(at)[1]:
+            if at == 0 and shape(1)[1]:
+                labelled = TableStart(path, rows, _guess_header(row), line, guessed=True)
             if (data_rows := data_rows + 1) > TRIAL_ROWS:
                 break
-        elif labelled and data_rows and (row == labelled.header or len(row) == 1):
+        elif labelled and data_rows and (filled(row) == filled(labelled.header) or shape(at)[0] == 1):
             continue  # a new page, or a remark
         elif all(number(cell) is None for cell in row) and channels.candidates(row, request):
-            labelled, data_rows = _Start(rows, row, line + 1), 0
-        elif len(row) > 1 and _is_data(below[0]):
-            unlabelled = unlabelled or _Start(rows, row, line + 1)
+            labelled, data_rows = TableStart(path, rows, cells if len(row) > 1 else row, line + 1), 0
+        elif shape(at)[0] > 1 and shape(at + 1)[1]:
+            unlabelled = unlabelled or TableStart(path, rows, cells, line + 1)
     return labelled, unlabelled, data_rows
 
 
 def _is_data(row: list[str]) -> bool:
     """Numbers, dates and times, among which there may be flags and names."""
-    cells = filled(row)
+    cells = filled(row[:TRIAL_COLUMNS])
     measured = [number(cell) is not None or is_stamp(cell) for cell in cells]
     numeric = [known or bool(NO_READING.fullmatch(cell)) for known, cell in zip(measured, cells, strict=True)]
     return sum(numeric) > len(cells) / 2 or sum(measured) > 1 or (any(numeric[1:]) and is_stamp(cells[0]))
 
 
-def _fits(header: list[str], below: list[list[str]]) -> bool:
-    def fits(row: list[str]) -> bool:
-        if len(header) == 1:
-            return len(filled(row)) == 1 and (number(row[0]) is not None or bool(NO_READING.fullmatch(row[0])))
-        return len(row) > 1 and len(filled(row)) <= len(header) and _is_data(row)
+def _titled(cells: list[str]) -> list[str]:
+    """Without a row that has only its first cell filled, which is a spreadsheet's title and no header."""
+    return cells if len(filled(cells)) > 1 else []
 
-    return sum(map(fits, below)) >= 0.6 * len(below)
+
+def _is_reading(cell: str) -> bool:
+    return number(cell) is not None or bool(NO_READING.fullmatch(cell))
 
 
 def _guess_header(row: list[str]) -> list[str]:
     names = ["time" if CLOCK.search(cell) else "date" if is_stamp(cell) else "" for cell in row]
     return [name or ("SpO2" if names.count("") == 1 else f"column {place + 1}") for place, name in enumerate(names)]
+
+
+def _holds_units(row: list[str]) -> bool:
+    return any(map(_is_unit, row)) and all(_is_unit(cell) or not cell for cell in row)
 
 
 def _is_unit(cell: str) -> bool:

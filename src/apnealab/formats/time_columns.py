@@ -6,35 +6,44 @@ from dataclasses import replace
 import numpy as np
 
 from apnealab.formats.cells import number
-from apnealab.formats.channels import Request, simplify
-from apnealab.formats.stamps import CLOCK, StampError, Times, is_stamp, read_times, typical_step
-from apnealab.formats.table import Table
-
-DATE = r"date|datum|fecha|data|day"
-TIME = (
-    r".*(time|zeit|hora|heure|tijd|stamp|clock|elapsed|unix).*|"
-    r"t( \w+)?|ora|epoch|utc|s|secs?|seconds?|ms|mins?|minutes?"
+from apnealab.formats.channels import Request
+from apnealab.formats.stamps import (
+    CLOCK,
+    TWO_PARTS,
+    StampError,
+    Times,
+    TooSparseError,
+    is_stamp,
+    read_times,
+    typical_step,
 )
-COUNTER = r"epoch|.*\b(index|number|no|nr)"  # unless it holds Unix time
+from apnealab.formats.table import Table
+from apnealab.formats.vendors import COUNTER, DATE, TIME, simplify
+
 DATE_PARTS, CLOCK_PARTS = ["year", "month", "day"], ["hours?|hh", "mins?|minutes?|mm", "secs?|seconds?|ss"]
 LEAST_UNIX_TIME = 1e8
 LONGEST_STEP_S = 10
 MOST_UNSTAMPED_SHARE = 0.25
+SAMPLED_ROWS = 2000
 LONGEST_FOOTER = 100  # rows
 
 
-def row_times(table: Table, request: Request) -> Times:
+def has_times(table: Table) -> bool:
+    return bool(_ways(table))
+
+
+def row_times(table: Table, request: Request, longest_step_s: float = LONGEST_STEP_S) -> Times:
     """By the first usable way. If there is none, by the rate that the user gave."""
     problems = []
     for columns in _ways(table):
         try:
-            return _against_rate(_read(table, columns, request), request.rate)
+            return _against_rate(_read(table, columns, request, longest_step_s), request.rate)
         except StampError as error:
             problems.append(error)
     if request.rate is None:
         raise problems[0] if problems else StampError("it has no column of times")
     ignored = [f"{problem}; --rate is used in their place, so a gap cannot be seen" for problem in problems[:1]]
-    return Times(np.arange(len(table.rows)) / request.rate, None, ignored)
+    return Times(np.arange(len(table.lines)) / request.rate, None, ignored)
 
 
 def _ways(table: Table) -> list[list[int]]:
@@ -59,14 +68,23 @@ def _ways(table: Table) -> list[list[int]]:
 
 
 def _usual_cell(table: Table, place: int) -> str:
-    return next((row[place] for row in table.rows[len(table.rows) // 2 :] if row[place]), "")
+    cells = table.column(place, SAMPLED_ROWS)
+    return next(filter(None, cells[len(cells) // 2 :]), "")
 
 
-def _read(table: Table, columns: list[int], request: Request) -> Times:
+def _read(table: Table, columns: list[int], request: Request, longest_step_s: float) -> Times:
     stamps, lines = _without_footer(_stamps([table.column(place) for place in columns])), table.lines
     times = read_times(stamps, lines, f"{table.header[columns[-1]]} {table.units[columns[-1]]}", request.hour_jump)
-    if (step_s := typical_step(times.seconds)) > LONGEST_STEP_S:
-        raise StampError(f"its times are {step_s:.0f} s apart, and the limit is {LONGEST_STEP_S} s")
+    if (step_s := typical_step(times.seconds)) > longest_step_s:
+        complaint = f"its times are {step_s:.0f} s apart, and the limit is {LONGEST_STEP_S} s"
+        if step_s * len(set(stamps)) <= LONGEST_STEP_S * len(stamps):  # coarse stamps, on rows that are close enough
+            raise StampError(complaint)
+        advice = "export the night with a row at least every 4 s"
+        if TWO_PARTS.fullmatch(stamps[0]):
+            advice += ", or if these times are minutes and seconds, name their column `Time (mm:ss)`"
+        elif times.start is None:
+            advice += ", or if these times are not in seconds, name their column as in `Time (ms)`"
+        raise TooSparseError(f"{complaint}; {advice}")
     unstamped = np.flatnonzero(np.isnan(times.seconds))
     if len(unstamped) > MOST_UNSTAMPED_SHARE * len(stamps):
         raise StampError(f"line {lines[unstamped[0]]}: {stamps[unstamped[0]][:40]!r} is not a time")

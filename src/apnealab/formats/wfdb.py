@@ -1,26 +1,51 @@
-"""WFDB records and annotation files."""
+"""WFDB records and annotation files. The wfdb package is slow to import, so that waits until it is needed."""
 
+import re
 import tempfile
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from apnealab.core.recording import Beats, Signal
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import channels
+from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import Channel, Request
 
+# A header's first line that is no comment: the record's name, and its number of signals.
+HEADER = re.compile(rb"(\s*+#.*+\n)*+\s*[\w-]+(/\d+)?[ \t]+\d+\b")
 GAP = "~"  # in place of a segment's name
 
 
-def read_channel(header: Path, request: Request) -> Channel:
+def header_of(path: Path) -> Path | None:
+    """A record goes by its header, its signal file or its bare name."""
+    if path.suffix in (".hea", ".dat"):
+        header = path.with_suffix(".hea")
+    elif not path.exists():
+        header = path.with_name(f"{path.name}.hea")
+    else:
+        return None
+    return header if header.is_file() else None
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    return header_of(path) is not None
+
+
+def read_channel(path: Path, request: Request) -> Channel:
+    import wfdb
+
+    header, request = header_of(path) or path, request.of_samples()
+    if not HEADER.match(first_bytes(header)):
+        raise ApnealabError(f"{header}: is not a WFDB header")
     name = str(header.absolute().with_suffix(""))  # absolute, so that wfdb never takes it for a URL
     with reading(header, "a WFDB record"):
         outline = wfdb.rdheader(name)
         if isinstance(outline, wfdb.MultiRecord) and outline.layout == "fixed" and GAP in outline.seg_name:
             raise ApnealabError(f"{header}: has gaps between its segments, which need a layout segment to be read")
+        if isinstance(outline, wfdb.MultiRecord) and set(outline.seg_name[outline.layout == "variable" :]) <= {GAP}:
+            raise ApnealabError(f"{header}: has only gaps, and no segment with a signal")
         about = wfdb.rdheader(name, rd_segments=True)
         if about.sig_len:
             channels.check_size(header, about.sig_len / about.fs, about.sig_len)
@@ -31,6 +56,8 @@ def read_channel(header: Path, request: Request) -> Channel:
                 raise ApnealabError(f"{header}: its signal file {about.file_name[place]!r} is missing")
             try:
                 records[place] = wfdb.rdrecord(name, channels=[place], smooth_frames=False, return_res=32)
+                if records[place].e_p_signal is None or records[place].e_p_signal[0] is None:
+                    raise ApnealabError(f"{header}: no segment holds the signal {labels[place]!r}")
             except ValueError as error:
                 raise ApnealabError(f"{header}: its signal file is cut short or damaged ({error})") from error
         place = channels.only_one(header, labels, {place: record.e_p_signal[0] for place, record in records.items()})
@@ -43,11 +70,15 @@ def read_channel(header: Path, request: Request) -> Channel:
     return Channel(kind, labels[place], signal, start)
 
 
-def read_annotations(path: Path, default_rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each annotation's time in seconds, and its symbol."""
+def read_annotations(path: Path, default_rate: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each annotation's time in seconds, and its symbol. The file's own rate prevails, or its header's."""
+    import wfdb
+
     with reading(path, "WFDB annotations"):
-        annotations = wfdb.rdann(str(path.with_suffix("")), path.suffix[1:])
-        return annotations.sample / (annotations.fs or default_rate), np.array(annotations.symbol, dtype=str)
+        annotations = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+        if not (rate := annotations.fs or default_rate):
+            raise ApnealabError(f"{path}: does not say its sampling rate; put its .hea file beside it, or give --rate")
+        return annotations.sample / rate, np.array(annotations.symbol, dtype=str)
 
 
 def read_beats(path: Path, default_rate: float) -> Beats:
@@ -56,6 +87,8 @@ def read_beats(path: Path, default_rate: float) -> Beats:
 
 
 def annotation_bytes(times_s: np.ndarray, symbols: list[str], rate: float) -> bytes:
+    import wfdb
+
     with tempfile.TemporaryDirectory() as folder:  # wfdb writes only to files, and refuses many names
         wfdb.wrann("record", "ann", np.round(times_s * rate).astype(np.int64), symbols, fs=rate, write_dir=folder)
         return Path(folder, "record.ann").read_bytes()

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from apnealab.core.files import atomic
-from apnealab.errors import ApnealabError
+from apnealab.errors import ApnealabError, reading
 from apnealab.scoring.exports import EXPORTS, NIGHTS_CSV_START, BatchRow, nights_csv
 from apnealab.scoring.night import ScoredNight
 from apnealab.scoring.wording import NOTICE, describe
@@ -46,7 +46,8 @@ def score_files(
                 target = folder / (stem + ending)
                 if target.resolve() in inputs:
                     raise ApnealabError(f"{target}: is an input, and is not overwritten; choose another --out")
-                _write(target, make(night))
+                with reading(path, f"a night for {target.name}"):
+                    _write(target, make(night))
         except ApnealabError as error:
             row.status = str(error)
             print(_one_line(f"error: {error}"), file=sys.stderr)
@@ -69,7 +70,8 @@ def _scored(files: list[Path], score: Scorer) -> Iterator[ScoredNight | Apnealab
 
 def _try(score: Scorer, path: Path) -> ScoredNight | ApnealabError:
     try:
-        return score(path)
+        with reading(path, "a night"):  # whatever a library raises, the batch goes on
+            return score(path)
     except ApnealabError as error:
         return error
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from apnealab.core.files import no_formula
 from apnealab.core.recording import MINUTE_S
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.formats.channels import UNKNOWN_DATE
@@ -53,13 +54,8 @@ def _csv(rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> b
         columns = list(widest)
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
-    writer.writerows({name: _no_formula(cell) for name, cell in row.items()} for row in rows)
+    writer.writerows({name: no_formula(cell) for name, cell in row.items()} for row in rows)
     return text.getvalue().encode(errors="backslashreplace")
-
-
-def _no_formula(cell: object) -> object:
-    """A spreadsheet runs a cell that starts so, unless an apostrophe comes first."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def wfdb_annotations(night: ScoredNight) -> bytes:

@@ -20,10 +20,10 @@ from apnealab.scoring.summary import Examination, Summary, examine, summarise
 from apnealab.signals.desaturations import Desaturation
 from apnealab.signals.prepare import Recording
 
-DEFAULT_MODELS = {"spo2": "apnealab-spo2", "ecg": "apnealab-rr"}
-RECORDED_AS: dict[str, Kind] = {"spo2": "spo2", "rr": "ecg", "ecg": "ecg"}
+DEFAULT_MODELS = {"spo2": "apnealab-spo2", "ecg": "apnealab-rr", "rr": "apnealab-rr"}
+RECORDED_AS: dict[str, tuple[Kind, ...]] = {"spo2": ("spo2",), "rr": ("ecg", "rr"), "ecg": ("ecg",)}
 LOWEST_MEDIAN_SPO2 = 65
-LOWEST_RATES = {"spo2": 0.1, "ecg": 64}  # Hz; the beat detector's filter reaches to 30
+LOWEST_RATES = {"spo2": 0.1, "ecg": 64, "rr": 0}  # Hz; the beat detector's filter reaches to 30
 
 
 class Minute(TypedDict):
@@ -107,7 +107,8 @@ def examine_file(path: Path, model: Model | None, request: Request) -> tuple[lis
         _check(path, one)
     recorded = {one.kind: one.signal for one in channels}
     minutes = int(channels[0].signal.duration_s / MINUTE_S + 0.5)
-    return channels, examine(model, Recording.of(recorded.get("spo2"), recorded.get("ecg")), minutes)
+    beats = next((one.beats for one in channels if one.beats), None)
+    return channels, examine(model, Recording.of(recorded.get("spo2"), recorded.get("ecg"), beats), minutes)
 
 
 def scored_night(path: Path, channels: list[Channel], found: Examination) -> ScoredNight:
@@ -130,7 +131,7 @@ def scored_night(path: Path, channels: list[Channel], found: Examination) -> Sco
 def _channels_for(model: Model, path: Path, request: Request) -> list[Channel]:
     """A channel that the user named is the model's first signal."""
     first, *others = dict.fromkeys(RECORDED_AS[signal] for signal in model.spec.inputs.signals)
-    requests = [replace(request, kinds=[first]), *(replace(request, kinds=[kind], channel=None) for kind in others)]
+    requests = [replace(request, kinds=first), *(replace(request, kinds=kinds, channel=None) for kinds in others)]
     return [read_channel(path, one) for one in requests]
 
 

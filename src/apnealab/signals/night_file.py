@@ -8,7 +8,7 @@ import pandas as pd
 from safetensors import safe_open
 from safetensors.numpy import save_file
 
-from apnealab.core.files import atomic
+from apnealab.core.files import atomic, read_csv
 from apnealab.core.recording import Signal
 from apnealab.errors import ApnealabError, reading
 
@@ -39,4 +39,4 @@ def read_nights(folder: Path) -> pd.DataFrame:
     with reading(folder / TABLE, "a table of nights"):
         types = dict.fromkeys(TEXT_COLUMNS, str) | dict.fromkeys(SIGNALS, float)
         empty = {signal: [""] for signal in SIGNALS}
-        return pd.read_csv(folder / TABLE, dtype=types, keep_default_na=False, na_values=empty)
+        return read_csv(folder / TABLE, dtype=types, na_values=empty)

@@ -1,10 +1,11 @@
 """`apnealab wearable sync`: from the serial port or a capture to the disk, and from there to the hospital."""
 
+import signal
 import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 import serial
@@ -116,10 +117,14 @@ def _from_port(port: Path) -> Iterator[bytes]:
         line = serial.Serial(str(port), BAUD, timeout=1, exclusive=True)
     except serial.SerialException as error:
         raise ApnealabError(f"{port}: cannot be opened as a serial port: {error}") from error
+    interrupted = threading.Event()  # as an exception, Ctrl-C could fall between reading a chunk and keeping it
+    usual_handler = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
     print(f"Listening on {port}. Ctrl-C ends the night.", file=sys.stderr, flush=True)
-    with line, suppress(KeyboardInterrupt):
-        try:
-            while True:
-                yield line.read(min(max(line.in_waiting, 1), CHUNK_BYTES))
-        except OSError:
-            print(f"warning: {port} has gone", file=sys.stderr)
+    try:
+        while not interrupted.is_set():
+            yield line.read(min(max(line.in_waiting, 1), CHUNK_BYTES))
+    except OSError:
+        print(f"warning: {port} has gone", file=sys.stderr)
+    finally:
+        line.close()
+        signal.signal(signal.SIGINT, usual_handler)

@@ -47,7 +47,6 @@ class Hospital:
 
 def _reason(answer: requests.Response) -> str:
     try:
-        detail = answer.json()["detail"]
-        return detail if isinstance(detail, str) else "; ".join(f"{one['loc'][-1]}: {one['msg']}" for one in detail)
+        return str(answer.json()["detail"])
     except (ValueError, KeyError, TypeError):
         return answer.reason

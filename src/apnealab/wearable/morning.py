@@ -20,7 +20,7 @@ CAUTION = (
 def describe_night(folder: Path, key: PatientKey, night: int | None) -> str:
     """By default the latest. An episode is a run of minutes that are called apnea."""
     spool = Spool(folder, key.device)
-    if not (nights := spool.nights()):
+    if not (nights := list(spool.nights())):
         raise ApnealabError(f"{folder}: holds no night of the device {key.device}")
     night = nights[-1] if night is None else night
     if night not in nights:

@@ -59,13 +59,15 @@ class OpenedNight:
 def open_night(parts: Iterable[bytes], key: str, device: str, night: int) -> OpenedNight:
     """From each chunk's `for_patient` or `for_clinician`, and the key that goes with those."""
     cipher, contents, unopened = ChaCha20Poly1305(bytes.fromhex(key)), {}, 0
+    run = ""
     for part in parts:
         header, sealed = part[: HEADER.size], part[HEADER.size :]
         try:
             plain = cipher.decrypt(sealed[:NONCE_BYTES], sealed[NONCE_BYTES:], header)
         except (InvalidTag, ValueError):
             plain = b""
-        if plain and (place := Header.of(header))[:2] == (device, night):
+        if plain and (place := Header.of(header))[:2] == (device, night) and place.run in ("", run or place.run):
+            run = run or place.run
             contents[place.position] = np.frombuffer(plain, "<i2")
         else:
             unopened += 1

@@ -16,7 +16,7 @@ CALLS = 5
 NO_CALL = -(2**15)
 
 MAGIC = b"APN1"  # the digit is the format's version
-HEADER = struct.Struct("<4s8sII")
+HEADER = struct.Struct("<4s8sII8s")
 NONCE_BYTES, TAG_BYTES, SIGNATURE_BYTES, CRC_BYTES = 12, 16, 32, 4
 PATIENT_END = HEADER.size + NONCE_BYTES + 2 * CALLS + TAG_BYTES
 RECORDING_END = PATIENT_END + NONCE_BYTES + 2 * (CALLS + CHUNK_SAMPLES) + TAG_BYTES
@@ -28,11 +28,12 @@ class Header(NamedTuple):
     device: str  # in hex
     night: int
     position: int  # in the night, from 0
+    run: str  # tells apart two nights with one number; empty until a lead is first on
 
     @classmethod
     def of(cls, content: bytes) -> Self:
-        _, device, night, position = HEADER.unpack_from(content)
-        return cls(device.hex(), night, position)
+        _, device, night, position, run = HEADER.unpack_from(content)
+        return cls(device.hex(), night, position, run.hex() if any(run) else "")
 
 
 @dataclass(frozen=True)

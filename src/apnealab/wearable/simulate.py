@@ -59,6 +59,8 @@ def worn(ecg: Signal) -> np.ndarray:
 def simulate_night(path: Path, model: Model, device: SimulatedDevice, request: Request) -> ScoredNight:
     """The calls are the device's. The summary, with its doubts about the rhythm, is made from them as `score` does."""
     channels, found = examine_file(path, model, request)
+    if channels[0].kind != "ecg":
+        raise ApnealabError(f"{path}: holds heartbeats and no ECG, so there is nothing to play to the device")
     samples = worn(channels[0].signal)
     if len(samples) > MOST_CHUNKS * CHUNK_SAMPLES:
         raise ApnealabError(f"{path}: is longer than the 48 hours after which the wearable stops")

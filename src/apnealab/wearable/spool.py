@@ -18,7 +18,7 @@ class Spool:
 
     def add(self, chunk: Chunk) -> None:
         """With its CRC in the name, another chunk for the same place replaces nothing."""
-        _, night, position = chunk.header
+        _, night, position, _ = chunk.header
         write_private(self._waiting / f"{night:010}-{position:05}-{chunk.content[-CRC_BYTES:].hex()}", chunk.content)
         self._keep_calls(chunk)
 
@@ -33,20 +33,25 @@ class Spool:
         self.refused.mkdir(exist_ok=True)
         path.replace(self.refused / path.name)
 
-    def nights(self) -> list[int]:
-        return sorted(int(path.name) for path in self._calls.glob("[0-9]" * 10))
+    def nights(self) -> dict[int, Path]:
+        """Each one's file of calls, the latest last. Of two nights with one number, the later one is shown."""
+        files = sorted(self._calls.glob("[0-9]" * 10 + "-*"), key=lambda path: (path.stat().st_mtime_ns, path.name))
+        latest_first: dict[int, Path] = {}
+        for path in reversed(files):
+            latest_first.setdefault(int(path.name[:10]), path)
+        return dict(reversed(latest_first.items()))
 
     def calls_of(self, night: int) -> list[bytes]:
         """Each chunk's `for_patient`, without those that never came."""
-        content = (self._calls / f"{night:010}").read_bytes()
+        content = self.nights()[night].read_bytes()
         parts = (content[start : start + PATIENT_END] for start in range(0, len(content), PATIENT_END))
         return [part for part in parts if any(part)]
 
     def _keep_calls(self, chunk: Chunk) -> None:
         """Each has its own place in the file, and the first to come keeps it."""
-        _, night, position = chunk.header
+        _, night, position, run = chunk.header
         self._calls.mkdir(exist_ok=True)
-        file = os.open(self._calls / f"{night:010}", os.O_RDWR | os.O_CREAT, 0o600)
+        file = os.open(self._calls / f"{night:010}-{run}", os.O_RDWR | os.O_CREAT, 0o600)
         try:
             if not any(os.pread(file, PATIENT_END, position * PATIENT_END)):
                 os.pwrite(file, chunk.for_patient, position * PATIENT_END)

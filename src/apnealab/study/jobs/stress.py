@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.core.files import write_table
+from apnealab.core.files import read_csv, write_table
 from apnealab.core.progress import progress
 from apnealab.core.severity import MILD
 from apnealab.databases.database import Database
@@ -53,4 +53,4 @@ def _stress_database(params: Params, model: Model, database: Database) -> list[d
 def read_stress(path: Path) -> pd.DataFrame:
     with reading(path, "a stress test"):
         text = dict.fromkeys(["database", "night", "alteration", "screening"], str)
-        return pd.read_csv(path, dtype=text, keep_default_na=False, na_values={"odi_3": [""], "ahi": [""]})
+        return read_csv(path, dtype=text, na_values={"odi_3": [""], "ahi": [""]})

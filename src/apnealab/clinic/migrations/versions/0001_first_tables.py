@@ -36,6 +36,7 @@ def upgrade() -> None:
         "nights",
         sa.Column("device", sa.Text, sa.ForeignKey("devices.device"), primary_key=True),
         sa.Column("night", sa.BigInteger, primary_key=True),
+        sa.Column("run", sa.Text),
         sa.Column("first_received", sa.DateTime, nullable=False),
     )
     op.create_table(

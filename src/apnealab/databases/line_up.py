@@ -1,0 +1,69 @@
+"""A last net against misplaced events: SpO2 should reach its lowest some 20 s after an event ends."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from apnealab.core.recording import Event, Signal
+from apnealab.signals.clean import clean_spo2
+from apnealab.signals.desaturations import find_desaturations
+from apnealab.signals.resample import resample
+from apnealab.signals.settings import STUDY_CLEANING
+
+USUAL_DELAY_S, WITHIN_S = 20, 31
+FARTHEST_S = 3 * 3600  # which covers a wrong time zone
+LEAST_SHIFT_S = 30  # oximeters and circulations differ by nearly so much
+FEWEST_TO_EXPECT_A_FIT = 100
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """How often a nadir lies so many seconds from where an event would put it, from -FARTHEST_S on."""
+
+    counts: np.ndarray
+    possible: int  # the events or the desaturations, whichever are fewer
+
+    @classmethod
+    def of(cls, events: list[Event], spo2: Signal) -> "Pairs":
+        cleaned = resample(clean_spo2(spo2, STUDY_CLEANING.spo2), 1)
+        nadirs_s = np.array([one.nadir_s for one in find_desaturations(cleaned, fall=3)], dtype=int)
+        counts = np.zeros(2 * FARTHEST_S + 1)
+        for event in events:
+            lags_s = nadirs_s - round(event.onset_s + event.duration_s + USUAL_DELAY_S)
+            counts[lags_s[np.abs(lags_s) <= FARTHEST_S] + FARTHEST_S] += 1
+        return cls(counts, min(len(events), len(nadirs_s)))
+
+
+def misfits(nights: Mapping[str, Pairs]) -> Iterator[str]:
+    """Of the cohort as a whole, or else of single nights."""
+    if not nights:
+        return
+    pooled = Pairs(
+        np.sum([one.counts for one in nights.values()], axis=0), sum(one.possible for one in nights.values())
+    )
+    if finding := _misfit(pooled):
+        yield f"its events {finding}"
+        return
+    yield from (f"the events of {name} {finding}" for name, one in nights.items() if (finding := _misfit(one)))
+
+
+def _misfit(pairs: Pairs) -> str | None:
+    """Counts by chance vary by about their square root, and the best of many shifts must stand well above that."""
+    fitting = WITHIN_S * uniform_filter1d(pairs.counts, WITHIN_S)
+    best = int(np.argmax(uniform_filter1d(fitting, WITHIN_S // 2)))  # the middle of the peak
+    as_it_is = fitting[FARTHEST_S - LEAST_SHIFT_S // 2 : FARTHEST_S + LEAST_SHIFT_S // 2].max()
+
+    def stands_out(count: float, place: int, sds: float) -> bool:
+        by_chance = np.median(fitting[max(place - 900, 0) : place + 900])
+        return bool(count > by_chance + sds * np.sqrt(by_chance + 1))
+
+    shift_s = round(best - FARTHEST_S, -1)
+    is_clearly_better = fitting[best] > as_it_is + 2 * np.sqrt(as_it_is + 1)
+    if abs(shift_s) >= LEAST_SHIFT_S and is_clearly_better and stands_out(fitting[best], best, 4.5):
+        moved = f"about {abs(shift_s)} s {'later' if shift_s > 0 else 'earlier'}"
+        return f"do not line up with the desaturations. They would if they were {moved}; check the files' clocks"
+    if pairs.possible >= FEWEST_TO_EXPECT_A_FIT and not stands_out(as_it_is, FARTHEST_S, 1):
+        return "do not line up with the desaturations, and no shift would fit; check that the files belong together"
+    return None

@@ -1,0 +1,39 @@
+"""The XML of the National Sleep Research Resource, and Compumedics Profusion's, from which it is made."""
+
+import re
+from datetime import timedelta
+from pathlib import Path
+
+from defusedxml import ElementTree
+
+from apnealab.errors import ApnealabError, reading
+from apnealab.formats.cells import preview
+from apnealab.formats.channels import UNKNOWN_DATE
+from apnealab.formats.events.marks import Marks, mark
+from apnealab.formats.vendors import DESATURATION, simplify
+
+TYPE_TAGS = {"PSGAnnotation": "EventConcept", "CMPStudyConfig": "Name"}
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    """Any other XML is refused here."""
+    return preview(start).lstrip().startswith("<")
+
+
+def read_marks(path: Path) -> Marks:
+    with reading(path, "XML"):
+        root = ElementTree.parse(path).getroot()  # refuses entities
+    if root is None or root.tag not in TYPE_TAGS or root.find("ScoredEvents") is None:
+        raise ApnealabError(f"{path}: has no ScoredEvents under {' or '.join(TYPE_TAGS)}")
+    marks = []
+    for place, event in enumerate(root.iterfind("ScoredEvents/ScoredEvent"), 1):
+        name, onset, duration, family = (
+            (event.findtext(tag) or "").strip() for tag in (TYPE_TAGS[root.tag], "Start", "Duration", "EventType")
+        )
+        marks.append(mark(f"{path}: event {place}", name, onset, duration, family.startswith("Respiratory")))
+    origin = None
+    if clock := re.search(r"(\d\d)[.:](\d\d)[.:](\d\d)\s*$", root.findtext("ScoredEvents/ScoredEvent/ClockTime") or ""):
+        origin = UNKNOWN_DATE + timedelta(hours=int(clock[1]), minutes=int(clock[2]), seconds=int(clock[3]))
+    # Profusion finds desaturations as part of scoring the breathing.
+    of_breathing = not marks or any(re.fullmatch(DESATURATION, simplify(one.name)) for one in marks)
+    return Marks(path, marks, origin, may_count_from_the_recording=True, of_breathing=of_breathing)
