@@ -82,8 +82,9 @@ search:
       strategy: nsga2
       crossover_probability: 0.9
       crossover_eta: 3
-      mutation_probability: 0.15
-      mutation_eta: 3
+      mutation_probability: 0.3
+      mutation_eta: 1
+      children_per_trial: 10
       reject_collapsed: true
       only_new_designs: true
       recipe: {epochs: 24, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}

@@ -14,8 +14,6 @@ import pandas as pd
 from sklearn.ensemble import ExtraTreesRegressor
 
 from apnealab.core.seeds import generator
-from apnealab.models.families.compact_layers import Layer
-from apnealab.models.input_views import view_names
 from apnealab.search.evolve import evolve
 from apnealab.search.picking import best_by_cost
 from apnealab.search.score import OK, Score
@@ -30,11 +28,12 @@ SEARCH, CANDIDATES, SEEDS = "rr", 200, range(12)
 # The table holds random designs, and those of a short evolution, which reaches corners that chance does not.
 TABLE = {
     "population": 20, "generations": 8, "crossover_eta": 3, "mutation_probability": 0.15, "mutation_eta": 3,
+    "children_per_trial": 1,
 }  # fmt: skip
 GRID: dict[str, list[float]] = {
     "population": [10, 20],
-    "mutation_probability": [0.08, 0.15, 0.3],
-    "mutation_eta": [1, 5],
+    "mutation_probability": [0.15, 0.3],
+    "children_per_trial": [1, 10],
 }
 
 
@@ -44,7 +43,7 @@ class StandIn:
     def __init__(self, trial: Trial, table: pd.DataFrame, noise: float) -> None:
         self._trial, self._noise = trial, noise
         self._forest = ExtraTreesRegressor(60, bootstrap=True, oob_score=True, random_state=0)
-        self._forest.fit([self._features(design) for design in table["design"]], table["kappa"])
+        self._forest.fit([self._trial.traits(design) for design in table["design"]], table["kappa"])
         self.explained = float(self._forest.oob_score_)
 
     def __call__(self, designs: list[str]) -> list[Score]:
@@ -55,20 +54,7 @@ class StandIn:
         ]
 
     def expected(self, designs: list[str]) -> np.ndarray:
-        return np.asarray(self._forest.predict([self._features(design) for design in designs]))
-
-    def _features(self, design: str) -> list[float]:
-        values = self._trial.values(design)
-        layers = [Layer.parse(text) for text in values["layers"]]
-        convolutions = [layer for layer in layers if layer.kind == "conv"]
-        return [
-            *(view in values["views"] for view in view_names(self._trial.spec.inputs)),
-            *np.log(self._trial.size(design)),
-            *(sum(layer.kind == kind for layer in layers) for kind in ("conv", "residual", "mean", "max")),
-            *(number for end in (convolutions[0], convolutions[-1]) for number in (end.filters, end.width, end.stride)),
-            min(layer.filters for layer in convolutions),
-            values["average"],
-        ]
+        return np.asarray(self._forest.predict([self._trial.traits(design) for design in designs]))
 
 
 def _table(settings: CompactSearch, trial: Trial, score: Callable[[list[str]], list[Score]]) -> pd.DataFrame:

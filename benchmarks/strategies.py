@@ -14,7 +14,7 @@ from benchmarks.fronts import budget_hypervolume, retrained, scoring
 from benchmarks.study import real_search_study
 
 SEARCH = "rr"
-SEEDS = range(101, 106)  # of the evolution; none helped to tune the operators
+SEEDS = range(201, 206)  # of the evolution; none helped to tune the operators
 
 
 def measure() -> dict[str, Any]:

@@ -66,3 +66,22 @@ def _within_a_minute(stages: np.ndarray, steps: int) -> tuple[list[Layer], int]:
 def parse(design: str) -> DesignValues:
     views, average, *layers = design.split(", ")
     return {"views": views.split("+"), "average": int(average.removeprefix("average ")), "layers": layers}
+
+
+def traits(design: str, inputs: Inputs) -> list[float]:
+    values = parse(design)
+    layers = [Layer.parse(text) for text in values["layers"]]
+    convolutions = [layer for layer in layers if layer.kind == "conv"]
+    step, reach = values["average"], 0
+    for layer in layers:
+        reach += step * layer.dilation * (layer.width - 1)
+        step *= layer.stride
+    return [
+        *(view in values["views"] for view in view_names(inputs)),
+        *(sum(layer.kind == kind for layer in layers) for kind in ("conv", "residual", "mean", "max")),
+        *(number for end in (convolutions[0], convolutions[-1]) for number in (end.filters, end.width, end.stride)),
+        min(layer.filters for layer in convolutions),
+        values["average"],
+        values["average"] * convolutions[0].width,  # the samples that a first filter sees
+        reach,
+    ]

@@ -41,6 +41,9 @@ class CompactTrial(Trial):
         parsed = self._parsed(design)
         return parsed.parameters(), parsed.multiply_adds(self.spec.inputs)
 
+    def traits(self, design: str) -> list[float]:
+        return [*super().traits(design), *genome.traits(design, self.spec.inputs)]
+
     def probabilities(self, design: str) -> list[np.ndarray]:
         parsed, windows = self._parsed(design), self.windows
         learner, found = _Replaying(self.spec.with_design(self.values(design)), parsed), []

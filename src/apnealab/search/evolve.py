@@ -15,6 +15,7 @@ from pymoo.operators.mutation.pm import PM
 
 from apnealab.core.seeds import generator
 from apnealab.search.score import OK, Score
+from apnealab.search.screening import most_promising
 from apnealab.search.settings import Evolution, Objective
 
 SIZES = ("parameters", "multiply_adds")
@@ -28,6 +29,10 @@ class Chromosome(Protocol):
 
     def decode(self, genes: np.ndarray) -> str: ...
 
+    def size(self, design: str) -> tuple[int, int]: ...
+
+    def traits(self, design: str) -> list[float]: ...
+
 
 def evolve(
     settings: Evolution, chromosome: Chromosome, seed: int, score: Callable[[list[str]], list[Score]]
@@ -36,6 +41,7 @@ def evolve(
     objectives, seen = settings.objective_names(), set[str]()
     algorithm = NSGA2(
         pop_size=settings.population,
+        n_offsprings=settings.population * (settings.children_per_trial if settings.strategy == "nsga2" else 1),
         crossover=SBX(prob=settings.crossover_probability, eta=settings.crossover_eta),
         mutation=PM(prob=1.0, prob_var=settings.mutation_probability, eta=settings.mutation_eta),
         eliminate_duplicates=_KnownDesigns(chromosome, seen) if settings.only_new_designs else True,
@@ -44,16 +50,22 @@ def evolve(
     problem = Problem(n_var=chromosome.genes, n_obj=len(objectives), n_ieq_constr=constraints, xl=0.0, xu=1.0)
     algorithm.setup(problem, termination=NoTermination(), seed=seed)
     candidates: list[dict[str, object]] = []
-    survivors = []
+    survivors, costs = [], list[np.ndarray]()
     for generation in range(1, settings.generations + 1):
         if (offspring := algorithm.ask()) is None:  # the operators find nothing new
             break
         if settings.strategy == "random" and generation > 1:
             offspring.set("X", generator(seed, "random search", generation).random((len(offspring), chromosome.genes)))
         designs = [chromosome.decode(genes) for genes in offspring.get("X")]
+        if len(designs) > settings.population:
+            known = np.array([_known_costs(chromosome.size(design), objectives) for design in designs])
+            trained = [str(one["design"]) for one in candidates]
+            kept = most_promising(designs, settings.population, trained, np.array(costs), chromosome.traits, known)
+            offspring, designs = offspring[kept], [designs[place] for place in kept]
         scores = score(designs)
         seen.update(designs)
         offspring.set("F", np.array([[_cost(result, name) for name in objectives] for result in scores]))
+        costs += list(offspring.get("F"))
         if constraints:
             offspring.set("G", np.array([[_violation(result)] for result in scores]))
         for individual, design, result in zip(offspring, designs, scores, strict=True):
@@ -74,6 +86,11 @@ def _cost(score: Score, objective: Objective) -> float:
     if objective in SIZES:
         return np.log10(value)
     return value if objective in LOWER_IS_BETTER else -value
+
+
+def _known_costs(size: tuple[int, int], objectives: list[Objective]) -> list[float]:
+    by_name = dict(zip(SIZES, np.log10(size), strict=True))
+    return [by_name.get(name, np.nan) for name in objectives]
 
 
 def _violation(score: Score) -> float:

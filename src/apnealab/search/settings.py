@@ -25,6 +25,7 @@ class Evolution(Settings):
     mutation_eta: Positive
     reject_collapsed: bool = False
     only_new_designs: bool = False
+    children_per_trial: Count = 1  # that are bred; a forest guesses which to train
     recipe: Recipe
 
     def objective_names(self) -> list[Objective]:

@@ -46,6 +46,10 @@ class Trial(ABC):
     def probabilities(self, design: str) -> list[np.ndarray]:
         """For the test rows of each fold, after training on its other rows."""
 
+    def traits(self, design: str) -> list[float]:
+        """Numbers from which a forest can guess its score."""
+        return [*np.log(self.size(design)), len(self.values(design)["layers"])]
+
     def __call__(self, design: str) -> Score:
         parameters, multiply_adds = self.size(design)
         try:
