@@ -11,6 +11,7 @@ from apnealab.evaluation.splits import search_folds
 from apnealab.models.cost import traced_multiply_adds
 from apnealab.models.families.mostafa import Layer
 from apnealab.models.nn.weights import weights_of
+from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.evolve import evolve
 from apnealab.search.journal import Journal
 from apnealab.search.mostafa_genome import GENES, decode, describe, parse
@@ -106,6 +107,29 @@ def test_evolution_beats_random_sampling_and_outlives_failures():
     assert (candidates["status"] != "ok").any()
     best = pick(candidates, survivors)["accuracy"]
     assert best == candidates["accuracy"].max() > pick(*search(strategy="random"))["accuracy"]
+
+
+def test_screening_children_trains_no_more_of_them_and_finds_better_ones():
+    trial = CompactTrial(search_spec(PARAMS, "rr"), None, [], 0)
+
+    def score(designs):
+        """Two of the five views help, and each of the others harms."""
+        views = [set(trial.values(design)["views"]) for design in designs]
+        kappas = [1 - 0.1 * len(own ^ {"rr-level", "rr-slope"}) for own in views]
+        return [
+            Score("ok", 1, kappa=kappa, multiply_adds=trial.size(one)[1])
+            for one, kappa in zip(designs, kappas, strict=True)
+        ]
+
+    def later_candidates(children):
+        settings = changed(PARAMS.search.compact["rr"], generations=3, children_per_trial=children)
+        return evolve(settings, trial, 0, score)[0].query("generation > 1")
+
+    plain, screened = later_candidates(1), later_candidates(10)
+    assert len(plain) == screened["design"].nunique() == 40
+    assert screened["kappa"].mean() > plain["kappa"].mean()
+    assert screened["multiply_adds"].median() < plain["multiply_adds"].median()
+    assert screened.equals(later_candidates(10))
 
 
 def test_more_generations_begin_with_the_same_ones():

@@ -71,7 +71,7 @@ def of_beats(
 
 
 def matching(labels: Sequence[str], kind: Kind) -> list[int]:
-    names = [simplify(label) for label in labels]
+    names = ["" if _is_garbled(label) else simplify(label) for label in labels]
     if any(re.match(EEG, name) for name in names):
         names = ["" if name == "o2" else name for name in names]
     usable = {place: name for place, name in enumerate(names) if not re.search(DERIVED, name)}
@@ -80,6 +80,11 @@ def matching(labels: Sequence[str], kind: Kind) -> list[int]:
         if found := [place for place, name in choice.items() if re.fullmatch(pattern, name)]:
             return found
     return []
+
+
+def _is_garbled(label: str) -> bool:
+    """Text in another code page may leave a few letters, such as the I of a lead."""
+    return len(simplify(label)) <= 3 and bool(re.search("[\u00a1-\u017f\ufffd]", label))
 
 
 def candidates(labels: Sequence[str], request: Request) -> list[int]:
