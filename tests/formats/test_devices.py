@@ -45,6 +45,8 @@ def test_intervals_in_each_form_are_scored_alike(file):
         "bare": map(str, INTERVALS_MS),
         "seconds": (f"{ms / 1000:.3f}" for ms in INTERVALS_MS),
         "titled": ["IBI", *map(str, INTERVALS_MS)],
+        "grouped": ["RR;note", *(f"{ms:,};1" for ms in INTERVALS_MS)],
+        "totalled": ["RR (ms)", *map(str, INTERVALS_MS), str(INTERVALS_MS.sum())],
         "strap": strap(),
         "beats.atr": annotation_bytes(np.r_[0, TIMES_S], ["N", "V"] + ["N"] * (len(TIMES_S) - 1), 1000),
     }
@@ -68,6 +70,7 @@ def test_a_strap_s_gap_stays_a_gap(file):
         (["time,RR", *(f"{s},{1400 + s % 30}" for s in range(900))], "n", "not one row for each beat"),
         ([f"0.{value:.0f}" for value in SPO2], "n", "give --rate"),
         (annotation_bytes(60 * np.arange(99), ["N"] * 99, 100), "n.atr", "holds no heartbeats"),
+        (annotation_bytes(np.arange(99), ["N"] * 99, 100).replace(b"time", b"tame"), "n.qrs", "unknown note"),
         (b"\0\3\1\0" * 99, "n.spo2", "in SpO2 Assistant, save the night as CSV"),
         (exports.viatom(SPO2, START)[:13] + b"\xff\7" + exports.viatom(SPO2, START)[15:], "n", "do not fit its 2047 s"),
         (exports.domino(SPO2, START, "Flow_TH"), "n", "no channel is labelled as SpO2"),
@@ -76,7 +79,7 @@ def test_a_strap_s_gap_stays_a_gap(file):
         ([",".join(["SpO2"] * 2000)] + [",".join(["95"] * 2000)] * 9, "n", "2,000 columns; the limit is 1,000"),
         ([",".join(["95"] * 20_000)] * 9, "n", "a line of over 30,000 characters"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_refusals_name_the_file_and_the_cause(file, content, name, complaint):
     with pytest.raises(ApnealabError, match=f"{name}: .*{complaint}"):

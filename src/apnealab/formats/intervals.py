@@ -35,8 +35,12 @@ def channel_of(table: Table, label: str, values: np.ndarray, warnings: list[str]
     """The intervals give the time. A phone's stamps are late and coarse, so they only show where beats were lost."""
     if (unit := unit_s(values)) is None:
         raise ApnealabError(f"{table.path}: the column {label!r} holds no intervals between heartbeats, in ms or s")
-    known = values > 0
-    intervals_s, start = values[known] * unit, None
+    # A thousands mark reads as a decimal one, so that a list of milliseconds has 1.090 beside 970.
+    in_other_unit = (values >= 1) & (values < 3) if unit < 1 else (values >= 200) & (values < 1000) & (values % 1 == 0)
+    all_s = values * np.where(in_other_unit, 0.001 / unit, unit)
+    known = all_s > 0
+    known[-1] &= not np.isclose(all_s[-1], np.nansum(all_s[:-1]), rtol=0.01)  # a row with the total
+    intervals_s, start = all_s[known], None
     times_s = np.cumsum(intervals_s)
     if stamps := _stamps(table, request, warnings):
         stamped_s = stamps.seconds[known]

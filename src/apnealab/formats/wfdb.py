@@ -15,6 +15,9 @@ from apnealab.formats.channels import Channel, Request
 
 # A header's first line that is no comment: the record's name, and its number of signals.
 HEADER = re.compile(rb"(\s*+#.*+\n)*+\s*[\w-]+(/\d+)?[ \t]+\d+\b")
+# wfdb never returns from an annotation file whose notes on itself, which start with ##, are any others than these.
+NOTE = re.compile(rb"(.)[\xfc-\xff](?=## )", re.DOTALL)
+KNOWN_NOTES = re.compile(rb"(## time resolution: \d[\d.]*)?(## annotation type definitions## end of definitions)?")
 GAP = "~"  # in place of a segment's name
 
 
@@ -75,6 +78,10 @@ def read_annotations(path: Path, default_rate: float | None) -> tuple[np.ndarray
     import wfdb
 
     with reading(path, "WFDB annotations"):
+        content = path.read_bytes()
+        notes = (content[note.end() : note.end() + note[1][0]] for note in NOTE.finditer(content))
+        if not KNOWN_NOTES.fullmatch(b"".join(notes)):
+            raise ValueError("it has a damaged or unknown note that starts with ##")
         annotations = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
         if not (rate := annotations.fs or default_rate):
             raise ApnealabError(f"{path}: does not say its sampling rate; put its .hea file beside it, or give --rate")
