@@ -23,15 +23,13 @@ SEARCHES = [paths.search(name) for name in PARAMS.search.names]
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
 POOLED = [place(model) for model in PARAMS.transfer.pooled for place in (paths.pooled_model, paths.pooled_predictions)]
 STRESSED = [paths.stress(model) for model in PARAMS.transfer.pooled]
-QUANTISED = [paths.device(model) for model in PARAMS.transfer.pooled if PARAMS.train.models[model].signals == ["rr"]]
+QUANTISED = [paths.device(model) for model in PARAMS.transfer.pooled]
 JOB = f"{shlex.quote(sys.executable)} -P stages/job.py"
 MEMORY = workflow.global_resources.get("mem_mb")  # the profile's cap, if it has one
 
 if not POOLED:  # DVC expects the folders even so
-    for folder in (paths.POOLED_MODELS, paths.POOLED_PREDICTIONS, paths.STRESS):
+    for folder in (paths.POOLED_MODELS, paths.POOLED_PREDICTIONS, paths.STRESS, paths.DEVICE):
         folder.mkdir(parents=True, exist_ok=True)
-if not QUANTISED:
-    paths.DEVICE.mkdir(parents=True, exist_ok=True)
 
 
 def windows_of(database, windows):

@@ -19,7 +19,7 @@ from apnealab.scoring.models import load_model
 from apnealab.scoring.summary import Examination, Summary, examine, summarise
 from apnealab.signals.desaturations import Desaturation
 from apnealab.signals.prepare import Recording
-from apnealab.signals.whole_percent import restore_whole_percent
+from apnealab.signals.whole_percent import without_coarse_steps
 
 DEFAULT_MODELS = {"spo2": "apnealab-spo2", "ecg": "apnealab-rr", "rr": "apnealab-rr"}
 RECORDED_AS: dict[str, tuple[Kind, ...]] = {"spo2": ("spo2",), "rr": ("ecg", "rr"), "ecg": ("ecg",)}
@@ -106,8 +106,7 @@ def examine_file(path: Path, model: Model | None, request: Request) -> tuple[lis
         channels = _channels_for(model, path, request)
     for one in channels:
         _check(path, one)
-    # The models learned from whole percent, which a file's coarse digital scale must not blur.
-    recorded = {one.kind: restore_whole_percent(one.signal) if one.kind == "spo2" else one.signal for one in channels}
+    recorded = {one.kind: without_coarse_steps(one.signal) if one.kind == "spo2" else one.signal for one in channels}
     minutes = int(channels[0].signal.duration_s / MINUTE_S + 0.5)
     beats = next((one.beats for one in channels if one.beats), None)
     return channels, examine(model, Recording.of(recorded.get("spo2"), recorded.get("ecg"), beats), minutes)

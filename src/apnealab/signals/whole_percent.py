@@ -22,6 +22,12 @@ def restore_whole_percent(spo2: Signal) -> Signal:
     return replace(spo2, values=np.round(spo2.values + nudge)) if _one_level_per_percent(held, nudge) else spo2
 
 
+def without_coarse_steps(spo2: Signal) -> Signal:
+    """For a model, which learned from whole percent. A fine scale's error is harmless, and is left."""
+    restored = restore_whole_percent(spo2)
+    return restored if np.any(np.abs(restored.values - spo2.values)[spo2.valid] > ROUNDING) else spo2
+
+
 def _nudge(held: np.ndarray) -> float:
     """What to add before rounding. UCDDB shows 93 as 92.55 with some jitter, which rounding alone would split."""
     fractions = held - np.floor(held)
