@@ -11,7 +11,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from apnealab.clinic.messages import NightDetails, NightEntry, Purpose
-from apnealab.core.files import atomic_folder
+from apnealab.core.files import atomic_folder, require_empty
 from apnealab.core.recording import Event
 from apnealab.databases.settings import Folder
 from apnealab.errors import ApnealabError
@@ -37,11 +37,6 @@ class FetchedNight:
 def list_nights(hospital: Hospital, purpose: Purpose, patient: str | None = None) -> list[NightEntry]:
     listed = hospital.ask("GET", "/nights", params={"purpose": purpose, "patient": patient})
     return [NightEntry.model_validate(entry) for entry in listed]
-
-
-def require_empty(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise ApnealabError(f"{folder}: exists and is no empty folder")
 
 
 @dataclass(frozen=True)

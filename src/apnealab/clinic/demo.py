@@ -3,14 +3,12 @@
 from contextlib import closing
 from pathlib import Path
 
-import pandas as pd
-
 from apnealab.api.databases import open_database
 from apnealab.api.evaluation import evaluate
-from apnealab.clinic.clinician import Clinician, require_empty
-from apnealab.clinic.export import export_cohort, write_fetched
+from apnealab.clinic.clinician import Clinician
+from apnealab.clinic.export import export_cohort, write_events, write_fetched
 from apnealab.clinic.local import local_server, token_for
-from apnealab.core.files import write_private, write_table
+from apnealab.core.files import require_empty, write_private, write_table
 from apnealab.core.recording import MINUTE_S, Signal
 from apnealab.core.seeds import generator
 from apnealab.evaluation.results import pooled
@@ -54,7 +52,9 @@ def run_demo(folder: Path) -> None:
             write_private(home / "capture.bin", play_on_host(on_host, keys, samples).serial)
             sync(home / "capture.bin", GatewayAccount.read(home / "gateway.json"), home / "spool")
             write_fetched(clinician.fetch(night), folder / "fetched")
-            clinician.add_scoring(night, _simulated_scoring(sleeper, folder / "fetched" / f"{night}.events.csv"))
+            scoring = folder / "fetched" / f"{night}.events.csv"
+            write_events(scoring, sleeper.scoring.events)  # the simulator's own stand in for a clinician's
+            clinician.add_scoring(night, scoring)
         print("\nWhat the last patient sees in the morning:")
         print(describe_night(home / "spool", PatientKey.read(home / "patient.json"), night=1))
         exported = export_cohort(clinician, folder / "export")
@@ -69,10 +69,3 @@ def run_demo(folder: Path) -> None:
 def _sleeper(number: int) -> SimulatedNight:
     rng = generator(number, "wearable demo")
     return SimulatedNight(Person.draw(rng), rng.uniform(0.2, 0.6), MINUTES * MINUTE_S, rng)
-
-
-def _simulated_scoring(sleeper: SimulatedNight, path: Path) -> Path:
-    """The simulator's own events stand in for a clinician's."""
-    rows = [(event.onset_s, event.duration_s, "Apnea") for event in sleeper.scoring.events]
-    write_table(path, pd.DataFrame(rows, columns=["onset", "duration", "type"]))
-    return path

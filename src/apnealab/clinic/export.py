@@ -9,9 +9,9 @@ import edfio
 import numpy as np
 import pandas as pd
 
-from apnealab.clinic.clinician import Clinician, FetchedNight, list_nights, require_empty
-from apnealab.core.files import atomic, atomic_folder, write_table
-from apnealab.core.recording import MINUTE_S
+from apnealab.clinic.clinician import Clinician, FetchedNight, list_nights
+from apnealab.core.files import atomic, atomic_folder, require_empty, write_table
+from apnealab.core.recording import MINUTE_S, Event
 from apnealab.errors import ApnealabError
 from apnealab.signals.runs import runs
 from apnealab.wearable.front_end import COUNTS, COUNTS_PER_MV, MIDDLE
@@ -55,14 +55,17 @@ def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
             _write_edf(draft / part / f"{name}.edf", night.opened, person, [])
             _write_calls(draft / "model-labelled" / f"{name}.model-labelled.csv", night.opened)
             if night.events is not None:
-                rows = [(event.onset_s, event.duration_s, "Apnea") for event in night.events]
-                events = pd.DataFrame(rows, columns=["onset", "duration", "type"])
-                write_table(draft / part / f"{name}.events.csv", events)
+                write_events(draft / part / f"{name}.events.csv", night.events)
                 people.append((name, person))
             _warn_of_gaps(night)
             written[part] += 1
         write_table(draft / "cohort" / "people.csv", pd.DataFrame(sorted(people), columns=["night", "person"]))
     return written
+
+
+def write_events(path: Path, events: list[Event]) -> None:
+    rows = [(event.onset_s, event.duration_s, "Apnea") for event in events]
+    write_table(path, pd.DataFrame(rows, columns=["onset", "duration", "type"]))
 
 
 def _as_scored(night: FetchedNight) -> FetchedNight:

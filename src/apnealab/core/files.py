@@ -39,6 +39,11 @@ def atomic_folder(path: Path) -> Iterator[Path]:
         yield temporary
 
 
+def require_empty(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise ApnealabError(f"{folder}: exists and is not an empty folder; nothing was changed")
+
+
 def _remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path)

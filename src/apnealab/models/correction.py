@@ -31,6 +31,11 @@ def of_ensemble(members: list[Weights]) -> Weights:
     return {name: np.mean([member[name] for member in members], axis=0) for name in names}
 
 
+def prior_of(weights: Weights) -> float:
+    """What `corrected` adds to the log-odds."""
+    return float(weights[PRIOR][0]) if PRIOR in weights else 0
+
+
 def corrected(probabilities: np.ndarray, weights: Weights) -> np.ndarray:
     if PRIOR in weights:
         probabilities = expit(logit(probabilities) + weights[PRIOR])

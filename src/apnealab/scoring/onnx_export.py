@@ -10,7 +10,7 @@ from onnx import TensorProto, helper, numpy_helper
 from apnealab.core.files import atomic
 from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
-from apnealab.models.correction import PRIOR
+from apnealab.models.correction import prior_of
 from apnealab.models.families.sequence import Design
 from apnealab.models.family import parse_design
 from apnealab.models.input_views import SHORTEST_RR_S
@@ -78,7 +78,7 @@ def write_onnx(model: Model, path: Path) -> None:
     log_odds = graph.add(
         "Mean", *(_network(graph, model, design, member, views) for member in range(model.spec.members))
     )
-    log_odds = graph.add("Add", log_odds, design.offset + float(model.weights.get(PRIOR, np.zeros(1))[0]))
+    log_odds = graph.add("Add", log_odds, design.offset + prior_of(model.weights))
     if design.flicker_offset:
         given.append(helper.make_tensor_value_info("flicker", TensorProto.FLOAT, ["window", 1]))
         lowest, highest = FLICKERING_BETWEEN

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from safetensors.numpy import save
 
 from apnealab.errors import ApnealabError
-from apnealab.models.correction import PRIOR
+from apnealab.models.correction import prior_of
 from apnealab.models.families.sequence import Design
 from apnealab.models.family import Weights, parse_design
 from apnealab.models.input_views import view_names
@@ -114,7 +114,7 @@ def quantise(model: Model) -> Int8Model:
     if not runs_on_device(model.spec) or not isinstance(design, Design):
         raise ApnealabError(f"{model.name}: the wearable runs only `sequence` models of rr at 1 or 2 Hz, with no blend")
     weights = {name: array.astype(float) for name, array in model.weights.items()}
-    offset = design.offset + float(weights.get(PRIOR, np.zeros(1))[0])
+    offset = design.offset + prior_of(weights)
     networks = []
     for member in range(model.spec.members):
         layers, steps = [], np.full(len(view_names(model.spec.inputs)), INPUT_STEP)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from apnealab.core.files import atomic_folder
+from apnealab.core.files import atomic_folder, require_empty
 from apnealab.core.settings import validate
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.workspace.overlay import apply_overlay
@@ -32,8 +32,7 @@ WORKFLOW = [
 
 
 def create_workspace(folder: Path, preset: str | None = None) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise ApnealabError(f"{folder}: exists and is not an empty folder; nothing was changed")
+    require_empty(folder)
     if not shutil.which("git"):
         raise ApnealabError("git is not installed, and DVC needs it")
     params = (WORKFLOW_ORIGIN / "params.yaml").read_text(encoding="utf-8")
