@@ -258,7 +258,7 @@ train:
       family: sequence
       rate: 1
       window: 31-minute
-      tuned_on: [source]
+      tuned_on: [hugcdn]
       design: {filters: 32, dropout: 0.3, stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
       members: 3
       blend: {family: oximetry_features, design: {classifier: ann}, share: 0.4, offset: 0.2}
@@ -279,7 +279,7 @@ train:
       signals: [spo2, rr]
       rate: 2
       window: 31-minute
-      tuned_on: [source]
+      tuned_on: [hugcdn]
       design:
         filters: 32
         dropout: 0.1
@@ -414,7 +414,19 @@ transfer:
       recipe: {epochs: 15, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
       tuned_on: [hugcdn, apnea-ecg, ucddb]
 
-report: {seed: 0, resamples: 2000, confidence: 0.95, patient_minutes_per_hour: 10}
+report:
+  seed: 0
+  resamples: 2000
+  confidence: 0.95
+  patient_minutes_per_hour: 10
+  retuned: # changed after these results had been seen; docs/methods.md says how
+    - {models: [apnealab-spo2], databases: [hugcdn]}
+    - models: [evolved-1, evolved-3, evolved-5, vaquerizo, zleepnet]
+      databases: [hugcdn, apnea-ecg, ucddb]
+    - models: [compact-spo2-small, compact-spo2-middle, compact-spo2-best, compact-rr-small, compact-rr-middle, compact-rr-best]
+      databases: [hugcdn, apnea-ecg, ucddb]
+    - {models: [apnealab-rr], databases: [hugcdn, ucddb], protocols: [transfer]}
+    - {models: [apnealab-spo2, apnealab-rr], databases: [hugcdn, apnea-ecg, ucddb], protocols: [leave-one-database-out]}
 
 check: # twice the range over seeds; see docs/lineage.md
   tolerance: {accuracy: 0.015, kappa: 0.035, auc: 0.01}

@@ -9,7 +9,7 @@ from apnealab.study.workspace.params import load_params
 from apnealab.study.workspace.pipeline import read_pipeline
 from apnealab.study.workspace.specs import check_models, pooled_spec
 
-from support import PARAMS, ROOT, edit
+from support import PARAMS, ROOT, changed, edit
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,12 @@ def test_a_pick_that_a_preset_names_is_not_dropped_in_silence(tmp_path):
     (preset := tmp_path / "preset.yaml").write_text(f"{overlay}\n{NO_TRANSFER}")
     with pytest.raises(ApnealabError, match=r"search\.compact\.rr\.rate"):
         create_workspace(tmp_path / "study", str(preset))
+
+
+def test_the_published_caveats_name_real_models_and_do_not_follow_them_to_another_cohort():
+    for one in PARAMS.report.retuned:
+        assert set(one.models) <= set(PARAMS.train.models)
+        assert set(one.databases) <= set(PARAMS.databases)
+    assert PARAMS.report.was_retuned("apnealab-spo2", "hugcdn", "locked")
+    assert not PARAMS.report.was_retuned("apnealab-rr", "hugcdn", "locked")
+    assert changed(PARAMS, search={"database": "ucddb"}).chosen_on("apnealab-spo2") == ["hugcdn"]

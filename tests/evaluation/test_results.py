@@ -4,6 +4,7 @@ import pytest
 
 from apnealab.evaluation.comparison import best_of
 from apnealab.evaluation.experiments import MINUTES, Experiment, RowName
+from apnealab.evaluation.intervals import mean_over_people
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Context, results_table
@@ -23,8 +24,8 @@ def experiment(model, right_share, protocol=Protocol.TWOFOLD, people="abcdef"):
     return Experiment(model, "spo2", "db", "db", protocol).done([], table)
 
 
-def table_of(*experiments, tuned=False):
-    return results_table(experiments, lambda _: Context(False, tuned, 6), BOOTSTRAP).set_index("model")
+def table_of(*experiments, tuned=False, retuned=False):
+    return results_table(experiments, lambda _: Context(False, tuned, 6, retuned), BOOTSTRAP).set_index("model")
 
 
 def test_models_are_compared_only_on_the_same_nights():
@@ -47,6 +48,21 @@ def test_an_undefined_kappa_is_never_the_best():
 )
 def test_a_tuned_models_caveat(protocol, caveat):
     assert table_of(experiment("m", 0.8, protocol), tuned=True).loc["m", "caveat"] == caveat
+
+
+def test_a_second_tuning_shows_where_no_graver_caveat_does():
+    rows = table_of(experiment("a", 0.8, Protocol.LOCKED), experiment("b", 0.8), tuned=True, retuned=True)
+    assert rows["caveat"].tolist() == ["tuned again", "optimistic"]
+
+
+def test_under_five_people_are_few():
+    rows = table_of(experiment("a", 0.8, people="abcd"), experiment("b", 0.8, people="abcde"))
+    assert rows["size_caveat"].tolist() == ["few people", ""]
+
+
+def test_a_mean_s_interval_draws_people_and_not_their_nights():
+    found = mean_over_people(pd.Series([0] * 98 + [10, 10]), pd.Series(["a"] * 98 + ["b", "c"]), BOOTSTRAP)
+    assert found == (0.2, 0, 10)
 
 
 @pytest.mark.parametrize(

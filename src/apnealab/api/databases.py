@@ -18,12 +18,10 @@ from apnealab.databases.folder import OwnFolder
 from apnealab.databases.layout import Layout, Release, find_layout
 from apnealab.databases.manifest import NAME as MANIFEST
 from apnealab.databases.manifest import read_manifest
-from apnealab.databases.settings import FOLDER_LAYOUT, STUDY_DOWNLOAD, Folder
+from apnealab.databases.settings import FOLDER_LAYOUT, PUBLIC, STUDY_DOWNLOAD, Folder
 from apnealab.errors import ApnealabError
 from apnealab.signals.label import RULES
 
-# Each database's layout and labelling rule, as the study has them.
-PUBLIC = {"hugcdn": ("hugcdn", "either-half"), "apnea-ecg": ("apnea_ecg", "given"), "ucddb": ("ucddb", "ten-seconds")}
 FOLDER_RULE = "ten-seconds"
 PEOPLE = "people.csv"
 

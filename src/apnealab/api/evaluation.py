@@ -58,11 +58,14 @@ def evaluate(
     runs = [_plan(name, method, database, chosen, inputs) for name, method in methods.items()]
 
     def context_of(experiment: Experiment) -> Context:
-        method = methods[experiment.model]
-        tuned = isinstance(method, str) and database.name in published_params().chosen_on(method)
         published = database.layout.release.nights
         in_full = min(published.get(signal, len(database.listed)) for signal in experiment.signal.split("+"))
-        return Context(database.simulated, tuned, len(database.listed) if database.simulated else in_full)
+        context = Context(database.simulated, False, len(database.listed) if database.simulated else in_full)
+        if not isinstance(method := methods[experiment.model], str):
+            return context
+        params = published_params()
+        retuned = params.report.was_retuned(method, database.name, chosen)
+        return replace(context, tuned_on_tested=database.name in params.chosen_on(method), retuned=retuned)
 
     return results_table([run() for run in runs], context_of, STUDY_BOOTSTRAP)
 

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from apnealab.core.settings import Count, NotNegative, Positive, Settings
 
 FOLDER_LAYOUT = "folder"
+# Each public database's layout and labelling rule, as the study has them.
+PUBLIC = {"hugcdn": ("hugcdn", "either-half"), "apnea-ecg": ("apnea_ecg", "given"), "ucddb": ("ucddb", "ten-seconds")}
 
 
 class Download(Settings):

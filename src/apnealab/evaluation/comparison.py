@@ -1,20 +1,13 @@
 """Setting models that judged the same people against each other. Each comes as its counts by person."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from apnealab.evaluation.intervals import difference_intervals
+from apnealab.evaluation.intervals import Estimate, difference_intervals
 from apnealab.evaluation.metrics import rates
 from apnealab.evaluation.settings import Bootstrap
-
-
-class Difference(NamedTuple):
-    value: float
-    low: float
-    high: float
 
 
 def best_of(contestants: Sequence[pd.DataFrame]) -> int:
@@ -23,8 +16,8 @@ def best_of(contestants: Sequence[pd.DataFrame]) -> int:
     return int(np.argmax(np.nan_to_num(kappas, nan=-np.inf)))
 
 
-def differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Difference]:
+def differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Estimate]:
     """Each rate less the rival's, with its interval."""
     ours, theirs = rates(counts.sum()), rates(rival.sum())
     ends = difference_intervals(counts, rival, settings)
-    return {name: Difference(float(ours[name] - theirs[name]), *ends[name]) for name in ours}
+    return {name: Estimate(float(ours[name] - theirs[name]), *ends[name]) for name in ours}

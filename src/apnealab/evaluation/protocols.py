@@ -49,15 +49,13 @@ class Protocol(StrEnum):
 
 
 DESCRIPTIONS = {
-    Protocol.LOCKED: "People whose nights no search, tuning or threshold of this study used; trained on the others.",
-    Protocol.TWOFOLD: "Every person, by the model trained on the other half.",
-    Protocol.OFFICIAL: "The publisher's test records. Some of their people are also in its learning set.",
-    Protocol.GROUPED: "Every person, in folds by person.",
-    Protocol.HOLDOUT: "A quarter of the people; another quarter chose the settings.",
-    Protocol.CROSS: (
-        "Trained on another database, and not retrained. With several folds' models, their mean probability."
-    ),
-    Protocol.TRANSFER: "Trained on another database, then retrained on this one's other people.",
-    Protocol.DATABASE_LEFT_OUT: "The model for new nights, made again from the other databases alone.",
-    Protocol.RANDOM_EPOCHS: "Windows split at random.",
+    Protocol.LOCKED: "Some people are set aside before any search or tuning. The model learns from the others.",
+    Protocol.TWOFOLD: "The people are split in two halves, and each is judged by a model that learned from the other.",
+    Protocol.OFFICIAL: "The publisher's test records are judged. Some of their people are also in its learning set.",
+    Protocol.GROUPED: "The people are split into folds, and each is judged by a model that learned from the others.",
+    Protocol.HOLDOUT: "Half of the people train the model, a quarter choose its settings, and a quarter are judged.",
+    Protocol.CROSS: "A model from another database judges this one as it is. Several folds' models are averaged.",
+    Protocol.TRANSFER: "A model from another database is retrained on some of this one's people, and judges the rest.",
+    Protocol.DATABASE_LEFT_OUT: "The model for new nights is made again without this database, and judges all of it.",
+    Protocol.RANDOM_EPOCHS: "Windows are split at random, whoever they belong to. This shows what a leak adds.",
 }

@@ -11,6 +11,7 @@ from apnealab.core.files import read_csv
 from apnealab.core.recording import data_kind
 from apnealab.errors import reading
 from apnealab.evaluation.calibration import CALIBRATION, calibration
+from apnealab.evaluation.caveats import exposure_caveat, size_caveat
 from apnealab.evaluation.comparison import best_of, differences
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
 from apnealab.evaluation.intervals import counts_by_subject, intervals
@@ -28,8 +29,7 @@ FIRST_COLUMNS = [
     *(f"{rate}_{end}" for rate in WITH_INTERVAL for end in ("low", "high")),
     "best", *(f"{rate}_vs_best{end}" for rate in COMPARED for end in ("", "_low", "_high")),
 ]  # fmt: skip
-COLUMNS = FIRST_COLUMNS + CALIBRATION  # the files of older studies have only the first
-OPTIMISTIC, MIXED = "optimistic", "mixes people"
+COLUMNS = [*FIRST_COLUMNS, *CALIBRATION, "size_caveat"]  # the files of older studies have only the first
 
 
 Cells = dict[str, object]  # some of a row's, by column
@@ -42,6 +42,7 @@ class Context:
     simulated: bool
     tuned_on_tested: bool  # whether the tested database's development people chose the model
     nights_in_full: int
+    retuned: bool = False  # whether the model was changed after an earlier result of this experiment was seen
 
 
 def results_table(
@@ -84,11 +85,6 @@ def _scored(epochs: pd.DataFrame) -> dict[str, float]:
 
 
 def _about(experiment: Experiment, context: Context) -> Cells:
-    caveat = ""
-    if experiment.protocol.mixes_people:
-        caveat = MIXED
-    elif context.tuned_on_tested and not experiment.protocol.spares_development_people:
-        caveat = OPTIMISTIC
     return {
         "model": experiment.model,
         "signal": experiment.signal,
@@ -98,7 +94,8 @@ def _about(experiment: Experiment, context: Context) -> Cells:
         "fold": POOLED,
         "data": data_kind(context.simulated),
         "status": experiment.status,
-        "caveat": caveat,
+        "caveat": exposure_caveat(experiment.protocol, context.tuned_on_tested, context.retuned),
+        "size_caveat": "",
         "nights_in_full": context.nights_in_full,
         "parameters": experiment.parameters,
     }
@@ -114,6 +111,7 @@ def _sizes(epochs: pd.DataFrame) -> Cells:
     return {
         "nights": epochs["night"].nunique(),
         "subjects": epochs["subject"].nunique(),
+        "size_caveat": size_caveat(epochs["subject"].nunique()),
         "epochs": len(epochs),
         "unscorable": int((~epochs["scorable"]).sum()),
     }
@@ -131,7 +129,7 @@ def _add_comparisons(contest: list[tuple[Cells, pd.DataFrame]], bootstrap: Boots
 
 def read_results(path: Path) -> pd.DataFrame:
     with reading(path, "a table of results"):
-        text = dict.fromkeys([*COLUMNS[: COLUMNS.index("caveat") + 1], "best"], str)
+        text = dict.fromkeys([*COLUMNS[: COLUMNS.index("caveat") + 1], "best", "size_caveat"], str)
         numbers = {name: [""] for name in COLUMNS if name not in text}
         types = dict.fromkeys(numbers, float) | dict.fromkeys(WHOLE_NUMBERS, "Int64") | text
         results = read_csv(path, dtype=types, na_values=numbers)

@@ -23,8 +23,6 @@ def apply_overlay(content: Any, overlay: Any) -> None:
         for key in _contradicted(plan, models.get(name, {}), model_changes, content["resample"]["rates"]):
             if key not in chosen.get(name, {}):
                 plan.pop(key, None)
-        if "tuned_on" in plan and "tuned_on" not in chosen.get(name, {}):
-            plan["tuned_on"] = [database for database in plan["tuned_on"] if database in content["databases"]]
 
 
 def _drop_stranded_searches(content: Any, overlay: Any) -> None:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from apnealab.core.extensions import load_extensions
 from apnealab.core.files import read_yaml
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings, validate
-from apnealab.databases.settings import FOLDER_LAYOUT, Download, Folder
+from apnealab.databases.settings import FOLDER_LAYOUT, PUBLIC, Download, Folder
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.settings import Bootstrap, Split
 from apnealab.models.settings import Blend, DesignValues, Recipe
@@ -89,8 +89,22 @@ class TransferPlans(Settings):
     pooled: dict[Name, Pooled]
 
 
+class Retuned(Settings):
+    """Models that were changed after their results had been seen. It is history, so a study may lack what it names."""
+
+    models: list[Name]
+    databases: list[Name]
+    protocols: list[Annotated[Protocol, Field(strict=False)]] = list(Protocol)
+
+
 class Report(Bootstrap):
     patient_minutes_per_hour: Positive
+    retuned: list[Retuned] = []
+
+    def was_retuned(self, model: str, database: str, protocol: Protocol) -> bool:
+        return any(
+            model in one.models and database in one.databases and protocol in one.protocols for one in self.retuned
+        )
 
 
 Tolerance = dict[Literal["accuracy", "kappa", "auc"], NotNegative]
@@ -192,8 +206,7 @@ class Params(Settings):
             _require(f"{key}.window", model.window, self.window, "window")
             for database in self.protocols(name):
                 _require(f"{key}.protocols", database, self.databases, "databases")
-            for database in model.tuned_on:
-                _require(f"{key}.tuned_on", self.database_named(database), self.databases, "databases")
+            self._require_tuned_on(key, model.tuned_on)
             if model.evolved:
                 _require(f"{key}.window", model.window, self.search.windows, "search.windows")
                 if model.rate or model.design or model.grid or model.signals != ["spo2"]:
@@ -224,11 +237,16 @@ class Params(Settings):
             key = f"transfer.pooled.{name}"
             for database in pooled.databases:
                 _require(f"{key}.{'shares' if pooled.shares else 'repeats'}", database, self.databases, "databases")
-            for database in pooled.tuned_on:
-                _require(f"{key}.tuned_on", self.database_named(database), self.databases, "databases")
+            self._require_tuned_on(key, pooled.tuned_on)
             for signal in self.train.models[name].signals if pooled.rate else []:
                 _require(f"{key}.rate", pooled.rate, self.resample.rates[signal], f"resample.rates.{signal}")
         return self
+
+    def _require_tuned_on(self, key: str, databases: list[str]) -> None:
+        """A model stays tuned on a public database, also in a study without that one."""
+        for database in databases:
+            if database not in PUBLIC:
+                _require(f"{key}.tuned_on", self.database_named(database), self.databases, "databases")
 
 
 def _require(key: str, value: object, choices: Collection[object], where: str) -> None:

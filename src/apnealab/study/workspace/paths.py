@@ -15,6 +15,7 @@ STRESS = DATA / "stress"
 DEVICE = DATA / "device"
 INT8_WEIGHTS, INT8_MINUTES = "int8.safetensors", "minutes.parquet"  # in a model's folder there
 REPORTS = Path("reports")
+BASELINE = REPORTS / "baseline.json"
 STORE = Path(".store")  # what is costly to lose, outside the outputs that DVC deletes before each run
 
 

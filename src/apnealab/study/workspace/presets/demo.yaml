@@ -55,7 +55,6 @@ train:
       recipe: {epochs: 60, batch: 8}
     apnealab-rr:
       members: 1
-      tuned_on: []
       design: {filters: 16}
       recipe: {epochs: 20, batch: 8}
       protocols: {others: drop, source: [twofold, locked]}

@@ -1,0 +1,54 @@
+"""What a reader must know before trusting a result. results.csv, the report and the README all take it from here."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from apnealab.evaluation.protocols import Protocol
+
+FEWEST_PEOPLE = 5  # behind a result that may stand in a headline
+
+
+@dataclass(frozen=True)
+class Caveat:
+    name: str  # in results.csv
+    mark: str  # in tables, figures and sentences
+    meaning: str
+
+    @property
+    def note(self) -> str:
+        return f"{self.mark} {self.name.capitalize()}: {self.meaning}"
+
+
+OPTIMISTIC = Caveat("optimistic", "†", "some of these people helped to choose the model's design or settings.")
+RETUNED = Caveat("tuned again", "‡", "the model was changed after an earlier result on these people had been seen.")
+MIXED = Caveat("mixes people", "§", "windows were split at random, so each person was both trained on and tested.")
+FEW_PEOPLE = Caveat("few people", "¶", f"fewer than {FEWEST_PEOPLE} were tested, so the result says little of others.")
+CAVEATS = (OPTIMISTIC, RETUNED, MIXED, FEW_PEOPLE)
+
+
+def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool) -> str:
+    """The gravest way in which the tested people reached the model, if they did."""
+    if protocol.mixes_people:
+        return MIXED.name
+    if tuned_on_tested and not protocol.spares_development_people:
+        return OPTIMISTIC.name
+    return RETUNED.name if retuned else ""
+
+
+def size_caveat(people: int) -> str:
+    return FEW_PEOPLE.name if people < FEWEST_PEOPLE else ""
+
+
+def marks(*names: str) -> str:
+    """To follow a name or a number, so each has a space before it."""
+    return "".join(f" {caveat.mark}" for caveat in CAVEATS if caveat.name in names)
+
+
+def marks_of(*rows: Any) -> str:
+    """Of rows of results.csv."""
+    return marks(*(row.caveat for row in rows), *(row.size_caveat for row in rows))
+
+
+def notes_for(text: str) -> list[str]:
+    """Those that explain the marks in it."""
+    return [caveat.note for caveat in CAVEATS if caveat.mark in text]
