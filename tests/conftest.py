@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -19,6 +20,15 @@ os.environ["APNEALAB_MIRROR"] = str(ROOT / "tests" / "no-mirror")
 os.environ["NO_PROXY"] = "127.0.0.1"
 os.environ.pop("APNEALAB_DASK_SCHEDULER", None)
 use_one_core()
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 
 def _present(folder):
@@ -49,3 +59,11 @@ def extensions(tmp_path):
     load_extensions(folder)
     yield folder
     del sys.modules[EXTENSIONS_PACKAGE]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)

@@ -16,6 +16,8 @@ from apnealab.study.workspace.params import load_params
 
 ROOT = Path(__file__).parents[1]
 PARAMS = load_params(ROOT / "params.yaml")
+LAPTOP = {"viewport": {"width": 1280, "height": 1000}}
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
 def run(*command, cwd, check=True, **options):

@@ -1,5 +1,4 @@
 import re
-import shutil
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -18,7 +17,7 @@ from apnealab.scoring.models import load_model
 from apnealab.scoring.page import Estimate, page
 from apnealab.scoring.wording import NOTICE, interval_basis
 
-from support import changed, simulated_night
+from support import LAPTOP, PHONE, changed, simulated_night
 
 START = datetime(2024, 3, 15, 22, 30)
 WHOLE_NIGHT = "22:30:00 to 06:30:00 (8 h 0 min)"
@@ -26,16 +25,6 @@ GAP_S = (7200, 7800)
 SCALE = AhiScale(
     per_apnea_minute=1, oximetry_share=0, below=1, above=1.5, confidence=0.9, nights_with_ahi=11, nights_by_proxy=0
 )
-LAPTOP = {"viewport": {"width": 1280, "height": 1000}}
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 def model_with(scale, name="apnealab-spo2"):
@@ -59,14 +48,6 @@ def night(tmp_path_factory):
     path = tmp_path_factory.mktemp("page") / "night.csv"
     path.write_text("time,spo2\n" + "".join(rows))
     return score_night(path, model=model_with(SCALE))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 @pytest.fixture

@@ -53,7 +53,7 @@ def audit(
 
 
 def check(
-    baseline: Annotated[str, Option(help="A metrics file, or a git revision.")] = str(paths.REPORTS / "baseline.json"),
+    baseline: Annotated[str, Option(help="A metrics file, or a git revision.")] = str(paths.BASELINE),
     accept: Annotated[bool, Option("--accept", help="Write the present metrics to the baseline file.")] = False,
 ) -> None:
     """Compare reports/metrics.json with a baseline, and fail on a regression."""

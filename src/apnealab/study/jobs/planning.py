@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from apnealab.core.files import read_yaml, sha256, visible_files, write_text
 from apnealab.errors import ApnealabError
@@ -10,7 +11,7 @@ from apnealab.study.jobs.fingerprint import KEY_LENGTH, fingerprint
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import PACKAGE
 from apnealab.study.workspace.params import Params, open_workspace
-from apnealab.study.workspace.pipeline import read_pipeline
+from apnealab.study.workspace.pipeline import Stage, read_pipeline
 
 CODE_FOLDERS = ("src", "stages", paths.EXTENSIONS.name)
 SEARCH_MB, WORKER_MB = 1000, 800  # without any candidate
@@ -37,7 +38,8 @@ def checked_params() -> Params:
 
 def stage_fingerprint(stage: str) -> str:
     """Of the params and code that dvc.yaml lists for a stage, so that Snakemake alone reruns what DVC would."""
-    declared, values = read_pipeline()[stage], read_yaml(paths.PARAMS)
+    pipeline, values = _workflow_files()
+    declared = pipeline[stage]
     code = [_digests(path) for path in declared.deps if path.parts[0] in CODE_FOLDERS]
     own_folder = Path(values["own_recordings"])
     own_files = visible_files(own_folder) if own_folder in declared.deps else []
@@ -57,6 +59,12 @@ def search_threads(search: Search, name: str, memory_mb: float | None) -> int:
 
 def search_memory_mb(search: Search, threads: int) -> int:
     return SEARCH_MB + threads * (WORKER_MB + int(search.memory_budget_mb))
+
+
+@cache
+def _workflow_files() -> tuple[dict[str, Stage], Any]:
+    """Parsing them again for each stage would add a second to every start of Snakemake."""
+    return read_pipeline(), read_yaml(paths.PARAMS)
 
 
 @cache

@@ -62,7 +62,7 @@ def audit_study(study: Study, lock: Lock) -> Audit:
         lambda: split_faults(study),
         [signals, windows, search, models, predictions],
     )
-    audit.check("the rates in results.csv follow from its counts", _rates_against_counts, [])
+    audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
     audit.check("results.csv follows from the predictions", lambda: _recomputed(study), [raw, signals, predictions])
     if raw.exists() and signals.exists() and predictions.exists() and not audit.faults:
         audit.notes += _notes(study)
@@ -81,7 +81,7 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
                 yield f"{folder / name}: its SHA-256 is not the manifest's"
 
 
-def _rates_against_counts() -> Iterator[str]:
+def rates_against_counts() -> Iterator[str]:
     stored = read_results(RESULTS).dropna(subset="epochs")
     expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=stored[COUNTS].sum(axis=1))
     yield from _differences(stored, expected, "its counts give")

@@ -1,18 +1,19 @@
 """Quality against cost: our own searches, their picks, and every other model beside them."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from apnealab.evaluation.caveats import MIXED, OPTIMISTIC
 from apnealab.models.cost import multiply_adds
 from apnealab.search.picking import best_by_cost
 from apnealab.search.score import OK
-from apnealab.study.reporting.document import Table, decimal, marked, with_interval
+from apnealab.study.reporting.document import Picture, Section, Table
 from apnealab.study.reporting.drawing import BLUE, GREY, ORANGE, panels, spread_labels
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import decimal, marked, with_interval
 
 TEXT = (
     "Our own searches look for the best detector at each cost, among development people alone. Their picks are then "
@@ -28,7 +29,7 @@ def boards_with_picks(study: Study, boards: list[pd.DataFrame]) -> list[pd.DataF
     found = []
     for board in boards:
         at_home = board[board["trained_on"] == board["tested_on"]]
-        fair = at_home[at_home["model"].isin(picks) & (at_home["caveat"] == "")]
+        fair = at_home[at_home["model"].isin(picks) & ~at_home["caveat"].isin([OPTIMISTIC.name, MIXED.name])]
         if len(fair):
             rows = at_home[at_home["nights"] == fair["nights"].max()]
             specs = [next(iter(study.cards(study.experiment(row)).values())).architecture for row in rows.itertuples()]
@@ -37,11 +38,12 @@ def boards_with_picks(study: Study, boards: list[pd.DataFrame]) -> list[pd.DataF
     return found
 
 
-def tables(study: Study, boards: list[pd.DataFrame]) -> list[Table]:
-    by_board = [
-        Table(_title(board), [_entry(row) for row in board.dropna(subset="cost").itertuples()]) for board in boards
+def budgets_section(study: Study, boards: list[pd.DataFrame]) -> Section:
+    tables = [
+        Table(_title(board), [_entry(row) for row in board.dropna(subset="cost").itertuples()])
+        for board in boards_with_picks(study, boards)
     ]
-    return [*by_board, _picks(study)] if study.params.search.compact else []
+    return Section("budgets", "The best detector for each budget", TEXT, [*tables, _picks(study)])
 
 
 def _title(board: pd.DataFrame) -> str:
@@ -74,13 +76,17 @@ def _picks(study: Study) -> Table:
     return Table("The picks", entries, notes)
 
 
-def figures(study: Study, boards: list[pd.DataFrame]) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure's name and caption."""
-    if boards:
-        caption = "Kappa against cost, on people who took no part in the search. Our searches' picks are blue."
-        yield "quality-and-cost", caption, _quality_and_cost(boards)
-    if study.params.search.compact:
-        yield "candidates", "Each search's candidates, scored on two folds of its development people.", _tried(study)
+def cost_picture(boards: list[pd.DataFrame]) -> list[Picture]:
+    caption = "Kappa against cost, on nights that took no part in the search. Our searches' picks are blue."
+    return [Picture("quality-and-cost", caption, _quality_and_cost(boards))] if boards else []
+
+
+def candidates_picture(study: Study) -> list[Picture]:
+    caption = (
+        "The networks that this study's own searches tried, scored on the people set aside for tuning. The first "
+        "generation is drawn at random."
+    )
+    return [Picture("candidates", caption, _tried(study))] if study.params.search.compact else []
 
 
 def _quality_and_cost(boards: list[pd.DataFrame]) -> Figure:
@@ -96,7 +102,7 @@ def _quality_and_cost(boards: list[pd.DataFrame]) -> Figure:
         if board["cost"].isna().any():
             axes.axvspan(uncounted_at / 1.5, 20 * uncounted_at, color=GREY, alpha=0.12, linewidth=0)
             axes.text(uncounted_at, 1, "cost not counted", transform=axes.get_xaxis_transform(), va="top", size=7)
-        spread_labels(axes, list(zip(placed["model"], placed["cost"], placed["kappa"], strict=True)))
+        spread_labels(axes, [(marked(row), row.cost, row.kappa) for row in placed.itertuples()])
     return figure
 
 

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from apnealab.evaluation.metrics import THRESHOLD, score_calls
-from apnealab.study.reporting.document import Section, Table, decimal, percent
+from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import decimal, percent
 
 TEXT = (
     "The wearable runs the pooled model of heartbeats with weights and activations of 8 bits. Both forms read the same "
@@ -14,11 +15,13 @@ TEXT = (
 
 def device_section(study: Study) -> Section:
     entries = [
-        {"model": model, "held-out people of": str(database)} | _compared(minutes)
+        {"model": model + study.held_out_marks(model, [database], minutes["person"].nunique())}
+        | {"held-out nights of": database}
+        | _compared(minutes)
         for model, judged in study.int8_minutes.items()
-        for database, minutes in judged.groupby("database", sort=False)
+        for database, minutes in study.with_people(judged).groupby("database", sort=False)
     ]
-    return Section("device", "On a microcontroller", TEXT, [Table("", entries)])
+    return Section("device", "The wearable's 8-bit model beside the full one", TEXT, [Table("", entries)])
 
 
 def _compared(minutes: pd.DataFrame) -> dict[str, str]:

@@ -1,21 +1,11 @@
-"""The parts of a report, apart from its form: the same sections become Markdown and HTML."""
+"""The parts of a report, apart from its form: the same sections become Markdown and HTML. All their text is plain."""
 
-import re
 from dataclasses import dataclass, field
-from typing import Any
 
-import pandas as pd
-from tabulate import tabulate
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from apnealab.evaluation.results import MIXED, OPTIMISTIC
-
-UNDEFINED = "n/a"
-MARKS = {OPTIMISTIC: " †", MIXED: " ‡"}
-NOTES = {
-    " †": "† Optimistic: most of these people helped to choose the network. See its locked or official result.",
-    " ‡": "‡ Windows are split at random, so each person is in both the training and the test set.",
-}
-SIMULATED = "Simulated: these figures come from simulated nights, and say nothing about patients."
+from apnealab.evaluation.caveats import notes_for
 
 
 @dataclass(frozen=True)
@@ -28,67 +18,68 @@ class Table:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
-    @property
-    def all_notes(self) -> list[str]:
-        """With those that explain the marks in its cells."""
-        cells = [cell for row in self.rows for cell in row.values()]
-        return self.notes + [note for mark, note in NOTES.items() if any(cell.endswith(mark) for cell in cells)]
-
-    def markdown(self) -> str:
-        cells = [[plain(row.get(name, "")) for name in self.columns] for row in self.rows]
-        return str(tabulate(cells, list(map(plain, self.columns)), tablefmt="github", disable_numparse=True))
-
 
 @dataclass(frozen=True)
 class Picture:
     name: str
     caption: str
-    png: bytes
+    figure: Figure
 
 
 @dataclass(frozen=True)
 class Section:
     name: str
     title: str
-    text: str
+    text: str  # with a blank line between paragraphs
     tables: list[Table] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
+    lead: str = ""  # what the section found, in a sentence or two
+    terms: dict[str, str] = field(default_factory=dict)
+    see: list[str] = field(default_factory=list)  # the names of sections in the appendix
 
     @property
     def has_content(self) -> bool:
         return bool(self.pictures) or any(table.rows for table in self.tables)
 
+    @property
+    def paragraphs(self) -> list[str]:
+        return [paragraph for paragraph in self.text.split("\n\n") if paragraph.strip()]
 
-def plain(text: str) -> str:
-    """Text that Markdown shows as it is."""
-    return re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
-
-
-def percent(value: float, sign: str = "") -> str:
-    return UNDEFINED if pd.isna(value) else f"{100 * value:{sign}.1f}"
-
-
-def decimal(value: float, sign: str = "") -> str:
-    return UNDEFINED if pd.isna(value) else f"{value:{sign}.3f}"
+    @property
+    def caveat_notes(self) -> list[str]:
+        """They explain every mark that it shows, also in its pictures."""
+        cells = [cell for table in self.tables for row in table.rows for cell in row.values()]
+        labels = [label.get_text() for picture in self.pictures for label in picture.figure.findobj(Text)]
+        return notes_for(" ".join([self.lead, self.text, *cells, *labels]))
 
 
-def with_interval(row: Any, column: str) -> str:
-    show, sign = decimal if column.startswith("kappa") else percent, "+" * column.endswith("_vs_best")
-    value, low, high = (getattr(row, column + end) for end in ("", "_low", "_high"))
-    return show(value, sign) if pd.isna(low) else f"{show(value, sign)} ({show(low, sign)} to {show(high, sign)})"
+@dataclass(frozen=True)
+class Chapter:
+    name: str
+    title: str
+    text: str
+    sections: list[Section]
 
 
-def marked(row: Any) -> str:
-    return str(row.model) + MARKS.get(row.caveat, "")
+@dataclass(frozen=True)
+class Report:
+    """A short paper, and an appendix with every result."""
 
+    summary: str
+    warning: str  # about simulated nights
+    answers: Chapter
+    later_chapters: list[Chapter]
+    appendix: list[Chapter]
 
-def nights_used(row: Any) -> str:
-    return f"{0 if pd.isna(row.nights) else row.nights} of {row.nights_in_full}"
+    @property
+    def paper(self) -> list[Chapter]:
+        return [self.answers, *self.later_chapters]
 
+    @property
+    def appendix_sections(self) -> dict[str, Section]:
+        return {section.name: section for chapter in self.appendix for section in chapter.sections}
 
-def main_rates(row: Any) -> dict[str, str]:
-    """Or the reason why there are none."""
-    if pd.isna(row.epochs):
-        return {"nights": nights_used(row), "sensitivity": "", "specificity": "", "accuracy": row.status, "kappa": ""}
-    rates = {name: percent(getattr(row, name)) for name in ("sensitivity", "specificity")}
-    return {"nights": nights_used(row)} | rates | {name: with_interval(row, name) for name in ("accuracy", "kappa")}
+    @property
+    def pictures(self) -> list[Picture]:
+        sections = (section for chapter in self.paper + self.appendix for section in chapter.sections)
+        return [picture for section in sections for picture in section.pictures]

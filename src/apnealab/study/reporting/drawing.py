@@ -9,6 +9,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from apnealab.core.recording import MINUTE_S, Signal
+from apnealab.evaluation.intervals import Estimate
 from apnealab.signals.runs import runs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -51,6 +52,27 @@ def png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
     return stream.getvalue()
+
+
+def intervals_figure(rows: dict[str, dict[str, Estimate]], quantity: str, mark_zero: bool = False) -> Figure:
+    """A labelled row for each entry, with a dot and an interval for each of its series. Narrow enough for a phone."""
+    series = list(dict.fromkeys(name for estimates in rows.values() for name in estimates))
+    row_height = 0.2 * max(label.count("\n") + 1 for label in rows) + 0.02
+    figure, grid = panels(1, size=(5.0, 1.1 + row_height * len(rows)))
+    axes = grid[0, 0]
+    for place, estimates in enumerate(rows.values()):
+        for number, (name, estimate) in enumerate(estimates.items()):
+            height, style = place + 0.3 * (number - (len(estimates) - 1) / 2), series.index(name) % len(COLOURS)
+            axes.hlines(height, estimate.low, estimate.high, color=COLOURS[style], alpha=0.6)
+            axes.scatter(estimate.value, height, color=COLOURS[style], marker=MARKERS[style], s=24, label=name)
+    if mark_zero:
+        axes.axvline(0, color=GREY, linewidth=1)
+    axes.set_yticks(range(len(rows)), list(rows))
+    axes.set(xlabel=quantity, ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(axis="x", alpha=0.3)
+    dots = {dot.get_label(): dot for dot in axes.collections if dot.get_label() in series}
+    figure.legend(dots.values(), dots, loc="outside upper center", ncols=3, frameon=False)
+    return figure
 
 
 def spread_labels(axes: Any, points: list[tuple[str, float, float]]) -> None:

@@ -45,7 +45,7 @@ def fits_section(study: Study) -> Section:
         f"{FAST_FALL:.0%} and more than {LEAST_FALL:g} from the third quarter of its updates to the last. Its result "
         "may then understate its method."
     )
-    return Section("fits", "Did the fits converge?", text, [Table("", entries)])
+    return Section("fits", "How long each network trained, and which fits are in doubt", text, [Table("", entries)])
 
 
 def _nights(study: Study, experiment: Experiment) -> str:

@@ -1,25 +1,18 @@
 """The tables that compare models with each other."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
+from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.experiments import OK, POOLED
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import on_common_minutes, pooled
-from apnealab.study.reporting.document import (
-    MARKS,
-    Section,
-    Table,
-    decimal,
-    main_rates,
-    marked,
-    nights_used,
-    percent,
-    with_interval,
-)
+from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.fits import doubts
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import decimal, main_rates, marked, nights_used, percent, with_interval
 
 
 def boards(study: Study, results: pd.DataFrame) -> list[pd.DataFrame]:
@@ -45,33 +38,39 @@ def leaderboards(study: Study, results: pd.DataFrame) -> Section:
         for row in board[ran].itertuples():
             model = row.model if row.trained_on == database else f"{row.model} from {row.trained_on}"
             notes += [f"In doubt: {model} {doubt}." for doubt in doubts(study, study.experiment(row))]
-        tables.append(Table(f"{database}, {protocol}", [_entry(row) for row in board[ran].itertuples()], notes))
+        tables.append(
+            Table(f"{database}, {protocol}", [leaderboard_entry(row) for row in board[ran].itertuples()], notes)
+        )
     text = (
         f"Rates are in percent, per minute. Brackets hold {study.params.report.confidence:.0%} intervals, by "
         "bootstrap over people; fewer than three people give none. Every labelled minute counts, also one without "
         "valid signal. A difference is from the model with the highest kappa on the same nights, with both "
-        "models drawing the same people. Nights are those tested, of all that the database has with the signal."
+        "models drawing the same people. Nights are those tested, of all that the database has with the signal.\n\n"
+        "Sensitivity is the share of apnea minutes that are found, specificity that of normal minutes that are "
+        "cleared, and precision that of apnea calls that are right. F1 is the harmonic mean of sensitivity and "
+        "precision. AUC is the chance that an apnea minute gets a higher probability than a normal one. Log loss is "
+        "lower for better probabilities."
     )
     return Section("leaderboards", "Leaderboards", text, tables)
 
 
-def _entry(row: Any) -> dict[str, str]:
+def leaderboard_entry(row: Any) -> dict[str, str]:
     is_best = row.best == f"{row.model} from {row.trained_on}"
     return {
         "model": marked(row),
-        "signal": row.signal,
         **({"from": row.trained_on} if row.trained_on != row.tested_on else {}),
+        "kappa": with_interval(row, "kappa"),
+        "accuracy": with_interval(row, "accuracy"),
+        "signal": row.signal,
         "nights": nights_used(row),
         "minutes": f"{row.epochs:,}",
-        "accuracy": with_interval(row, "accuracy"),
+        "kappa less best": "best" if is_best else with_interval(row, "kappa_vs_best"),
+        "accuracy less best": "best" if is_best else with_interval(row, "accuracy_vs_best"),
         **{name: percent(getattr(row, name)) for name in ("sensitivity", "specificity", "precision")},
         "F1": percent(row.f1),
-        "kappa": with_interval(row, "kappa"),
         "AUC": decimal(row.auc),
         "log loss": decimal(row.log_loss),
         "parameters": f"{row.parameters:,}",
-        "accuracy less best": "best" if is_best else with_interval(row, "accuracy_vs_best"),
-        "kappa less best": "best" if is_best else with_interval(row, "kappa_vs_best"),
     }
 
 
@@ -88,29 +87,37 @@ def own_epochs(results: pd.DataFrame) -> Section:
         "its own epochs (/30s, /5s), without the minutes that its noise filter rejects (/filtered), or by its own "
         "labelling rule (/half-of-event)."
     )
-    return Section("own-epochs", "Each paper's own epochs", text, [Table("", entries)])
+    return Section("own-epochs", "Each model scored as its paper scores it", text, [Table("", entries)])
+
+
+def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[Any, Any]]:
+    """Each row under a protocol, with one of the same model that tested all of the same database by person."""
+    by_person = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
+    for leaky in rows[rows["protocol"] == protocol].itertuples():
+        same = by_person[(by_person["model"] == leaky.model) & (by_person["tested_on"] == leaky.tested_on)]
+        yield from ((leaky, fair) for fair in same.itertuples())
 
 
 def leakage(results: pd.DataFrame) -> Section:
-    rows = results[results["fold"] == POOLED]
-    by_person = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
     entries = []
-    for mixed in rows[rows["protocol"] == Protocol.RANDOM_EPOCHS].itertuples():
-        for fair in by_person.query("model == @mixed.model and tested_on == @mixed.tested_on").itertuples():
-            entry = {"model": mixed.model, "database": mixed.tested_on, "nights": nights_used(mixed)}
-            if reasons := [row.status for row in (mixed, fair) if row.status != OK]:
-                entries.append(entry | {"accuracy by person": reasons[0]})
-                continue
-            for rate, show in (("accuracy", percent), ("kappa", decimal)):
-                ours, leaky = getattr(fair, rate), getattr(mixed, rate)
-                entry |= {f"{rate} by person": show(ours), f"{rate} at random": show(leaky) + " ‡"}
-                entry |= {f"{rate} gained": show(leaky - ours, "+")}
-            entries.append(entry)
+    for mixed, fair in beside_a_split_by_person(results[results["fold"] == POOLED], Protocol.RANDOM_EPOCHS):
+        entry = {"model": mixed.model, "database": mixed.tested_on, "nights": nights_used(mixed)}
+        if reasons := [row.status for row in (mixed, fair) if row.status != OK]:
+            entries.append(entry | {"accuracy by person": reasons[0]})
+            continue
+        for rate, show in (("accuracy", percent), ("kappa", decimal)):
+            ours, leaky = getattr(fair, rate), getattr(mixed, rate)
+            entry |= {
+                f"{rate} by person": show(ours) + marks_of(fair),
+                f"{rate} at random": show(leaky) + marks_of(mixed),
+            }
+            entry |= {f"{rate} gained": show(leaky - ours, "+")}
+        entries.append(entry)
     text = (
         "The same model on the same nights, split by person and split by window. The rows for a paper's own epochs "
         "show the leak alone; at random, a minute also combines the windows of different folds' models."
     )
-    return Section("leakage", "What a random split is worth", text, [Table("", entries)])
+    return Section("leakage", "Windows split at random, and split by person", text, [Table("", entries)])
 
 
 def transfer_matrices(study: Study, results: pd.DataFrame) -> Section:
@@ -155,7 +162,7 @@ def retraining_gains(results: pd.DataFrame) -> Section:
 
 
 def _kappa(row: Any) -> str:
-    return with_interval(row, "kappa") + MARKS.get(row.caveat, "")
+    return with_interval(row, "kappa") + marks_of(row)
 
 
 def _kappa_under_protocol(row: Any) -> str:
@@ -169,5 +176,4 @@ def _in_order(study: Study, rows: pd.DataFrame) -> list[Any]:
 def _cell(row: Any) -> str:
     if row.status != OK:
         return str(row.status)
-    mark = marked(row).removeprefix(row.model)
-    return f"{percent(row.accuracy)}, {decimal(row.kappa)} ({row.protocol}, {nights_used(row)} nights){mark}"
+    return f"{percent(row.accuracy)}, {decimal(row.kappa)} ({row.protocol}, {nights_used(row)} nights){marks_of(row)}"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from apnealab.evaluation.ahi import AhiErrors, ahi_errors, covered, exactly_known, severity_confusion
 from apnealab.evaluation.calibration import reliability
+from apnealab.evaluation.caveats import marks, size_caveat
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import pooled
@@ -16,15 +16,16 @@ from apnealab.evaluation.stress import stress_rates, stress_verdicts
 from apnealab.scoring.stress import DESCRIPTIONS as ALTERATIONS
 from apnealab.scoring.wording import interval_basis
 from apnealab.study.jobs.stress import read_stress
-from apnealab.study.reporting.document import UNDEFINED, Section, Table, decimal, main_rates, marked, percent
+from apnealab.study.reporting.document import Picture, Section, Table
 from apnealab.study.reporting.drawing import GREY, MARKERS, panels
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import UNDEFINED, decimal, main_rates, marked, percent
 from apnealab.study.workspace import paths
 
 PEOPLE = {False: "development", True: "held out"}
 
 
-def left_out_table(results: pd.DataFrame) -> Table:
+def left_out_section(study: Study, results: pd.DataFrame) -> Section:
     entries = []
     for row in pooled(results[results["protocol"] == Protocol.DATABASE_LEFT_OUT]).itertuples():
         entry = {"model": marked(row), "left out": row.tested_on} | main_rates(row)
@@ -36,13 +37,16 @@ def left_out_table(results: pd.DataFrame) -> Table:
         "The bias is the mean probability less the share of apnea minutes, so a timid model has a negative one. The "
         "error is the mean gap between the two within tenths of the scale."
     )
-    return Table("", entries, [note])
+    text = "Each model for new nights is made again without one database, and tested on all of that one."
+    return Section(
+        "left-out", "At a lab that the model never met", text, [Table("", entries, [note])], _reliability(study)
+    )
 
 
-def reliability_figure(study: Study) -> Figure | None:
+def _reliability(study: Study) -> list[Picture]:
     left_out = [one for one in study.finished() if one.protocol is Protocol.DATABASE_LEFT_OUT]
     if not (models := list(dict.fromkeys(one.model for one in left_out))):
-        return None
+        return []
     figure, grid = panels(len(models), size=(4.0, 3.8))
     for axes, model in zip(grid.flat, models, strict=True):
         axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
@@ -54,33 +58,54 @@ def reliability_figure(study: Study) -> Figure | None:
             title=model, xlabel="probability", ylabel="share of those minutes with apnea", xlim=(0, 1), ylim=(0, 1)
         )
         axes.legend(loc="upper left")
-    return figure
+    return [
+        Picture(
+            "reliability", "How often a minute with a given probability is apnea, on each database left out.", figure
+        )
+    ]
 
 
-def ahi_tables(study: Study) -> list[Table]:
+def ahi_section(study: Study, results: pd.DataFrame) -> Section:
     errors, coverage, classes = [], [], []
     for model in study.pooled_models:
         nights = study.ahi_nights(model)
-        exact = exactly_known(nights)
+        exact = study.with_people(exactly_known(nights))
         parts = dict(list(exact.groupby("database", sort=False)))
         if len(parts) > 1:
             parts["all"] = exact
-        errors += [{"model": model, "database": name} | _error_cells(ahi_errors(part)) for name, part in parts.items()]
+        for name, part in parts.items():
+            errors.append(
+                {"model": marked_for_nights(results, model, part), "database": name} | _error_cells(ahi_errors(part))
+            )
         coverage += [{"model": model} | entry for entry in _coverage(nights)]
         if len(exact):
             confusion = severity_confusion(exact)
             rows = [{"true class": name} | row.astype(str).to_dict() for name, row in confusion.iterrows()]
             classes.append(Table(f"{model}: the estimated severity class of {len(exact)} nights", rows))
     limits = (
-        "The limits of agreement are the bias, less and plus 1.96 standard deviations. The ICC is ICC(2,1). One "
+        "The limits of agreement are the bias, less and plus 1.96 standard deviations. The ICC is the intraclass "
+        "correlation ICC(2,1), which is 1 for perfect agreement. One "
         "number, the events per apnea minute, was fitted to the scorers' minutes and the AHI of all development "
         "nights, these among them."
     )
-    return [
+    text = (
+        "Each night is judged by the model that never met its database. A published AHI counts events per hour of "
+        "sleep, and our estimate knows only recorded hours. Where none is published, the scored events per recorded "
+        "hour stand in."
+    )
+    tables = [
         Table("Error, in events per hour", errors, [limits]),
         Table("Intervals that hold the truth", coverage, _coverage_notes(study)),
         *classes,
     ]
+    return Section("ahi", "Whole nights against the known AHI", text, tables)
+
+
+def marked_for_nights(results: pd.DataFrame, model: str, nights: pd.DataFrame) -> str:
+    """A pooled model's name, with the caveats of these nights from databases that it left out."""
+    rows = results[(results["model"] == model) & (results["protocol"] == Protocol.DATABASE_LEFT_OUT)]
+    caveats = rows.loc[rows["tested_on"].isin(nights["database"]), "caveat"]
+    return model + marks(*caveats, size_caveat(nights["person"].nunique()))
 
 
 def _error_cells(found: AhiErrors) -> dict[str, str]:
@@ -125,10 +150,10 @@ def _some_of(count: int, total: int) -> str:
     return f"{count} of {total}" if total else UNDEFINED
 
 
-def bland_altman(study: Study) -> Figure | None:
-    known = {model: exactly_known(study.ahi_nights(model)) for model in study.pooled_models}
-    if not (known := {model: nights for model, nights in known.items() if len(nights) > 1}):
-        return None
+def bland_altman(known: dict[str, pd.DataFrame]) -> list[Picture]:
+    """Of each model's nights whose AHI is exactly known."""
+    if not known:
+        return []
     figure, grid = panels(len(known), size=(4.4, 3.8), sharey=True)
     for axes, (model, nights) in zip(grid.flat, known.items(), strict=True):
         found = ahi_errors(nights)
@@ -137,9 +162,16 @@ def bland_altman(study: Study) -> Figure | None:
         for (database, part), marker in zip(nights.groupby("database"), itertools.cycle(MARKERS)):
             means, errors = (part["estimate"] + part["known"]) / 2, part["estimate"] - part["known"]
             axes.scatter(means, errors, s=18, marker=marker, label=database)
-        axes.set(title=f"{model}, {len(nights)} nights", xlabel="mean of the two", ylabel="estimated less known AHI")
+        axes.set(
+            title=f"{model}, {len(nights)} nights",
+            xlabel="mean of estimated and known AHI",
+            ylabel="estimated less known AHI",
+        )
         axes.legend(loc="lower left")
-    return figure
+    caption = (
+        "The error of the estimated AHI for each night. The lines are the mean error and the range meant to hold 95%."
+    )
+    return [Picture("ahi-errors", caption, figure)]
 
 
 def stress_section(study: Study) -> Section:
@@ -150,11 +182,14 @@ def stress_section(study: Study) -> Section:
         used |= {name: ALTERATIONS[name] for name in nights["alteration"].unique()}
         held_out = nights[nights["held_out"].astype(bool)]
         verdicts = stress_verdicts(held_out)
+        tested = study.with_people(held_out).groupby("database")["person"].nunique()
         rows = [
-            _stress_cells(row) | _verdict_cells(verdicts, row.database, row.alteration)
+            {"database": row.database + study.held_out_marks(model, [row.database], tested[row.database])}
+            | _stress_cells(row)
+            | _verdict_cells(verdicts, row.database, row.alteration)
             for row in stress_rates(held_out).itertuples()
         ]
-        tables.append(Table(f"{model}, on the people that it held out", rows))
+        tables.append(Table(f"{model}, on the nights that it held out", rows))
         source = nights[nights["database"] == study.params.search.database]
         verdicts = stress_verdicts(source)
         rows = [
@@ -168,14 +203,13 @@ def stress_section(study: Study) -> Section:
     text = (
         "Altered data: each night was changed by a program and then scored as a new night is. The labels stay the "
         "scorer's. Verdicts are positive / inconclusive / negative. A patient has an AHI of 5 or more, and a night is "
-        "flagged when it is called unlike the training data."
+        "flagged when it is called unlike the training data. The ODI is the number of dips in SpO2 per hour."
     )
-    return Section("stress", "Stress test on altered data", text, tables)
+    return Section("stress", "Verdicts on nights that were altered on purpose", text, tables)
 
 
 def _stress_cells(row: Any) -> dict[str, str]:
     return {
-        "database": row.database,
         "alteration": row.alteration,
         "sensitivity": percent(row.sensitivity),
         "specificity": percent(row.specificity),

@@ -5,8 +5,9 @@ import pandas as pd
 from apnealab.core.recording import data_kind
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.whole_nights import night_agreement, night_counts, rates_by_group
-from apnealab.study.reporting.document import Section, Table, decimal, marked, nights_used, percent
+from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import decimal, marked, nights_used, percent
 
 EXPERIMENT = ["model", "trained_on", "tested_on", "protocol"]
 NIGHT_COLUMNS = [*EXPERIMENT, "data", "night", "group", *COUNTS, "scorer_per_hour", "model_per_hour"]
@@ -69,4 +70,4 @@ def by_group(boards: list[pd.DataFrame], nights: pd.DataFrame) -> Section:
         "Accuracy / sensitivity / specificity per minute, in each of a database's own groups. Patients who do not "
         "desaturate are the hard case for oximetry."
     )
-    return Section("groups", "By group", text, tables)
+    return Section("groups", "Results for each group of people", text, tables)

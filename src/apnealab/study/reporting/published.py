@@ -8,8 +8,9 @@ import pandas as pd
 from apnealab.evaluation.experiments import POOLED, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import pooled
-from apnealab.study.reporting.document import Section, Table, main_rates, marked
+from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import main_rates, marked
 
 PAPER, FAMILY = "Mostafa et al. 2020", "mostafa"
 RATES = ["sensitivity", "specificity", "accuracy"]
@@ -31,9 +32,9 @@ def paper_tables(study: Study, results: pd.DataFrame) -> list[Section]:
     both_folds = "Fold 1 and 2 name the network of each half; all pools them, or averages them on another database."
     return [
         Section(
-            "table-2",
-            "Table 2: each fold's network, on each database",
-            both_folds,
+            "mostafa-folds",
+            "Each fold's network on each database",
+            f"This follows Table 2 of {PAPER}. {both_folds}",
             [
                 _by_fold(
                     study, ours[ours["protocol"].isin([Protocol.TWOFOLD, Protocol.CROSS])], theirs.query("table == '2'")
@@ -41,22 +42,25 @@ def paper_tables(study: Study, results: pd.DataFrame) -> list[Section]:
             ],
         ),
         Section(
-            "table-3",
-            "Table 3: the networks",
+            "mostafa-networks",
+            "The published and the evolved networks",
+            f"This follows Table 3 of {PAPER}. "
             "A convolution is filters x width / stride, and is followed by batch norm and ReLU; a pool is width / "
             "stride. The dense layer is followed by ReLU and two outputs.",
             [_networks(study, pooled(ours))],
         ),
         Section(
-            "table-4",
-            "Table 4: transfer learning",
+            "mostafa-retrained",
+            "Each fold's network after retraining",
+            f"This follows Table 4 of {PAPER}. "
             "Each fold's network is retrained on the other database, in folds by person, as `transfer.retrain` in "
             "params.yaml says. The paper draws a new output layer, and leaves out one person at a time.",
             [_by_fold(study, ours[ours["protocol"] == Protocol.TRANSFER], theirs.query("table == '4'"))],
         ),
         Section(
-            "table-5",
-            "Table 5: comparison with the literature",
+            "literature",
+            "Detectors that read SpO2, here and in the literature",
+            f"This follows Table 5 of {PAPER}. "
             "The published rows are the paper's own and those that it quotes. They differ in data, split and labels. "
             "All are as printed, also where accuracy is not between sensitivity and specificity.",
             _literature(study, results, theirs.query("table == '5'")),
@@ -128,17 +132,18 @@ def _literature(study: Study, results: pd.DataFrame, theirs: pd.DataFrame) -> li
 def beside_published(study: Study, results: pd.DataFrame) -> Section:
     entries = []
     for claim in published_figures().query("model != ''").itertuples():
-        entries += [
-            _beside(claim, row)
-            for row in results[results["fold"] == POOLED].itertuples()
-            if _answers(study, row, claim)
-        ]
+        entries += [_beside(claim, row) for row in rows_for(study, results, claim)]
     text = (
         "Each headline figure of the papers, and the nearest experiment here. Under cross and transfer ours averages "
         "two networks, where Mostafa et al. show the better one. Thompson et al. test balanced windows of 35 records, "
         "and ours all windows of all records."
     )
-    return Section("published", "Ours beside published", text, [Table("", entries, [OTHER_COHORT])])
+    return Section("published", "Every published figure beside ours", text, [Table("", entries, [OTHER_COHORT])])
+
+
+def rows_for(study: Study, results: pd.DataFrame, claim: Any) -> list[Any]:
+    """The experiments that repeat a published one as nearly as we can."""
+    return [row for row in results[results["fold"] == POOLED].itertuples() if _answers(study, row, claim)]
 
 
 def _answers(study: Study, row: Any, claim: Any) -> bool:

@@ -11,28 +11,16 @@ from sklearn.metrics import roc_curve
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.signals.night_file import load_signal
 from apnealab.study.reporting import drawing
-from apnealab.study.reporting.document import marked, nights_used
 from apnealab.study.reporting.drawing import BLUE, COLOURS, DASHES, GREY, MARKERS, ORANGE, RED, panels
 from apnealab.study.reporting.per_night import nights_of
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import marked, nights_used
 from apnealab.study.workspace import paths
 
 
 def _title(board: pd.DataFrame) -> str:
     best = board.iloc[0]
     return f"{best.tested_on}, {best.protocol}: {nights_used(best)} nights"
-
-
-def ranking(boards: list[pd.DataFrame]) -> Figure:
-    figure, grid = panels(len(boards), size=(4.4, 1.2 + 0.22 * max(map(len, boards))))
-    for axes, board in zip(grid.flat, boards, strict=True):
-        places = np.arange(len(board))
-        axes.hlines(places, board["kappa_low"], board["kappa_high"], color=GREY)
-        axes.scatter(board["kappa"], places, color=BLUE, zorder=2)
-        axes.set_yticks(places, [marked(row) for row in board.itertuples()])
-        axes.set(title=_title(board), xlabel="kappa per minute", ylim=(len(board) - 0.5, -0.5))
-        axes.grid(axis="x", alpha=0.3)
-    return figure
 
 
 def roc_curves(study: Study, boards: list[pd.DataFrame]) -> Figure:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, panels
 from apnealab.study.reporting.study import Study
 
@@ -14,19 +15,44 @@ OBJECTIVES = ["accuracy", "sensitivity", "specificity"]
 Populations = dict[str, pd.DataFrame]
 
 
-def search_figures(study: Study) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure's name and caption. A candidate that could not be trained has no scores, and is not drawn."""
+def search_section(study: Study) -> Section:
     populations = {}
     for window in study.params.search.windows:
         trained = study.searches[window].population().query("status == 'ok'")
         populations[window] = trained.assign(**{name: 100 * trained[name] for name in OBJECTIVES})
-    yield "figure-3", "Figure 3: the first and the last generation's objectives.", _first_and_last(populations)
-    for number, (window, population) in enumerate(populations.items()):
-        label = str(4 + number) if number < 3 else f"6-{window}"
-        yield f"figure-{label}", f"Figure {label}: the objectives by generation, {window}.", _objectives(population)
-    yield "figure-7", "Figure 7: the first and the last generation, with their Pareto fronts.", _fronts(populations)
-    yield "figure-8", "Figure 8: the last generation of each window length.", _last_generations(populations)
-    yield "figure-9", "Figure 9: the number of layers by generation.", _depths(populations)
+    by_generation = [
+        Picture(
+            f"search-objectives-{window}",
+            f"The objectives by generation, for {window} windows (Figures 4 to 6).",
+            _objectives(population),
+        )
+        for window, population in populations.items()
+    ]
+    pictures = [
+        Picture(
+            "search-first-and-last",
+            "The objectives of the first and the last generation (Figure 3).",
+            _first_and_last(populations),
+        ),
+        *by_generation,
+        Picture(
+            "search-fronts",
+            "The best trade-offs of the first and the last generation (Figure 7).",
+            _fronts(populations),
+        ),
+        Picture(
+            "search-last-generations",
+            "The last generation for each window length (Figure 8).",
+            _last_generations(populations),
+        ),
+        Picture("search-depth", "The number of layers by generation (Figure 9).", _depths(populations)),
+    ]
+    text = (
+        "These are drawn from our run of the search of Mostafa et al., and the numbers in brackets are those of the "
+        "paper's figures. Scores are means over two folds of the development people of "
+        f"{study.params.search.database}. A candidate that could not be trained has no scores, and is not drawn."
+    )
+    return Section("search", "How the paper's search went, generation by generation", text, [], pictures)
 
 
 def _ends(population: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:

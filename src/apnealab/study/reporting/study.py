@@ -1,5 +1,6 @@
 """All that a finished study holds, as the reports need it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ import pandas as pd
 
 from apnealab.databases.manifest import Manifest, read_manifest
 from apnealab.errors import reading
+from apnealab.evaluation.caveats import exposure_caveat, marks, size_caveat
 from apnealab.evaluation.experiments import OK, Experiment, RowName, load_experiments
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Context, results_table
@@ -64,6 +66,21 @@ class Study:
                     found[model] = pd.read_parquet(path)
         return found
 
+    def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Adds the `person` of each `database` and `night`. Both then have names that no other database shares."""
+        subjects = {
+            (database, night.night): night.subject
+            for database, nights in self.nights.items()
+            for night in nights.itertuples()
+        }
+        keys = list(zip(table["database"], table["night"], strict=True))
+        return table.assign(person=[f"{key[0]}/{subjects[key]}" for key in keys], night=list(map("/".join, keys)))
+
+    def held_out_marks(self, model: str, databases: Iterable[str], people: int) -> str:
+        """The caveats of a pooled model's result on people that it held out."""
+        retuned = any(self.params.report.was_retuned(model, name, Protocol.DATABASE_LEFT_OUT) for name in databases)
+        return marks(exposure_caveat(Protocol.LOCKED, tuned_on_tested=False, retuned=retuned), size_caveat(people))
+
     def predictions_folder(self, experiment: Experiment) -> Path:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
             return paths.pooled_predictions(experiment.model)
@@ -95,6 +112,7 @@ class Study:
             simulated=self.simulated(*experiment.databases),
             tuned_on_tested=experiment.tested_on in chosen_on,
             nights_in_full=self.nights_in_full(experiment.tested_on, experiment.signal),
+            retuned=self.params.report.was_retuned(experiment.model, experiment.tested_on, experiment.protocol),
         )
 
     def finished(self) -> list[Experiment]:

@@ -1,0 +1,123 @@
+"""What happens at another lab?"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from apnealab.evaluation.caveats import FEW_PEOPLE, FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.results import pooled
+from apnealab.study.reporting.document import Picture, Section
+from apnealab.study.reporting.drawing import intervals_figure
+from apnealab.study.reporting.headlines import AT_HOME, on_enough_people
+from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import (
+    counted,
+    decimal,
+    estimate_of,
+    listed,
+    marked,
+    paragraphs,
+    people_tested,
+    signal_words,
+    with_interval,
+)
+
+NAME, QUESTION = "another-lab", "What happens at another lab?"
+SEE = ["transfer", "retraining", "left-out", "stress"]
+
+
+class Move(NamedTuple):
+    """One model's rows, on the database that trained it and on another."""
+
+    home: Any
+    away: Any
+
+    @property
+    def falls(self) -> bool:
+        return bool(self.away.kappa_high < self.home.kappa_low)
+
+    @property
+    def rises(self) -> bool:
+        return bool(self.away.kappa_low > self.home.kappa_high)
+
+
+def answer(study: Study, results: pd.DataFrame) -> Section:
+    rows = pooled(on_enough_people(results))
+    remarks = [*_for_new_nights(rows), *_too_few(results)]
+    if not (moves := list(_moves(rows))):
+        lead = f"This study cannot say, because no model met {FEWEST_PEOPLE} or more people of a second database."
+        return Section(NAME, QUESTION, paragraphs(remarks), lead=lead, see=SEE)
+    worst = min(moves, key=lambda move: (move.away.data, not move.falls, move.away.kappa - move.home.kappa))
+    home, away = worst
+    lead = (
+        f"{'Agreement can drop.' if worst.falls else 'No clear drop shows.'} "
+        f"{'At worst, the' if len(moves) > 1 else 'The'} kappa of {home.model} goes from "
+        f"{decimal(home.kappa)}{marks_of(home)} on {home.tested_on}, where it was trained, to "
+        f"{with_interval(away, 'kappa')}{marks_of(away)} on {people_tested(away)}."
+    )
+    text = paragraphs([_tally(moves), *_remedies(rows, away)], remarks)
+    return Section(NAME, QUESTION, text, pictures=[_picture(moves)], lead=lead, see=SEE)
+
+
+def _at_home(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each model and database, the row that tests the most nights."""
+    ranked = rows[rows["protocol"].isin(AT_HOME)].sort_values("nights", ascending=False, kind="stable")
+    return ranked.drop_duplicates(["model", "tested_on"])
+
+
+def _moves(rows: pd.DataFrame) -> Iterator[Move]:
+    """Of the model that does best at home with each signal, so that the other lab takes no part in the choice."""
+    homes = _at_home(rows).sort_values(["nights", "kappa"], ascending=False, kind="stable")
+    crossed = rows[rows["protocol"] == Protocol.CROSS]
+    for home in homes.drop_duplicates(["signal", "trained_on"]).itertuples():
+        for away in crossed[(crossed["model"] == home.model) & (crossed["trained_on"] == home.trained_on)].itertuples():
+            yield Move(home, away)
+
+
+def _tally(moves: list[Move]) -> str:
+    return (
+        f"Of {counted(len(moves), 'move')} to another database, kappa is clearly lower after "
+        f"{sum(move.falls for move in moves)} and clearly higher after {sum(move.rises for move in moves)}. "
+        "Labs differ in their patients and their scoring as well as in their devices."
+    )
+
+
+def _remedies(rows: pd.DataFrame, away: Any) -> Iterator[str]:
+    there = rows[(rows["model"] == away.model) & (rows["tested_on"] == away.tested_on)]
+    for row in _at_home(there).itertuples():
+        yield f"Trained on {row.tested_on} alone, the same design reaches {with_interval(row, 'kappa')}{marks_of(row)}."
+    for row in there[(there["protocol"] == Protocol.TRANSFER) & (there["trained_on"] == away.trained_on)].itertuples():
+        yield f"Retraining the moved model there gives {with_interval(row, 'kappa')}{marks_of(row)}."
+
+
+def _for_new_nights(rows: pd.DataFrame) -> Iterator[str]:
+    for _, left_out in rows[rows["protocol"] == Protocol.DATABASE_LEFT_OUT].groupby("model", sort=False):
+        lowest = next(left_out.nsmallest(1, "kappa").itertuples())
+        yield (
+            f"The model that scores new nights from {signal_words(lowest.signal)}, {marked(lowest)}, reaches "
+            f"{'at worst ' * (len(left_out) > 1)}{with_interval(lowest, 'kappa')} on {people_tested(lowest)} when it "
+            "is made without that database."
+        )
+
+
+def _too_few(results: pd.DataFrame) -> Iterator[str]:
+    small = pooled(results[(results["protocol"] == Protocol.CROSS) & (results["size_caveat"] == FEW_PEOPLE.name)])
+    for signal, rows in small[~small["signal"].str.contains("+", regex=False)].groupby("signal", sort=False):
+        yield (
+            f"Models of {signal_words(signal)} met only {listed(map(people_tested, rows.itertuples()))}, which is too "
+            "few to stand here."
+        )
+
+
+def _picture(moves: list[Move]) -> Picture:
+    kappas = {
+        f"{home.model}{marks_of(home, away)}\n{home.tested_on} to {away.tested_on}": {
+            "where it was trained": estimate_of(home, "kappa"),
+            "at the other lab": estimate_of(away, "kappa"),
+        }
+        for home, away in moves
+    }
+    caption = "Agreement with the scorer before and after each move, without retraining."
+    return Picture(NAME, caption, intervals_figure(kappas, "kappa per minute"))

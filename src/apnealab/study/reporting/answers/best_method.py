@@ -1,0 +1,99 @@
+"""Which method is best, and does the difference matter?"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from apnealab.evaluation.caveats import FEWEST_PEOPLE
+from apnealab.study.reporting.document import Picture, Section
+from apnealab.study.reporting.drawing import intervals_figure
+from apnealab.study.reporting.headlines import contests
+from apnealab.study.reporting.papers import paper_of
+from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import (
+    behind_the_best,
+    counted,
+    estimate_of,
+    marked,
+    paragraphs,
+    people_tested,
+    percent,
+    signal_words,
+    with_interval,
+)
+
+NAME, QUESTION = "best-method", "Which method is best, and does the difference matter?"
+NIGHT_MINUTES = 480
+
+
+def answer(study: Study, results: pd.DataFrame) -> Section:
+    if not (found := contests(study, results)):
+        lead = f"This study cannot say, because no model was tested on {FEWEST_PEOPLE} or more people of its database."
+        return Section(NAME, QUESTION, "", lead=lead, see=["leaderboards"])
+    contest, *elsewhere = found
+    best, *rivals = contest.itertuples()
+    about_the_best = (
+        f"Under the {best.protocol} protocol it reads {signal_words(best.signal)}, calls "
+        f"{with_interval(best, 'accuracy', '%')} of the minutes right, and finds {percent(best.sensitivity)}% of those "
+        "with apnea."
+    )
+    flattered = "Naming a winner on these same people flatters it a little." if rivals else ""
+    text = paragraphs(
+        [about_the_best, flattered, *_against_rivals(study, rivals)],
+        [*_by_signal(contest), *map(_on_another_database, elsewhere)],
+    )
+    return Section(NAME, QUESTION, text, pictures=[_ranking(contest)], lead=_lead(best, rivals), see=["leaderboards"])
+
+
+def _lead(best: Any, rivals: list[Any]) -> str:
+    where, kappa = people_tested(best), with_interval(best, "kappa")
+    if not rivals:
+        return f"On {where}, {marked(best)} is the only model, and has a kappa of {kappa}."
+    close = sum(not row.kappa_vs_best_high < 0 for row in rivals)
+    others = f"the {len(rivals)} other models" if len(rivals) > 1 else "the other model"
+    if close:
+        which = others if close == len(rivals) else f"{close} of {others}"
+        verdict = f"It is no clear winner: these people are too few to tell it from {which}."
+    else:
+        verdict = f"Its lead over {others} is more than chance."
+    return f"On {where}, {marked(best)} agrees best with the scorer, with a kappa of {kappa}. {verdict}"
+
+
+def _against_rivals(study: Study, rivals: list[Any]) -> Iterator[str]:
+    """The nearest of the papers' networks, and the nearest model that is no network."""
+    entries = study.params.train.models
+    networks = [row for row in rivals if entries[row.model].recipe]
+    kinds = {
+        "The nearest of the papers' networks": [row for row in networks if paper_of(entries[row.model])],
+        "The nearest model without a deep network": [row for row in rivals if not entries[row.model].recipe],
+    }
+    if not any(kinds.values()):
+        kinds = {"The runner-up": rivals}
+    for kind, (row, *_) in ((kind, rows) for kind, rows in kinds.items() if rows):
+        wrong = round(-NIGHT_MINUTES * row.accuracy_vs_best)
+        minutes = counted(abs(wrong), "more minute" if wrong > 0 else "fewer minute") if wrong else "as many minutes"
+        yield (
+            f"{kind}, {marked(row)}, trails it by {behind_the_best(row)} in kappa, and gets "
+            f"{minutes} wrong in a night of eight hours."
+        )
+
+
+def _by_signal(contest: pd.DataFrame) -> Iterator[str]:
+    for row in contest.drop_duplicates("signal").iloc[1:].itertuples():
+        yield f"From {signal_words(row.signal)}, the best is {marked(row)} with {with_interval(row, 'kappa')}."
+
+
+def _on_another_database(contest: pd.DataFrame) -> str:
+    best = next(contest.itertuples())
+    return (
+        f"On {people_tested(best)}, under {best.protocol}, {marked(best)} "
+        f"{'leads with' if len(contest) > 1 else 'reaches'} {with_interval(best, 'kappa')}."
+    )
+
+
+def _ranking(contest: pd.DataFrame) -> Picture:
+    rows = list(contest.itertuples())
+    kappas = {marked(row): {signal_words(row.signal): estimate_of(row, "kappa")} for row in rows}
+    caption = f"Each model's agreement with the scorer on {people_tested(rows[0])}, with its interval."
+    return Picture("ranking", caption, intervals_figure(kappas, "kappa per minute"))

@@ -1,0 +1,80 @@
+"""How well is a night's severity told?"""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from apnealab.core.severity import MILD
+from apnealab.evaluation.ahi import ahi_errors, exactly_known
+from apnealab.evaluation.caveats import FEWEST_PEOPLE
+from apnealab.evaluation.intervals import mean_over_people
+from apnealab.evaluation.whole_nights import night_agreement, night_counts
+from apnealab.study.reporting.document import Section
+from apnealab.study.reporting.headlines import contests, minutes_of
+from apnealab.study.reporting.new_nights import bland_altman, marked_for_nights
+from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import (
+    bracketed,
+    listed,
+    marked,
+    paragraphs,
+    people,
+    people_tested,
+    signal_words,
+    tenths,
+)
+
+NAME, QUESTION = "severity", "How well is a night's severity told?"
+SEE = ["ahi", "per-night"]
+AHI = (
+    "That number is the apnea-hypopnea index (AHI), which defines severity. For this test, the model is made again "
+    "without the night's database."
+)
+
+
+class Finding(NamedTuple):
+    headline: str
+    details: str
+
+
+def answer(study: Study, results: pd.DataFrame) -> Section:
+    known = {model: study.with_people(exactly_known(study.ahi_nights(model))) for model in study.pooled_models}
+    enough = [model for model, nights in known.items() if nights["person"].nunique() >= FEWEST_PEOPLE]
+    enough.sort(key=lambda model: -len(known[model]))
+    findings = [_of_the_ahi(study, results, model, known[model]) for model in enough]
+    findings += [_of_apnea_minutes(study, next(contest.itertuples())) for contest in contests(study, results)[:1]]
+    if not findings:
+        lead = f"This study cannot say, because no model judged whole nights of {FEWEST_PEOPLE} or more people."
+        return Section(NAME, QUESTION, "", lead=lead, see=SEE)
+    first, *others = findings
+    text = paragraphs([AHI if enough else "", first.details], *others)
+    pictures = bland_altman({model: known[model] for model in enough})
+    return Section(NAME, QUESTION, text, pictures=pictures, lead=first.headline, see=SEE)
+
+
+def _of_the_ahi(study: Study, results: pd.DataFrame, model: str, nights: pd.DataFrame) -> Finding:
+    signal = results.loc[results["model"] == model, "signal"].iloc[0]
+    miss = mean_over_people((nights["estimate"] - nights["known"]).abs(), nights["person"], study.params.report)
+    errors, patients = ahi_errors(nights), nights[nights["known"] >= MILD]
+    tested = people(nights["person"].nunique(), study.simulated(*nights["database"].unique()))
+    return Finding(
+        f"The model that scores new nights from {signal_words(signal)}, {marked_for_nights(results, model, nights)}, "
+        f"misses a night's breathing events per hour by {bracketed(miss, tenths)} on average, on {tested} of "
+        f"{listed(nights['database'])}.",
+        f"It puts {errors.same_class} of {errors.nights} nights in the right one of four classes of severity. Of the "
+        f"{len(patients)} nights with an AHI of {MILD} or more, it takes {(patients['estimate'] < MILD).sum()} for "
+        "healthy ones.",
+    )
+
+
+def _of_apnea_minutes(study: Study, best: Any) -> Finding:
+    minutes, limit = minutes_of(study, best), study.params.report.patient_minutes_per_hour
+    nights = night_counts(minutes).merge(minutes[["night", "subject"]].drop_duplicates())
+    errors = (nights["model_per_hour"] - nights["scorer_per_hour"]).abs()
+    miss, found = mean_over_people(errors, nights["subject"], study.params.report), night_agreement(nights, limit)
+    return Finding(
+        f"On {people_tested(best)}, {marked(best)} misses the scorer's apnea minutes per hour by "
+        f"{bracketed(miss, tenths)} on average.",
+        f"It finds {found.patients_found} of the {found.patients} nights with {limit:g} or more such minutes per hour, "
+        f"and clears {found.controls_cleared} of the {found.controls} others.",
+    )

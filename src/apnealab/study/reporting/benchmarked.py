@@ -1,0 +1,50 @@
+"""The benchmarks that a report quotes. They take too long for every study to repeat, so they come with the package."""
+
+from pathlib import Path
+from typing import Any
+
+from apnealab.core.files import read_json
+from apnealab.core.settings import Settings, validate
+
+FORMAT = 1
+FILE = Path(__file__).with_suffix(".json")
+
+
+class Evolution(Settings):
+    candidates: int
+    ratio: float  # of the mean hypervolumes of NSGA-II and of random sampling
+    ratio_by_seed: list[float]
+
+
+class Device(Settings):
+    ram_bytes: int
+    cycles_per_minute: int
+    live_accuracy: float
+    offline_accuracy: float
+
+
+class Benchmarked(Settings):
+    format: int = FORMAT
+    evolution: Evolution
+    device: Device
+
+
+def read_benchmarked() -> Benchmarked:
+    return validate(Benchmarked, read_json(FILE, FORMAT), f"{FILE}: ")
+
+
+def quoted_from(benchmarks: dict[str, Any]) -> Benchmarked:
+    """From the content of reports/benchmarks.json."""
+    strategies, shipped = benchmarks["strategies"], benchmarks["device"]["test_minutes"]["shipped"]
+    by_seed = [round(seed["nsga2"] / seed["random"], 3) for seed in strategies["hypervolume_by_seed"]]
+    return Benchmarked(
+        evolution=Evolution(
+            candidates=strategies["candidates"], ratio=benchmarks["nsga2_vs_random"], ratio_by_seed=by_seed
+        ),
+        device=Device(
+            ram_bytes=benchmarks["device_ram_bytes"],
+            cycles_per_minute=benchmarks["device_cycles_per_minute"],
+            live_accuracy=shipped["accuracy"],
+            offline_accuracy=shipped["offline_accuracy"],
+        ),
+    )

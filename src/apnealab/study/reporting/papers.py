@@ -1,0 +1,184 @@
+"""The five papers: what each published, what we get, and why the two differ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.experiments import OK, RowName
+from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.results import pooled
+from apnealab.study.reporting.document import Chapter, Section
+from apnealab.study.reporting.headlines import contests, on_enough_people
+from apnealab.study.reporting.leaderboards import beside_a_split_by_person
+from apnealab.study.reporting.published import published_figures, rows_for
+from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import (
+    marked,
+    paragraphs,
+    people_tested,
+    percent,
+    signal_words,
+    with_interval,
+)
+from apnealab.study.workspace.params import ModelEntry
+
+
+@dataclass(frozen=True)
+class Paper:
+    source: str  # as published.csv names it
+    venue: str
+    topic: str
+    families: tuple[str, ...]
+    best_model: str  # the first row of published.csv with this `model` is its headline
+    tested_on: str
+    why_ours_differs: str  # only what holds under any params.yaml
+    epochs: int | None
+    see: tuple[str, ...] = ()
+
+
+PAPERS = (
+    Paper(
+        source="Mostafa et al. 2020",
+        venue="IEEE Access 8",
+        topic="networks for SpO2, designed by evolution",
+        families=("mostafa",),
+        best_model="mostafa-5",
+        tested_on="70 adults of the private HuGCDN2008",
+        why_ours_differs=(
+            "Its cohort is private, so we test other people. It reports the folds on which it chose its networks, "
+            "which flatters them. Its often quoted 94% is from retraining on 8 nights of Apnea-ECG."
+        ),
+        epochs=None,
+        see=("mostafa-folds", "mostafa-retrained"),
+    ),
+    Paper(
+        source="Vaquerizo-Villar et al. 2019",
+        venue="IEEE EMBC",
+        topic="a network for children's SpO2",
+        families=("vaquerizo",),
+        best_model="vaquerizo",
+        tested_on="children of the CHAT trial",
+        why_ours_differs=(
+            "Its recordings need an agreement, so we test other people. Few of its children's minutes have apnea: "
+            "calling them all normal would score 92.3%, so kappa is the fairer comparison."
+        ),
+        epochs=50,
+    ),
+    Paper(
+        source="Chaw et al. 2023",
+        venue="Applied Computational Intelligence and Soft Computing",
+        topic="SpO2 folded into an image",
+        families=("zleepnet",),
+        best_model="zleepnet/30s",
+        tested_on="half of the 30-second epochs of private recordings",
+        why_ours_differs=(
+            "Its recordings are private, so we test other people. It splits epochs at random, which puts each person "
+            "in both the training and the test set."
+        ),
+        epochs=100,
+        see=("leakage",),
+    ),
+    Paper(
+        source="Thompson et al. 2023",
+        venue="IEEE Access 12",
+        topic="one wide convolution on seconds of raw ECG",
+        families=("thompson", "ecg_samples"),
+        best_model="thompson-500/5s",
+        tested_on="5-second windows of 35 records of Apnea-ECG",
+        why_ours_differs=(
+            "It splits windows at random, so that even the windows of one minute fall on both sides. It tests equal "
+            "numbers of apnea and normal windows, and we test all windows of all records."
+        ),
+        epochs=50,
+        see=("leakage",),
+    ),
+    Paper(
+        source="Hemrajani et al. 2023",
+        venue="Sensors 23, 4692",
+        topic="MobileNet on a minute of raw ECG",
+        families=("mobilenet",),
+        best_model="mobilenet-gru/filtered",
+        tested_on="the 35 official test records of Apnea-ECG",
+        why_ours_differs=(
+            "It removes 3 to 5% of the minutes as noisy, by a threshold that it does not give, and it gives no layer "
+            "widths. Its test records share people with its training records."
+        ),
+        epochs=100,
+        see=("own-epochs",),
+    ),
+)
+
+
+def paper_of(model: ModelEntry) -> Paper | None:
+    return next((paper for paper in PAPERS if model.family in paper.families), None)
+
+
+def papers_chapter(study: Study, results: pd.DataFrame) -> Chapter:
+    text = "The published figures are the papers' own, and were not measured here."
+    return Chapter("papers", "The five papers", text, [_section(study, results, paper) for paper in PAPERS])
+
+
+def _section(study: Study, results: pd.DataFrame, paper: Paper) -> Section:
+    claim = next(published_figures().query("model == @paper.best_model").itertuples())
+    kappa = f" and a kappa of {claim.kappa}" if claim.kappa else ""
+    published = f"It published an accuracy of {claim.accuracy}%{kappa}, on {paper.tested_on}."
+    if (row := _nearest(study, results, paper, claim)) is None:
+        ours, remarks = _why_none(study, results, paper), list(_best_under_its_protocol(study, results, claim))
+    else:
+        ours = (
+            f"We get {with_interval(row, 'accuracy', '%')} and a kappa of {with_interval(row, 'kappa')} with "
+            f"{marked(row)}, on {people_tested(row)} under {row.protocol}."
+        )
+        remarks = list(_remarks(study, results, paper, claim, row))
+    text = paragraphs([paper.why_ours_differs, *remarks])
+    title = f"{paper.source}: {paper.topic}"
+    return Section(paper.families[0], title, text, lead=f"{published} {ours}", see=["published", *paper.see])
+
+
+def _models_of(study: Study, paper: Paper) -> list[str]:
+    return [name for name, model in study.params.train.models.items() if paper_of(model) is paper]
+
+
+def _nearest(study: Study, results: pd.DataFrame, paper: Paper, claim: Any) -> Any:
+    """The paper's own experiment, or else the best of its models on a main leaderboard, or else any."""
+    same = rows_for(study, on_enough_people(results), claim)
+    models, rows = _models_of(study, paper), pooled(on_enough_people(results))
+    in_a_contest = [row for contest in contests(study, results) for row in contest.itertuples() if row.model in models]
+    return next(iter([*same, *in_a_contest, *rows[rows["model"].isin(models)].itertuples()]), None)
+
+
+def _why_none(study: Study, results: pd.DataFrame, paper: Paper) -> str:
+    statuses = results.loc[results["model"].isin(_models_of(study, paper)), "status"]
+    if statuses.empty:
+        return "This study has none of its models."
+    if (statuses == OK).any():
+        return f"Here its models have no kappa from {FEWEST_PEOPLE} or more people, so only the appendix shows them."
+    return f"Here its models were {statuses.iloc[0]}."
+
+
+def _best_under_its_protocol(study: Study, results: pd.DataFrame, claim: Any) -> Iterator[str]:
+    rows = pooled(on_enough_people(results))
+    databases = [name for name, entry in study.params.databases.items() if entry.layout == claim.layout]
+    alike = rows[rows["tested_on"].isin(databases) & (rows["protocol"] == claim.protocol)]
+    for row in alike.nlargest(1, "kappa").itertuples():
+        yield (
+            f"Under the same protocol, {marked(row)} gets {with_interval(row, 'accuracy', '%')} from "
+            f"{signal_words(row.signal)}, on {people_tested(row)}."
+        )
+
+
+def _remarks(study: Study, results: pd.DataFrame, paper: Paper, claim: Any, row: Any) -> Iterator[str]:
+    recipe = study.params.train.models[RowName.parse(row.model).model].recipe
+    if paper.epochs and recipe and recipe.epochs != paper.epochs:
+        yield f"It trains for {paper.epochs} passes over the data, and ours for {recipe.epochs}."
+    yield f"Here, calling everything normal would score {percent((row.tn + row.fp) / row.epochs)}%."
+    for leaky, fair in beside_a_split_by_person(on_enough_people(results), Protocol.RANDOM_EPOCHS):
+        if leaky.Index == row.Index:
+            yield f"Split by person, the same model gets {with_interval(fair, 'accuracy', '%')}{marks_of(fair)}."
+    if row.data == "real":
+        published = float(claim.accuracy) / 100
+        place = "below" if published < row.accuracy_low else "above" if published > row.accuracy_high else "inside"
+        yield f"The published accuracy lies {place} our interval."

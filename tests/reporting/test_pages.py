@@ -1,0 +1,62 @@
+import pytest
+
+from apnealab.study.reporting.document import Chapter, Report, Section, Table
+from apnealab.study.reporting.pages import write_pages
+
+from support import LAPTOP, PHONE, ROOT
+
+HOSTILE = "<img src=x onerror=alert(1)> | *a* [b](c)"
+ROWS = [
+    {"model": "ten", "kappa": "-0.100 (-0.300 to +0.200)", "minutes": "10,064"},
+    {"model": HOSTILE, "kappa": "n/a", "minutes": "900"},
+    {"model": "two ¶", "kappa": "0.500 (0.400 to 0.600)", "minutes": "2,000"},
+    {"model": "one", "kappa": "-0.700", "minutes": "1,000,000"},
+]
+
+
+@pytest.fixture
+def pages(tmp_path):
+    answer = Section("best", "Which?", HOSTILE, lead="It is one ‡.", see=["board", "left-empty"])
+    board = Section("board", "Leaderboard", "", [Table("", ROWS)])
+    write_pages(
+        Report("", "", Chapter("finding", "Answers", "", [answer]), [], [Chapter("all", "All", "", [board])]), tmp_path
+    )
+    return tmp_path
+
+
+def test_markdown_explains_only_the_marks_that_it_shows_and_keeps_text_as_text(pages):
+    paper, board = (pages / "README.md").read_text(), (pages / "tables/board.md").read_text()
+    assert ("‡ Tuned again" in paper, "¶" in paper, "¶ Few people" in board, "‡" in board) == (True, False, True, False)
+    assert "‡ Tuned again" in (pages / "tables/finding.md").read_text()
+    assert r"\<img src=x onerror=alert(1)\> \| \*a\* \[b\](c)" in board
+    assert "(tables/board.md)" in paper
+    assert "left-empty" not in paper
+
+
+def test_a_link_opens_the_appendix_whose_tables_sort_by_their_numbers(pages, browser):
+    tab = browser.new_page(**LAPTOP)
+    tab.goto((pages / "index.html").as_uri())
+    assert not tab.locator("table").is_visible()
+    tab.get_by_role("link", name="Leaderboard").click()
+
+    def sorted_by(column):
+        tab.get_by_role("button", name=column).click()
+        return tab.locator("td:first-child").all_inner_texts()
+
+    assert sorted_by("kappa") == ["one", "ten", "two ¶", HOSTILE]
+    assert sorted_by("kappa") == ["two ¶", "ten", "one", HOSTILE]
+    assert sorted_by("minutes") == [HOSTILE, "two ¶", "ten", "one"]
+
+
+@pytest.mark.parametrize("device", [LAPTOP, PHONE], ids=["laptop", "phone"])
+def test_the_published_page_fits_the_screen_and_needs_no_other_file(browser, device):
+    tab, asked, errors = browser.new_page(**device), [], []
+    tab.on("request", lambda request: asked.append(request.url))
+    tab.on("pageerror", lambda error: errors.append(error))
+    tab.goto(address := (ROOT / "reports/index.html").as_uri())
+    tab.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    assert (asked, errors) == ([address], [])
+    assert tab.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
+    assert tab.evaluate("[...document.links].filter(link => !document.querySelector(link.hash)).length") == 0
+    names = tab.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)")
+    assert len(names) == len(set(names)) > 30
