@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 PIP_INSTALL := .venv/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PYTEST := .venv/bin/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: install develop demo test lint bench ship
+.PHONY: install develop demo test test-slow lint bench ship release
 
 install: .venv/installed
 
@@ -28,7 +29,11 @@ demo: install
 	@echo "The whole report is demo/reports/index.html"
 
 test: develop
-	.venv/bin/pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+# Whole studies that are killed, extended, installed elsewhere or upgraded.
+test-slow: develop
+	$(PYTEST) -m slow
 
 lint: develop
 	.venv/bin/ruff check .
@@ -39,7 +44,15 @@ lint: develop
 bench: develop
 	.venv/bin/python -m benchmarks $(ONLY)
 
-# The models that `apnealab score` uses and the searches' picks, from a finished study of the real recordings.
-ship:
+# From a finished study of the real recordings: the models that `apnealab score` uses, the searches' picks, and the
+# figures that the README and the report quote.
+ship: install
 	cp data/models/pooled/*/*.json data/models/pooled/*/*.safetensors src/apnealab/scoring/shipped/
 	for pick in data/search/*/pick.json; do cp $$pick src/apnealab/study/picks/$$(basename $$(dirname $$pick)).json; done
+	.venv/bin/python -m publishing quote
+
+release: develop
+	.venv/bin/python -m publishing check --release
+	.venv/bin/apnealab audit
+	rm -rf dist
+	.venv/bin/hatchling build --target wheel

@@ -88,6 +88,7 @@ def old_study(tmp_path_factory):
     return study
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("released")
 def test_its_workspace_is_audited_traced_and_gated(old_study):
     found = json.loads(run("apnealab", "audit", "--json", cwd=old_study).stdout)
@@ -97,6 +98,7 @@ def test_its_workspace_is_audited_traced_and_gated(old_study):
     assert run("apnealab", "check", cwd=old_study).stdout.endswith("Passed.\n")
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("released")
 def test_its_workspace_moves_to_this_release_with_the_same_results(old_study, tmp_path):
     run("apnealab", "init", "new", cwd=tmp_path)

@@ -85,7 +85,7 @@ def table_cell():
         (dropped_database, "stage download is stale: the param databases"),
         (prediction, "row lda mine mine twofold all: accuracy is"),
         (table_cell, "row evolved-3 mine mine twofold all: auc is 0.999"),
-        (lambda: edit(Path("reports/tables/finding.md"), "|", "!"), "reports/tables: is not what stage report made"),
+        (lambda: edit(Path("reports/tables/finding.md"), "?", "!"), "reports/tables: is not what stage report made"),
         (
             lambda: edit(Path("params.yaml"), "locked_share: 0.3", "locked_share: 0.4"),
             "window is stale: the param split",

@@ -14,7 +14,7 @@ import pytest
 
 from support import PARAMS, edit, run
 
-pytestmark = pytest.mark.xdist_group("crashes")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
 SEARCH = [sys.executable, "stages/search.py", "3-minute"]
 
 

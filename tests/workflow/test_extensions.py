@@ -10,7 +10,7 @@ import pytest
 
 from support import ROOT, edit, run, simulated_night, write_cohort
 
-pytestmark = pytest.mark.xdist_group("extensions")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("extensions")]
 EXAMPLES = ROOT / "examples"
 
 

@@ -28,6 +28,7 @@ def shrink(path):
     YAML().dump(params, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_init_repro_and_score_work_from_an_installed_copy(tmp_path, origin):
     run("python", "-m", "venv", "--without-pip", "env", cwd=tmp_path)

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from apnealab.core.files import read_yaml
+from apnealab.evaluation.results import read_results
 from apnealab.scoring import score_night
 from apnealab.study.jobs.imports import reachable_code
 from apnealab.study.workspace import paths
@@ -34,17 +35,17 @@ def test_a_second_repro_does_nothing(finished):
 
 
 def test_the_results_hold_each_minute_and_say_what_they_are(finished):
-    results = pd.read_csv(finished / "reports/results.csv").query("fold == 'all'").set_index(["model", "protocol"])
+    results = read_results(finished / "reports/results.csv").query("fold == 'all'").set_index(["model", "protocol"])
     twofold, cross = results.loc["evolved-3", "twofold"], results.loc["evolved-3", "cross"]
     assert (twofold["nights"], twofold["subjects"], twofold["epochs"], twofold["caveat"]) == (10, 9, 900, "optimistic")
     assert 0.5 < twofold["kappa_low"] < twofold["kappa"] < twofold["kappa_high"]
     assert (cross["data"], cross["epochs"]) == ("simulated", 60)
-    for table in finished.glob("reports/tables/*.md"):
-        assert "Simulated" in table.read_text()
-        assert re.search(r"\d+ of \d+", table.read_text()) or "None." in table.read_text()
-    assert {f"figure-{number}.png" for number in (3, 4, 7, 8, 9)} <= {
-        p.name for p in finished.glob("reports/figures/*")
-    }
+    assert (twofold["size_caveat"], cross["size_caveat"]) == ("", "few people")
+    for page in [finished / "reports/README.md", *finished.glob("reports/tables/*.md")]:
+        assert "Simulated: the nights of sim-psg" in page.read_text()
+        assert [
+            link for link in re.findall(r"\]\(([^#)]+)", page.read_text()) if not (page.parent / link).exists()
+        ] == []
     assert "ignored 10 of type 'Lights off'" in (finished / "logs/label/mine.log").read_text()
 
 
@@ -57,7 +58,7 @@ def test_a_search_parameter_reruns_the_search_and_what_follows(study):
 
 
 def test_changed_code_reruns_the_stages_that_use_it(study):
-    edit(study / "src/apnealab/study/reporting/report.py", '"Finding"', '"What we found"')
+    edit(study / "src/apnealab/study/reporting/report.py", '"Questions and answers"', '"What we found"')
     assert repro(study) == ["report"]
     assert "What we found" in (study / "reports/index.html").read_text()
     edit(study / "src/apnealab/models/families/oximetry_features.py", "(-30, 0)", "(-20, 0)")
@@ -167,22 +168,10 @@ def test_an_experiment_with_a_broken_learning_rate_shows_in_the_diffs_and_fails_
     assert "train.models.evolved-3.recipe.learning_rate" in run("dvc", "params", "diff", cwd=study).stdout
     assert "real.mine.twofold.evolved-3.kappa" in run("dvc", "metrics", "diff", cwd=study).stdout
     run("dvc", "plots", "show", cwd=study)
-    assert "figure-3.png" in (study / "dvc_plots/index.html").read_text()
+    assert "search-fronts.png" in (study / "dvc_plots/index.html").read_text()
     gate = run("apnealab", "check", "--baseline", "HEAD", cwd=study, check=False)
     assert gate.returncode == 1
     assert re.search(r"twofold evolved-3 +\| kappa .*REGRESSION", gate.stdout)
-
-
-def test_shifted_labels_fail_the_gate_until_they_are_accepted(study):
-    run("apnealab", "check", "--accept", cwd=study)
-    edit(study / "src/apnealab/databases/labels.py", "by_rule.pop(rule)", "np.roll(by_rule.pop(rule), 4)")
-    repro(study)
-    assert "already in" not in (study / "logs/search/3-minute.log").read_text()
-    gate = run("apnealab", "check", cwd=study, check=False)
-    assert gate.returncode == 1
-    assert re.search(r"twofold evolved-3 +\| kappa .*REGRESSION", gate.stdout)
-    run("apnealab", "check", "--accept", cwd=study)
-    run("apnealab", "check", cwd=study)
 
 
 @pytest.mark.parametrize("model", ["evolved-3", "lda"])

@@ -1,0 +1,1 @@
+"""Keeping what this repository publishes in agreement: the reports, the README and the version."""

@@ -1,0 +1,82 @@
+"""Whether the committed reports agree with each other and with the README. It needs only what git holds."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from apnealab.core.files import read_csv, read_json, read_yaml
+from apnealab.evaluation.metrics import COUNTS
+from apnealab.evaluation.results import pooled, read_results
+from apnealab.study.lineage import gate
+from apnealab.study.lineage.audit import RESULTS, rates_against_counts
+from apnealab.study.lineage.lock import Lock
+from apnealab.study.lineage.versions import FORMAT as VERSIONS_FORMAT
+from apnealab.study.lineage.versions import VERSIONS
+from apnealab.study.reporting import benchmarked
+from apnealab.study.reporting.leaderboards import leaderboard_entry
+from apnealab.study.reporting.metrics_file import write_metrics
+from apnealab.study.reporting.pages import plain
+from apnealab.study.reporting.per_night import EXPERIMENT
+from apnealab.study.workspace import paths
+from publishing.readme import README, with_fresh_results
+
+BENCHMARKS = paths.REPORTS / "benchmarks.json"
+REMEDY = "`python -m publishing quote` writes them"
+ROUNDING = 1.5e-6  # metrics.json has six decimals, and results.csv six digits
+
+
+def disagreements(lock: Lock) -> Iterator[str]:
+    yield from (fault for fault in lock.changed_outputs() if fault.startswith(f"{paths.REPORTS}/"))
+    yield from rates_against_counts()
+    yield from _metrics()
+    yield from _nights()
+    yield from _leaderboards()
+    readme = README.read_text(encoding="utf-8")
+    if readme != with_fresh_results(readme):
+        yield f"{README}: its results are not those of the reports; {REMEDY}"
+    if benchmarked.read_benchmarked() != quoted_benchmarks():
+        yield f"{benchmarked.FILE.name}: its figures are not those of {BENCHMARKS}; {REMEDY}"
+
+
+def quoted_benchmarks() -> benchmarked.Benchmarked:
+    return benchmarked.quoted_from(read_json(BENCHMARKS, newest_format=1))
+
+
+def _metrics() -> Iterator[str]:
+    with TemporaryDirectory() as folder:
+        write_metrics(again := Path(folder, "metrics.json"), read_results(RESULTS))
+        expected = gate.read_metrics(again)
+    stored = gate.read_metrics(path := paths.REPORTS / "metrics.json")
+    for key in sorted(stored | expected):
+        if key not in stored or key not in expected or abs(stored[key] - expected[key]) > ROUNDING:
+            yield f"{path}: {'.'.join(key)} is {stored.get(key)}, and {RESULTS} gives {expected.get(key)}"
+
+
+def _nights() -> Iterator[str]:
+    summed = read_csv(path := paths.REPORTS / "nights.csv").groupby(EXPERIMENT)[COUNTS].sum().to_dict("index")
+    expected = pooled(read_results(RESULTS)).dropna(subset="epochs").set_index(EXPERIMENT)[COUNTS].to_dict("index")
+    for experiment in sorted(summed | expected):
+        if summed.get(experiment) != expected.get(experiment):
+            yield f"{path}: the nights of {' '.join(experiment)} do not add up to its row of {RESULTS}"
+
+
+def _leaderboards() -> Iterator[str]:
+    lines = (path := paths.REPORTS / "tables" / "leaderboards.md").read_text(encoding="utf-8").splitlines()
+    shown = {tuple(cell.strip() for cell in line.strip("|").split("|")) for line in lines}
+    for row in pooled(read_results(RESULTS)).dropna(subset="epochs").itertuples():
+        if tuple(map(plain, leaderboard_entry(row).values())) not in shown:
+            yield f"{path}: lacks the row {row.model} {row.tested_on} {row.protocol} as {RESULTS} has it"
+
+
+def other_versions() -> Iterator[str]:
+    version = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    stated = {
+        Path("CITATION.cff"): read_yaml(Path("CITATION.cff"))["version"],
+        VERSIONS: read_json(VERSIONS, VERSIONS_FORMAT)["versions"]["apnealab"],
+    }
+    yield from (
+        f"{path}: has version {found}, and pyproject.toml {version}"
+        for path, found in stated.items()
+        if found != version
+    )

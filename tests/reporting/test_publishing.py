@@ -1,0 +1,54 @@
+"""The checks of the committed reports, on a copy of them. That they pass as committed is for .ci/run to say."""
+
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from publishing.agreement import disagreements, other_versions
+from publishing.readme import README, with_fresh_results
+
+from support import ROOT, edit
+
+UNCHANGED = SimpleNamespace(changed_outputs=list)
+
+
+@pytest.fixture(autouse=True)
+def copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "reports", tmp_path / "reports")
+    for name in ("README.md", "pyproject.toml", "CITATION.cff"):
+        shutil.copy(ROOT / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "fault"),
+    [
+        ("README.md", " ‡ ", " ", "README.md: its results are not those of the reports"),
+        ("reports/metrics.json", '"minutes": 1', '"minutes": 2', "reports/metrics.json: real."),
+        ("reports/nights.csv", ",locked,", ",grouped,", "do not add up to its row"),
+        ("reports/tables/leaderboards.md", "| 0.7", "| 0.8", "leaderboards.md: lacks the row"),
+        ("reports/results.csv", ",tuned again,", ",,", "leaderboards.md: lacks the row"),
+        ("reports/benchmarks.json", '"nsga2_vs_random": ', '"nsga2_vs_random": 1', "benchmarked.json: its figures"),
+    ],
+)
+def test_a_changed_figure_or_a_lost_caveat_is_named(file, old, new, fault):
+    assert fault not in "\n".join(disagreements(UNCHANGED))
+    edit(Path(file), old, new)
+    assert fault in "\n".join(disagreements(UNCHANGED))
+
+
+def test_only_the_reports_are_held_against_the_lock():
+    lock = SimpleNamespace(changed_outputs=lambda: ["data/raw: differs", "reports/index.html: differs"])
+    assert [fault for fault in disagreements(lock) if fault.endswith(": differs")] == ["reports/index.html: differs"]
+
+
+def test_writing_the_readme_restores_its_results_and_keeps_the_rest():
+    fresh = with_fresh_results(README.read_text())
+    assert with_fresh_results(fresh.replace(" ‡ ", " ", 1) + "An addition.") == fresh + "An addition."
+
+
+def test_a_release_has_one_version():
+    edit(Path("pyproject.toml"), '\nversion = "', '\nversion = "9')
+    assert [fault.partition(":")[0] for fault in other_versions()] == ["CITATION.cff", "reports/versions.json"]
