@@ -12,7 +12,7 @@ from apnealab.evaluation.results import read_results
 from apnealab.study.reporting.document import Table
 from apnealab.study.reporting.headlines import on_enough_people
 from apnealab.study.reporting.pages import markdown
-from apnealab.study.reporting.wording import decimal, people, percent, signal_words
+from apnealab.study.reporting.wording import decimal, listed, people, percent, signal_words
 from apnealab.study.workspace import paths
 
 README = Path("README.md")
@@ -38,6 +38,10 @@ def with_fresh_results(readme: str) -> str:
 
 def _table(results: pd.DataFrame) -> Table:
     rows = on_enough_people(results[(results["tested_on"] == DATABASE) & results["model"].isin(MODELS)])
+    if missing := set(MODELS) - set(rows["model"]):
+        raise ApnealabError(
+            f"{README}: its table shows {listed(sorted(missing))}, which results.csv lacks on {DATABASE}"
+        )
     entries = {model: {"model": model} for model in MODELS}
     for protocol in PROTOCOLS:
         for row in rows[rows["protocol"] == protocol].itertuples():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Context, results_table
 from apnealab.evaluation.settings import Bootstrap
+from apnealab.evaluation.splits import Fold
 from apnealab.evaluation.whole_nights import night_agreement
 
 BOOTSTRAP = Bootstrap(seed=0, resamples=200, confidence=0.95)
@@ -55,9 +58,16 @@ def test_a_second_tuning_shows_where_no_graver_caveat_does():
     assert rows["caveat"].tolist() == ["tuned again", "optimistic"]
 
 
+@pytest.mark.parametrize(("learned_from", "caveats"), [("a", "shares people; few people"), ("z", "few people")])
+def test_an_official_split_says_when_it_shares_people(learned_from, caveats):
+    official = replace(experiment("m", 0.8, Protocol.OFFICIAL, "abc"), folds=[Fold("1", ["second night"], list("abc"))])
+    context = Context(False, False, 4, subjects={"second night": learned_from})
+    assert results_table([official], lambda _: context, BOOTSTRAP)["people_caveats"].tolist() == [caveats]
+
+
 def test_under_five_people_are_few():
     rows = table_of(experiment("a", 0.8, people="abcd"), experiment("b", 0.8, people="abcde"))
-    assert rows["size_caveat"].tolist() == ["few people", ""]
+    assert rows["people_caveats"].tolist() == ["few people", ""]
 
 
 def test_a_mean_s_interval_draws_people_and_not_their_nights():

@@ -9,6 +9,8 @@ import pytest
 
 from apnealab.evaluation.experiments import MINUTES, Experiment
 from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.splits import Fold
+from apnealab.search.outcome import Outcome, Pick
 from apnealab.study.reporting.answers import another_lab, best_method, evolution, leak, microcontroller, severity
 from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.papers import papers_chapter
@@ -67,7 +69,7 @@ def test_a_gap_is_also_given_in_minutes_of_a_night():
 
 def test_four_locked_people_give_way_to_everyone_and_the_caveat_comes_along():
     found = ask(best_method, experiment("evolved-1", 1, "locked", people=4), experiment("evolved-1", 0.8))
-    assert "On 6 people of hugcdn, evolved-1 † is the only model, and has a kappa of 0.600" in found.lead
+    assert "On 6 people of hugcdn, evolved-1 † has a kappa of 0.600" in found.lead
     assert [note[:12] for note in found.caveat_notes] == ["† Optimistic"]
 
 
@@ -92,13 +94,13 @@ def test_a_move_to_another_lab(away, verdict, tally):
     worse_at_home = [experiment("svm", 0.7), experiment("svm", 0.5, "cross", "ucddb", "hugcdn")]
     found = ask(another_lab, experiment("lda", 0.9), moved, *worse_at_home)
     assert found.lead.startswith(verdict)
-    assert f"lda goes from 0.800 on hugcdn, where it was trained, to {2 * away - 1:.3f}" in found.lead
+    assert f"lda is 0.800 when it is trained and tested on hugcdn, and {2 * away - 1:.3f}" in found.lead
     assert tally in found.text
 
 
 @pytest.mark.parametrize(
     ("at_random", "verdict"),
-    [(0.9, "It flatters a model."), (0.7, "It does not flatter"), ([1, 0.6] * 3, "It makes no clear difference")],
+    [(0.9, "It flatters"), (0.7, "It does not clearly"), ([1, 0.6] * 3, "It does not clearly")],
 )
 def test_what_a_leak_adds(at_random, verdict):
     found = ask(leak, experiment("lda", 0.8), experiment("lda", at_random, "random-epochs"))
@@ -120,7 +122,7 @@ def test_severity_counts_the_patients_that_it_takes_for_healthy(monkeypatch):
     assert re.search(
         r"apnealab-rr †, misses a night's breathing events per hour by 4.0 \(.*\) .* on 5 people of ucddb", found.lead
     )
-    assert "It puts 4 of 5 nights in the right" in found.text
+    assert "model puts 4 of 5 nights in the right" in found.text
     assert "Of the 4 nights with an AHI of 5 or more, it takes 1 for healthy" in found.text
 
 
@@ -143,7 +145,7 @@ def test_the_8_bit_model_is_set_against_the_full_one(tmp_path, monkeypatch):
         database="hugcdn", apnea=exact["label"], float=exact["probability"], int8=rounded["probability"]
     )
     lead = ask(microcontroller, experiment("lda", 0.8), int8_minutes={"apnealab-rr": minutes}).lead
-    assert "apnealab-rr ‡ takes 12 kB and has a kappa of 0.600" in lead
+    assert "apnealab-rr ‡ has 12 kB of weights and a kappa of 0.600" in lead
     assert "changes its kappa by -0.200" in lead
 
 
@@ -161,3 +163,42 @@ def test_each_paper_gets_its_own_experiment_the_nearest_or_the_reason():
     assert "with vaquerizo ‡, on 6 people of ucddb under grouped" in vaquerizo.lead
     assert chaw.lead.endswith("This study has none of its models.")
     assert hemrajani.lead.endswith("not run: no ECG.")
+
+
+def test_a_better_model_on_fewer_nights_is_not_hidden():
+    lead = ask(best_method, experiment("lda", 0.6, people=9), experiment("apnealab-fusion", 0.9, people=8)).lead
+    assert "on the same nights is apnealab-fusion †, with 0.800" in lead
+
+
+def test_minutes_of_one_class_name_no_winner():
+    healthy = experiment("lda", 0.5)
+    healthy.predictions["label"] = False
+    assert "cannot say" in ask(best_method, healthy).lead
+
+
+def test_the_worst_move_is_the_largest_fall_though_its_interval_is_wide():
+    narrow = experiment("lda", 0.8, "cross", "ucddb", "hugcdn")
+    wide = experiment("lda", [1, 1, 1, 0.5, 0.3, 0.3], "cross", "apnea-ecg", "hugcdn")
+    assert ask(another_lab, experiment("lda", 0.9), narrow, wide).lead.endswith("6 people of apnea-ecg.")
+
+
+def test_one_flattered_model_among_several_is_named():
+    fair = [experiment(model, 0.6) for model in ("lda", "svm", "ann")]
+    leaky = [experiment(model, right, "random-epochs") for model, right in (("lda", 0.6), ("svm", 1), ("ann", 0.6))]
+    assert re.match(r"It clearly flatters 1 of the 3 .* svm § changes by \+0.800", ask(leak, *fair, *leaky).lead)
+
+
+@pytest.mark.parametrize(("people", "pictures"), [(4, 0), (5, 1)])
+def test_a_search_on_few_people_is_not_drawn(people, pictures):
+    pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(people)])])
+    tried = {
+        "candidate": [0],
+        "generation": 1,
+        "status": "ok",
+        "collapsed": False,
+        "multiply_adds": 10,
+        "log_loss": 0.3,
+    }
+    study = study_of(experiment("lda", 0.8), searches={"spo2": Outcome(pd.DataFrame(tried), pd.DataFrame(), pick)})
+    study.params.search.compact["spo2"] = PARAMS.search.compact["spo2"]
+    assert len(evolution.answer(study, study.results).pictures) == pictures

@@ -40,7 +40,7 @@ def test_the_results_hold_each_minute_and_say_what_they_are(finished):
     assert (twofold["nights"], twofold["subjects"], twofold["epochs"], twofold["caveat"]) == (10, 9, 900, "optimistic")
     assert 0.5 < twofold["kappa_low"] < twofold["kappa"] < twofold["kappa_high"]
     assert (cross["data"], cross["epochs"]) == ("simulated", 60)
-    assert (twofold["size_caveat"], cross["size_caveat"]) == ("", "few people")
+    assert (twofold["people_caveats"], cross["people_caveats"]) == ("", "few people")
     for page in [finished / "reports/README.md", *finished.glob("reports/tables/*.md")]:
         assert "Simulated: the nights of sim-psg" in page.read_text()
         assert [

@@ -61,6 +61,7 @@ def evaluate(
         published = database.layout.release.nights
         in_full = min(published.get(signal, len(database.listed)) for signal in experiment.signal.split("+"))
         context = Context(database.simulated, False, len(database.listed) if database.simulated else in_full)
+        context = replace(context, subjects={night.name: night.subject for night in database.listed})
         if not isinstance(method := methods[experiment.model], str):
             return context
         params = published_params()

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from apnealab.cli.extras import require_extra
-from apnealab.cli.options import AsJson, Channel, HourJump, Rate
+from apnealab.cli.options import AsJson, HourJump, Rate
 from apnealab.errors import ApnealabError
 
 ModelName = Annotated[str, Option(help="A shipped model's name, or the file of a `sequence` model of rr.")]
@@ -44,7 +44,7 @@ def simulate(
     files: Annotated[list[Path], Argument(metavar="FILE...", readable=False, help="Any ECG that `score` reads.")],
     as_json: AsJson = False,
     model: ModelName = MODEL,
-    channel: Channel = None,
+    channel: Annotated[str | None, Option(help="The ECG's label, or its position from 1.")] = None,
     rate: Rate = None,
     hour_jump: HourJump = None,
     emulate: Annotated[

@@ -1,5 +1,6 @@
 """What a reader must know before trusting a result. results.csv, the report and the README all take it from here."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,8 +23,9 @@ class Caveat:
 OPTIMISTIC = Caveat("optimistic", "†", "some of these people helped to choose the model's design or settings.")
 RETUNED = Caveat("tuned again", "‡", "the model was changed after an earlier result on these people had been seen.")
 MIXED = Caveat("mixes people", "§", "windows were split at random, so each person was both trained on and tested.")
+SHARED = Caveat("shares people", "‖", "the model learned from other nights of some of these people.")
 FEW_PEOPLE = Caveat("few people", "¶", f"fewer than {FEWEST_PEOPLE} were tested, so the result says little of others.")
-CAVEATS = (OPTIMISTIC, RETUNED, MIXED, FEW_PEOPLE)
+CAVEATS = (OPTIMISTIC, RETUNED, MIXED, SHARED, FEW_PEOPLE)
 
 
 def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool) -> str:
@@ -35,18 +37,21 @@ def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool) ->
     return RETUNED.name if retuned else ""
 
 
-def size_caveat(people: int) -> str:
-    return FEW_PEOPLE.name if people < FEWEST_PEOPLE else ""
+def people_caveats(tested: Collection[str], trained_on: Collection[str] = ()) -> str:
+    """Of who was tested. Both are people of one database."""
+    applies = {SHARED: not set(tested).isdisjoint(trained_on), FEW_PEOPLE: len(set(tested)) < FEWEST_PEOPLE}
+    return "; ".join(caveat.name for caveat, found in applies.items() if found)
 
 
-def marks(*names: str) -> str:
+def marks(*cells: str) -> str:
     """To follow a name or a number, so each has a space before it."""
+    names = {name for cell in cells for name in cell.split("; ")}
     return "".join(f" {caveat.mark}" for caveat in CAVEATS if caveat.name in names)
 
 
 def marks_of(*rows: Any) -> str:
     """Of rows of results.csv."""
-    return marks(*(row.caveat for row in rows), *(row.size_caveat for row in rows))
+    return marks(*(row.caveat for row in rows), *(row.people_caveats for row in rows))
 
 
 def notes_for(text: str) -> list[str]:

@@ -1,8 +1,8 @@
 """results.csv: the one table from which all others are drawn."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -11,11 +11,12 @@ from apnealab.core.files import read_csv
 from apnealab.core.recording import data_kind
 from apnealab.errors import reading
 from apnealab.evaluation.calibration import CALIBRATION, calibration
-from apnealab.evaluation.caveats import exposure_caveat, size_caveat
+from apnealab.evaluation.caveats import exposure_caveat, people_caveats
 from apnealab.evaluation.comparison import best_of, differences
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
 from apnealab.evaluation.intervals import counts_by_subject, intervals
 from apnealab.evaluation.metrics import COUNTS, score
+from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.settings import Bootstrap
 
 KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
@@ -29,7 +30,7 @@ FIRST_COLUMNS = [
     *(f"{rate}_{end}" for rate in WITH_INTERVAL for end in ("low", "high")),
     "best", *(f"{rate}_vs_best{end}" for rate in COMPARED for end in ("", "_low", "_high")),
 ]  # fmt: skip
-COLUMNS = [*FIRST_COLUMNS, *CALIBRATION, "size_caveat"]  # the files of older studies have only the first
+COLUMNS = [*FIRST_COLUMNS, *CALIBRATION, "people_caveats"]  # the files of older studies have only the first
 
 
 Cells = dict[str, object]  # some of a row's, by column
@@ -43,6 +44,7 @@ class Context:
     tuned_on_tested: bool  # whether the tested database's development people chose the model
     nights_in_full: int
     retuned: bool = False  # whether the model was changed after an earlier result of this experiment was seen
+    subjects: Mapping[str, str] = field(default_factory=dict)  # of the tested database, by night
 
 
 def results_table(
@@ -52,16 +54,18 @@ def results_table(
     rows: list[Cells] = []
     contests = defaultdict(list)
     for experiment in experiments:
-        about = _about(experiment, context_of(experiment))
+        context = context_of(experiment)
+        about, learned_from = _about(experiment, context), _people_of_the_learning_set(experiment, context)
         if experiment.status != OK:
             rows.append(about)
         for view in sorted(set(experiment.predictions["view"]), key=lambda view: (view != MINUTES, view)):
             named = about | {"model": str(RowName(experiment.model, view))}
             epochs = experiment.pooled(view)
-            pooled_row = {**named, **_sizes(epochs), **scored_with_intervals(epochs, bootstrap)}
+            pooled_row = {**named, **_sizes(epochs, learned_from), **scored_with_intervals(epochs, bootstrap)}
             rows.append(pooled_row)
             rows += [
-                {**named, "fold": fold, **_sizes(part), **_scored(part)} for fold, part in _folds(experiment, view)
+                {**named, "fold": fold, **_sizes(part, learned_from), **_scored(part)}
+                for fold, part in _folds(experiment, view)
             ]
             if view == MINUTES:
                 same_minutes = (experiment.tested_on, experiment.protocol, frozenset(epochs["night"]))
@@ -95,7 +99,7 @@ def _about(experiment: Experiment, context: Context) -> Cells:
         "data": data_kind(context.simulated),
         "status": experiment.status,
         "caveat": exposure_caveat(experiment.protocol, context.tuned_on_tested, context.retuned),
-        "size_caveat": "",
+        "people_caveats": "",
         "nights_in_full": context.nights_in_full,
         "parameters": experiment.parameters,
     }
@@ -107,11 +111,17 @@ def _folds(experiment: Experiment, view: str) -> list[tuple[str, pd.DataFrame]]:
     return list(chosen.groupby("fold")) if chosen["fold"].nunique() > 1 else []
 
 
-def _sizes(epochs: pd.DataFrame) -> Cells:
+def _people_of_the_learning_set(experiment: Experiment, context: Context) -> set[str]:
+    """Only a publisher's split can hold one person's nights on both sides, without meaning to."""
+    folds = experiment.folds if experiment.protocol is Protocol.OFFICIAL else []
+    return {context.subjects[night] for fold in folds for night in fold.train}
+
+
+def _sizes(epochs: pd.DataFrame, learned_from: set[str]) -> Cells:
     return {
         "nights": epochs["night"].nunique(),
         "subjects": epochs["subject"].nunique(),
-        "size_caveat": size_caveat(epochs["subject"].nunique()),
+        "people_caveats": people_caveats(epochs["subject"].unique(), learned_from),
         "epochs": len(epochs),
         "unscorable": int((~epochs["scorable"]).sum()),
     }
@@ -129,7 +139,7 @@ def _add_comparisons(contest: list[tuple[Cells, pd.DataFrame]], bootstrap: Boots
 
 def read_results(path: Path) -> pd.DataFrame:
     with reading(path, "a table of results"):
-        text = dict.fromkeys([*COLUMNS[: COLUMNS.index("caveat") + 1], "best", "size_caveat"], str)
+        text = dict.fromkeys([*COLUMNS[: COLUMNS.index("caveat") + 1], "best", "people_caveats"], str)
         numbers = {name: [""] for name in COLUMNS if name not in text}
         types = dict.fromkeys(numbers, float) | dict.fromkeys(WHOLE_NUMBERS, "Int64") | text
         results = read_csv(path, dtype=types, na_values=numbers)

@@ -20,7 +20,7 @@ class Retraining(Settings):
 class Pooled(Settings):
     shares: dict[Name, Positive] = {}  # of each epoch, whatever a database's size
     repeats: dict[Name, Count] = {}  # how often an epoch shows each minute of a database
-    design: DesignValues = {}  # these three replace the model's own
+    design: DesignValues = {}  # each key replaces the model's own, as do the recipe and the rate
     recipe: Recipe | None = None
     rate: Count | None = None
     tuned_on: list[Name] = []  # databases whose development people chose these settings

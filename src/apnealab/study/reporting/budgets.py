@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from apnealab.evaluation.caveats import MIXED, OPTIMISTIC
+from apnealab.evaluation.caveats import FEWEST_PEOPLE, MIXED, OPTIMISTIC
 from apnealab.models.cost import multiply_adds
 from apnealab.search.picking import best_by_cost
 from apnealab.search.score import OK
@@ -86,7 +86,14 @@ def candidates_picture(study: Study) -> list[Picture]:
         "The networks that this study's own searches tried, scored on the people set aside for tuning. The first "
         "generation is drawn at random."
     )
-    return [Picture("candidates", caption, _tried(study))] if study.params.search.compact else []
+    searches = [name for name in study.params.search.compact if _development_people(study, name) >= FEWEST_PEOPLE]
+    return [Picture("candidates", caption, _tried(study, searches))] if searches else []
+
+
+def _development_people(study: Study, search: str) -> int:
+    pick = study.searches[search].pick
+    subjects = study.subjects(pick.database)
+    return len({subjects[night] for fold in pick.folds for night in fold.test})
 
 
 def _quality_and_cost(boards: list[pd.DataFrame]) -> Figure:
@@ -106,10 +113,10 @@ def _quality_and_cost(boards: list[pd.DataFrame]) -> Figure:
     return figure
 
 
-def _tried(study: Study) -> Figure:
-    figure, grid = panels(len(study.params.search.compact), size=(4.4, 3.4))
-    for axes, (name, settings) in zip(grid.flat, study.params.search.compact.items(), strict=True):
-        quality, candidates = settings.objectives[0], study.searches[name].candidates
+def _tried(study: Study, searches: list[str]) -> Figure:
+    figure, grid = panels(len(searches), size=(4.4, 3.4))
+    for axes, name in zip(grid.flat, searches, strict=True):
+        quality, candidates = study.params.search.compact[name].objectives[0], study.searches[name].candidates
         trained, front = candidates[candidates["status"] == OK], best_by_cost(candidates, quality)
         first = trained["generation"] == 1
         for part, colour, label in ((trained[first], ORANGE, "first generation"), (trained[~first], GREY, "later")):

@@ -15,11 +15,9 @@ TEXT = (
 
 def device_section(study: Study) -> Section:
     entries = [
-        {"model": model + study.held_out_marks(model, [database], minutes["person"].nunique())}
-        | {"held-out nights of": database}
-        | _compared(minutes)
+        {"model": model + study.held_out_marks(model, minutes)} | {"held-out nights of": database} | _compared(minutes)
         for model, judged in study.int8_minutes.items()
-        for database, minutes in study.with_people(judged).groupby("database", sort=False)
+        for database, minutes in judged.groupby("database", sort=False)
     ]
     return Section("device", "The wearable's 8-bit model beside the full one", TEXT, [Table("", entries)])
 

@@ -48,9 +48,10 @@ class Section:
     @property
     def caveat_notes(self) -> list[str]:
         """They explain every mark that it shows, also in its pictures."""
+        titles = [table.title for table in self.tables]
         cells = [cell for table in self.tables for row in table.rows for cell in row.values()]
         labels = [label.get_text() for picture in self.pictures for label in picture.figure.findobj(Text)]
-        return notes_for(" ".join([self.lead, self.text, *cells, *labels]))
+        return notes_for(" ".join([self.lead, self.text, *titles, *cells, *labels]))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What was compared: a line for each model, database and protocol."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.study.reporting.document import Chapter, Section
 from apnealab.study.reporting.papers import paper_of
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import SIGNALS, counted, listed, people, signal_words
+from apnealab.study.reporting.wording import SIGNALS, counted, listed, paragraphs, people, signal_words
 from apnealab.study.workspace.params import ModelEntry
 
 FAMILIES = {
@@ -49,7 +50,9 @@ def glossary_chapter(study: Study, results: pd.DataFrame) -> Chapter:
         "A name with a slash, such as zleepnet/30s, is that model scored as its paper scores it, and not per minute."
     )
     sections = [
-        Section("models", "Models", signals, terms=_models(study, results), see=["fits"]),
+        Section(
+            "models", "Models", paragraphs([signals], _namesakes(study)), terms=_models(study, results), see=["fits"]
+        ),
         Section(
             "databases", "Databases", "", terms={name: _database(study, name) for name in study.manifests}, see=["data"]
         ),
@@ -62,6 +65,11 @@ def glossary_chapter(study: Study, results: pd.DataFrame) -> Chapter:
         ),
     ]
     return Chapter("compared", "What was compared", "", sections)
+
+
+def _namesakes(study: Study) -> Iterator[str]:
+    for model, plan in study.params.transfer.pooled.items():
+        yield f"A second {model} is made for scoring new nights, from {listed(plan.databases)}."
 
 
 def _models(study: Study, results: pd.DataFrame) -> dict[str, str]:
@@ -100,7 +108,7 @@ def _durations(lengths_s: list[float]) -> str:
 
 def _database(study: Study, name: str) -> str:
     manifest, nights = study.manifests[name], study.nights[name]
-    size = f"{counted(len(nights), 'night')} of {people(nights['subject'].nunique(), study.simulated(name))}"
+    size = f"{counted(len(nights), 'night')} of {people(nights['subject'].nunique())}"
     at_hand = [
         f"{words} for {(nights[signal] > 0).sum()} of {in_full}"
         for signal, words in SIGNALS.items()
@@ -109,4 +117,5 @@ def _database(study: Study, name: str) -> str:
     ]
     used = f"This study uses {listed(at_hand or ['no signal of its'])} nights."
     credit = f" Credit: {manifest.credit.rstrip('.')}." if manifest.credit else ""
-    return f"{manifest.title}, with {size}. {used} {RULES[study.params.label.rules[name]]}{credit}"
+    made_up = " They are simulated." * study.simulated(name)
+    return f"{manifest.title}, with {size}.{made_up} {used} {RULES[study.params.label.rules[name]]}{credit}"

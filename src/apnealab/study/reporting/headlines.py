@@ -16,9 +16,18 @@ AT_HOME = [protocol for protocol in Protocol if protocol.headline and not protoc
 
 
 def on_enough_people(results: pd.DataFrame) -> pd.DataFrame:
-    """With all folds together, and those of real nights first."""
-    rows = results[(results["fold"] == POOLED) & (results["status"] == OK) & results["kappa"].notna()]
+    """With all folds together, and those of real nights first. Minutes of only one class can show nothing."""
+    rows = results[(results["fold"] == POOLED) & (results["status"] == OK)].dropna(
+        subset=["sensitivity", "specificity"]
+    )
     return rows[rows["subjects"] >= FEWEST_PEOPLE].sort_values("data", kind="stable")
+
+
+def cannot_say(needs: str) -> str:
+    return (
+        f"This study cannot say. That takes {needs}, and {FEWEST_PEOPLE} or more tested people who between them have "
+        "both apnea and normal minutes."
+    )
 
 
 def contests(study: Study, results: pd.DataFrame) -> list[pd.DataFrame]:
@@ -43,7 +52,3 @@ def gain(study: Study, minutes: pd.DataFrame, rival: pd.DataFrame) -> dict[str, 
     """Each rate less the rival's, on the nights that both judged."""
     ours, theirs = minutes[minutes["night"].isin(rival["night"])], rival[rival["night"].isin(minutes["night"])]
     return differences(counts_by_subject(ours), counts_by_subject(theirs), study.params.report)
-
-
-def beyond_chance(difference: Estimate) -> bool:
-    return difference.low > 0 or difference.high < 0

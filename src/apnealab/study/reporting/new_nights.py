@@ -8,7 +8,7 @@ import pandas as pd
 
 from apnealab.evaluation.ahi import AhiErrors, ahi_errors, covered, exactly_known, severity_confusion
 from apnealab.evaluation.calibration import reliability
-from apnealab.evaluation.caveats import marks, size_caveat
+from apnealab.evaluation.caveats import marks, marks_of, people_caveats
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import pooled
@@ -39,21 +39,27 @@ def left_out_section(study: Study, results: pd.DataFrame) -> Section:
     )
     text = "Each model for new nights is made again without one database, and tested on all of that one."
     return Section(
-        "left-out", "At a lab that the model never met", text, [Table("", entries, [note])], _reliability(study)
+        "left-out",
+        "At a lab that the model never met",
+        text,
+        [Table("", entries, [note])],
+        _reliability(study, results),
     )
 
 
-def _reliability(study: Study) -> list[Picture]:
-    left_out = [one for one in study.finished() if one.protocol is Protocol.DATABASE_LEFT_OUT]
-    if not (models := list(dict.fromkeys(one.model for one in left_out))):
+def _reliability(study: Study, results: pd.DataFrame) -> list[Picture]:
+    left_out = pooled(results[(results["protocol"] == Protocol.DATABASE_LEFT_OUT) & (results["status"] == OK)])
+    if left_out.empty:
         return []
-    figure, grid = panels(len(models), size=(4.0, 3.8))
-    for axes, model in zip(grid.flat, models, strict=True):
+    figure, grid = panels(left_out["model"].nunique(), size=(4.0, 3.8))
+    for axes, (model, rows) in zip(grid.flat, left_out.groupby("model", sort=False), strict=True):
         axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
-        for experiment in (one for one in left_out if one.model == model):
-            minutes = experiment.pooled()
+        for row in rows.itertuples():
+            minutes = study.experiment(row).pooled()
             bins = reliability(minutes["label"], minutes["probability"])
-            axes.plot(bins["probability"], bins["observed"], marker="o", markersize=3, label=experiment.tested_on)
+            axes.plot(
+                bins["probability"], bins["observed"], marker="o", markersize=3, label=row.tested_on + marks_of(row)
+            )
         axes.set(
             title=model, xlabel="probability", ylabel="share of those minutes with apnea", xlim=(0, 1), ylim=(0, 1)
         )
@@ -66,10 +72,11 @@ def _reliability(study: Study) -> list[Picture]:
 
 
 def ahi_section(study: Study, results: pd.DataFrame) -> Section:
-    errors, coverage, classes = [], [], []
+    errors, classes = [], []
+    coverage: list[dict[str, str]] = []
     for model in study.pooled_models:
-        nights = study.ahi_nights(model)
-        exact = study.with_people(exactly_known(nights))
+        nights = study.with_people(study.ahi_nights(model))
+        exact = exactly_known(nights)
         parts = dict(list(exact.groupby("database", sort=False)))
         if len(parts) > 1:
             parts["all"] = exact
@@ -77,11 +84,12 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
             errors.append(
                 {"model": marked_for_nights(results, model, part), "database": name} | _error_cells(ahi_errors(part))
             )
-        coverage += [{"model": model} | entry for entry in _coverage(nights)]
+        coverage += _coverage(results, model, nights)
         if len(exact):
             confusion = severity_confusion(exact)
             rows = [{"true class": name} | row.astype(str).to_dict() for name, row in confusion.iterrows()]
-            classes.append(Table(f"{model}: the estimated severity class of {len(exact)} nights", rows))
+            title = f"{marked_for_nights(results, model, exact)}: the estimated severity class of {len(exact)} nights"
+            classes.append(Table(title, rows))
     limits = (
         "The limits of agreement are the bias, less and plus 1.96 standard deviations. The ICC is the intraclass "
         "correlation ICC(2,1), which is 1 for perfect agreement. One "
@@ -105,7 +113,7 @@ def marked_for_nights(results: pd.DataFrame, model: str, nights: pd.DataFrame) -
     """A pooled model's name, with the caveats of these nights from databases that it left out."""
     rows = results[(results["model"] == model) & (results["protocol"] == Protocol.DATABASE_LEFT_OUT)]
     caveats = rows.loc[rows["tested_on"].isin(nights["database"]), "caveat"]
-    return model + marks(*caveats, size_caveat(nights["person"].nunique()))
+    return model + marks(*caveats, people_caveats(nights["person"].unique()))
 
 
 def _error_cells(found: AhiErrors) -> dict[str, str]:
@@ -121,11 +129,12 @@ def _error_cells(found: AhiErrors) -> dict[str, str]:
     }
 
 
-def _coverage(nights: pd.DataFrame) -> Iterator[dict[str, str]]:
+def _coverage(results: pd.DataFrame, model: str, nights: pd.DataFrame) -> Iterator[dict[str, str]]:
     for (database, held_out), part in nights.dropna(subset="known_lowest").groupby(
         ["database", "held_out"], sort=False
     ):
         yield {
+            "model": marked_for_nights(results, model, part),
             "database": database,
             "people": PEOPLE[held_out],
             "truth": "AHI" if len(exactly_known(part)) else "only its class",
@@ -182,9 +191,9 @@ def stress_section(study: Study) -> Section:
         used |= {name: ALTERATIONS[name] for name in nights["alteration"].unique()}
         held_out = nights[nights["held_out"].astype(bool)]
         verdicts = stress_verdicts(held_out)
-        tested = study.with_people(held_out).groupby("database")["person"].nunique()
+        marks_on = {name: study.held_out_marks(model, part) for name, part in held_out.groupby("database")}
         rows = [
-            {"database": row.database + study.held_out_marks(model, [row.database], tested[row.database])}
+            {"database": row.database + marks_on[row.database]}
             | _stress_cells(row)
             | _verdict_cells(verdicts, row.database, row.alteration)
             for row in stress_rates(held_out).itertuples()

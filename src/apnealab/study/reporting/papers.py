@@ -16,6 +16,7 @@ from apnealab.study.reporting.leaderboards import beside_a_split_by_person
 from apnealab.study.reporting.published import published_figures, rows_for
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
+    estimate_of,
     marked,
     paragraphs,
     people_tested,
@@ -62,8 +63,8 @@ PAPERS = (
         best_model="vaquerizo",
         tested_on="children of the CHAT trial",
         why_ours_differs=(
-            "Its recordings need an agreement, so we test other people. Few of its children's minutes have apnea: "
-            "calling them all normal would score 92.3%, so kappa is the fairer comparison."
+            "Its recordings need an agreement, and the public databases are of adults. Few of its children's minutes "
+            "have apnea: calling them all normal would score 92.3%, so kappa is the fairer comparison."
         ),
         epochs=50,
     ),
@@ -75,8 +76,8 @@ PAPERS = (
         best_model="zleepnet/30s",
         tested_on="half of the 30-second epochs of private recordings",
         why_ours_differs=(
-            "Its recordings are private, so we test other people. It splits epochs at random, which puts each person "
-            "in both the training and the test set."
+            "Its recordings are private, so we test other people. With less of its data for testing, it reaches up to "
+            "91.56%. It splits epochs by shares and mentions no split by person, so we take its split to be random."
         ),
         epochs=100,
         see=("leakage",),
@@ -89,8 +90,8 @@ PAPERS = (
         best_model="thompson-500/5s",
         tested_on="5-second windows of 35 records of Apnea-ECG",
         why_ours_differs=(
-            "It splits windows at random, so that even the windows of one minute fall on both sides. It tests equal "
-            "numbers of apnea and normal windows, and we test all windows of all records."
+            "It pools the windows of all people before it splits them, so we take its split to be random. It tests "
+            "equal numbers of apnea and normal windows, and we test all windows of all records."
         ),
         epochs=50,
         see=("leakage",),
@@ -144,8 +145,10 @@ def _models_of(study: Study, paper: Paper) -> list[str]:
 
 def _nearest(study: Study, results: pd.DataFrame, paper: Paper, claim: Any) -> Any:
     """The paper's own experiment, or else the best of its models on a main leaderboard, or else any."""
-    same = rows_for(study, on_enough_people(results), claim)
-    models, rows = _models_of(study, paper), pooled(on_enough_people(results))
+    enough = on_enough_people(results)
+    elsewhere = enough[(enough["model"] == claim.model) & (enough["protocol"] == claim.protocol)]
+    same = [*rows_for(study, enough, claim), *elsewhere.itertuples()]
+    models, rows = _models_of(study, paper), pooled(enough)
     in_a_contest = [row for contest in contests(study, results) for row in contest.itertuples() if row.model in models]
     return next(iter([*same, *in_a_contest, *rows[rows["model"].isin(models)].itertuples()]), None)
 
@@ -155,7 +158,7 @@ def _why_none(study: Study, results: pd.DataFrame, paper: Paper) -> str:
     if statuses.empty:
         return "This study has none of its models."
     if (statuses == OK).any():
-        return f"Here its models have no kappa from {FEWEST_PEOPLE} or more people, so only the appendix shows them."
+        return f"Here its models met under {FEWEST_PEOPLE} people, or minutes of one class. The appendix shows them."
     return f"Here its models were {statuses.iloc[0]}."
 
 
@@ -178,7 +181,8 @@ def _remarks(study: Study, results: pd.DataFrame, paper: Paper, claim: Any, row:
     for leaky, fair in beside_a_split_by_person(on_enough_people(results), Protocol.RANDOM_EPOCHS):
         if leaky.Index == row.Index:
             yield f"Split by person, the same model gets {with_interval(fair, 'accuracy', '%')}{marks_of(fair)}."
-    if row.data == "real":
-        published = float(claim.accuracy) / 100
-        place = "below" if published < row.accuracy_low else "above" if published > row.accuracy_high else "inside"
-        yield f"The published accuracy lies {place} our interval."
+    if row.data == "real" and (row.model, row.protocol) == (claim.model, claim.protocol):
+        rate, published = ("kappa", float(claim.kappa)) if claim.kappa else ("accuracy", float(claim.accuracy) / 100)
+        _, low, high = estimate_of(row, rate)
+        place = "below" if published < low else "above" if published > high else "inside"
+        yield f"The published {rate} lies {place} our interval."

@@ -51,7 +51,8 @@ def _summary(study: Study, results: pd.DataFrame) -> str:
 def _how_to_read(study: Study) -> str:
     return (
         "Kappa measures agreement with the scorer: 0 is chance, and 1 is perfect. Brackets hold "
-        f"{study.params.report.confidence:.0%} intervals, from drawing the tested people again and again."
+        f"{study.params.report.confidence:.0%} intervals, from drawing the tested people again and again. "
+        "With under about 20 people they tend to be too narrow."
     )
 
 

@@ -1,6 +1,5 @@
 """All that a finished study holds, as the reports need it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 
 from apnealab.databases.manifest import Manifest, read_manifest
 from apnealab.errors import reading
-from apnealab.evaluation.caveats import exposure_caveat, marks, size_caveat
+from apnealab.evaluation.caveats import RETUNED, marks, people_caveats
 from apnealab.evaluation.experiments import OK, Experiment, RowName, load_experiments
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Context, results_table
@@ -66,20 +65,26 @@ class Study:
                     found[model] = pd.read_parquet(path)
         return found
 
-    def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Adds the `person` of each `database` and `night`. Both then have names that no other database shares."""
-        subjects = {
-            (database, night.night): night.subject
-            for database, nights in self.nights.items()
-            for night in nights.itertuples()
-        }
-        keys = list(zip(table["database"], table["night"], strict=True))
-        return table.assign(person=[f"{key[0]}/{subjects[key]}" for key in keys], night=list(map("/".join, keys)))
+    def subjects(self, database: str) -> dict[str, str]:
+        """By night."""
+        return dict(zip(self.nights[database]["night"], self.nights[database]["subject"], strict=True))
 
-    def held_out_marks(self, model: str, databases: Iterable[str], people: int) -> str:
-        """The caveats of a pooled model's result on people that it held out."""
+    def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Adds the `person` of each `database` and `night`, under a name that no other database shares."""
+        subjects = {database: self.subjects(database) for database in table["database"].unique()}
+        nights = zip(table["database"], table["night"], strict=True)
+        return table.assign(person=[f"{database}/{subjects[database][night]}" for database, night in nights])
+
+    def held_out_marks(self, model: str, held_out: pd.DataFrame) -> str:
+        """The caveats of a pooled model's result on all the nights that it held out of some databases."""
+        tested: set[str] = set()
+        others: set[str] = set()
+        for database, nights in held_out.groupby("database")["night"].agg(set).items():
+            for night, subject in self.subjects(database).items():
+                (tested if night in nights else others).add(f"{database}/{subject}")
+        databases = held_out["database"].unique()
         retuned = any(self.params.report.was_retuned(model, name, Protocol.DATABASE_LEFT_OUT) for name in databases)
-        return marks(exposure_caveat(Protocol.LOCKED, tuned_on_tested=False, retuned=retuned), size_caveat(people))
+        return marks(RETUNED.name if retuned else "", people_caveats(tested, others))
 
     def predictions_folder(self, experiment: Experiment) -> Path:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
@@ -113,6 +118,7 @@ class Study:
             tuned_on_tested=experiment.tested_on in chosen_on,
             nights_in_full=self.nights_in_full(experiment.tested_on, experiment.signal),
             retuned=self.params.report.was_retuned(experiment.model, experiment.tested_on, experiment.protocol),
+            subjects=self.subjects(experiment.tested_on),
         )
 
     def finished(self) -> list[Experiment]:

@@ -64,13 +64,17 @@ def counted(number: int, one: str, several: str = "") -> str:
     return f"{number:,} {one if number == 1 else several or one + 's'}"
 
 
-def people(number: int, simulated: bool = False) -> str:
-    kind = "simulated " * simulated
-    return counted(number, f"{kind}person", f"{kind}people")
+def people(number: int) -> str:
+    return counted(number, "person", "people")
+
+
+def people_of(number: int, databases: Iterable[str], simulated: bool) -> str:
+    """A result is simulated if any nights behind it are, also those that only trained the model."""
+    return f"{people(number)} of {listed(databases)}" + " (a simulated result)" * simulated
 
 
 def people_tested(row: Any) -> str:
-    return f"{people(row.subjects, row.data == 'simulated')} of {row.tested_on}"
+    return people_of(row.subjects, [row.tested_on], row.data == "simulated")
 
 
 def listed(words: Iterable[str], joint: str = "and") -> str:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from apnealab.evaluation.caveats import FEW_PEOPLE, FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import pooled
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import AT_HOME, on_enough_people
+from apnealab.study.reporting.headlines import AT_HOME, cannot_say, on_enough_people
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
     counted,
@@ -47,15 +47,14 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
     rows = pooled(on_enough_people(results))
     remarks = [*_for_new_nights(rows), *_too_few(results)]
     if not (moves := list(_moves(rows))):
-        lead = f"This study cannot say, because no model met {FEWEST_PEOPLE} or more people of a second database."
+        lead = cannot_say("a second database with the signal of the best model")
         return Section(NAME, QUESTION, paragraphs(remarks), lead=lead, see=SEE)
-    worst = min(moves, key=lambda move: (move.away.data, not move.falls, move.away.kappa - move.home.kappa))
-    home, away = worst
+    home, away = min(moves, key=lambda move: (move.away.data, move.away.kappa - move.home.kappa))
     lead = (
-        f"{'Agreement can drop.' if worst.falls else 'No clear drop shows.'} "
-        f"{'At worst, the' if len(moves) > 1 else 'The'} kappa of {home.model} goes from "
-        f"{decimal(home.kappa)}{marks_of(home)} on {home.tested_on}, where it was trained, to "
-        f"{with_interval(away, 'kappa')}{marks_of(away)} on {people_tested(away)}."
+        f"{'Agreement can drop.' if any(move.falls for move in moves) else 'No clear drop shows.'} "
+        f"{'In the worst move, the' if len(moves) > 1 else 'The'} kappa of {home.model} is "
+        f"{decimal(home.kappa)}{marks_of(home)} when it is trained and tested on {home.tested_on}, and "
+        f"{with_interval(away, 'kappa')}{marks_of(away)} when it is trained there and tested on {people_tested(away)}."
     )
     text = paragraphs([_tally(moves), *_remedies(rows, away)], remarks)
     return Section(NAME, QUESTION, text, pictures=[_picture(moves)], lead=lead, see=SEE)
@@ -78,7 +77,8 @@ def _moves(rows: pd.DataFrame) -> Iterator[Move]:
 
 def _tally(moves: list[Move]) -> str:
     return (
-        f"Of {counted(len(moves), 'move')} to another database, kappa is clearly lower after "
+        "For each signal, the model that does best on its own database is moved to the others without retraining. "
+        f"Of {counted(len(moves), 'move')}, kappa is clearly lower after "
         f"{sum(move.falls for move in moves)} and clearly higher after {sum(move.rises for move in moves)}. "
         "Labs differ in their patients and their scoring as well as in their devices."
     )
@@ -103,11 +103,11 @@ def _for_new_nights(rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _too_few(results: pd.DataFrame) -> Iterator[str]:
-    small = pooled(results[(results["protocol"] == Protocol.CROSS) & (results["size_caveat"] == FEW_PEOPLE.name)])
+    small = pooled(results[(results["protocol"] == Protocol.CROSS) & (results["subjects"] < FEWEST_PEOPLE)])
     for signal, rows in small[~small["signal"].str.contains("+", regex=False)].groupby("signal", sort=False):
         yield (
-            f"Models of {signal_words(signal)} met only {listed(map(people_tested, rows.itertuples()))}, which is too "
-            "few to stand here."
+            f"The appendix also tests models of {signal_words(signal)} on "
+            f"{listed(map(people_tested, rows.itertuples()))}, which is too few to stand here."
         )
 
 

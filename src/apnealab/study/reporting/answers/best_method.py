@@ -5,16 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
+from apnealab.evaluation.results import pooled
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import contests
+from apnealab.study.reporting.headlines import AT_HOME, cannot_say, contests, on_enough_people
 from apnealab.study.reporting.papers import paper_of
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
     behind_the_best,
     counted,
     estimate_of,
+    listed,
     marked,
     paragraphs,
     people_tested,
@@ -29,7 +30,7 @@ NIGHT_MINUTES = 480
 
 def answer(study: Study, results: pd.DataFrame) -> Section:
     if not (found := contests(study, results)):
-        lead = f"This study cannot say, because no model was tested on {FEWEST_PEOPLE} or more people of its database."
+        lead = cannot_say(f"a model under {listed(AT_HOME, 'or')}")
         return Section(NAME, QUESTION, "", lead=lead, see=["leaderboards"])
     contest, *elsewhere = found
     best, *rivals = contest.itertuples()
@@ -43,13 +44,14 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
         [about_the_best, flattered, *_against_rivals(study, rivals)],
         [*_by_signal(contest), *map(_on_another_database, elsewhere)],
     )
-    return Section(NAME, QUESTION, text, pictures=[_ranking(contest)], lead=_lead(best, rivals), see=["leaderboards"])
+    lead = " ".join([_lead(best, rivals), *_outsiders(results, contest)])
+    return Section(NAME, QUESTION, text, pictures=[_ranking(contest)], lead=lead, see=["leaderboards"])
 
 
 def _lead(best: Any, rivals: list[Any]) -> str:
     where, kappa = people_tested(best), with_interval(best, "kappa")
     if not rivals:
-        return f"On {where}, {marked(best)} is the only model, and has a kappa of {kappa}."
+        return f"On {where}, {marked(best)} has a kappa of {kappa}. No other model took the same test."
     close = sum(not row.kappa_vs_best_high < 0 for row in rivals)
     others = f"the {len(rivals)} other models" if len(rivals) > 1 else "the other model"
     if close:
@@ -60,10 +62,21 @@ def _lead(best: Any, rivals: list[Any]) -> str:
     return f"On {where}, {marked(best)} agrees best with the scorer, with a kappa of {kappa}. {verdict}"
 
 
+def _outsiders(results: pd.DataFrame, contest: pd.DataFrame) -> Iterator[str]:
+    """A model that met fewer of the database's nights, or met them under another protocol, may yet be better."""
+    rows = pooled(on_enough_people(results))
+    there = rows[(rows["tested_on"] == contest["tested_on"].iloc[0]) & rows["protocol"].isin(AT_HOME)]
+    for row in there[~there["model"].isin(contest["model"])].nlargest(1, "kappa").itertuples():
+        yield (
+            f"The best of the models that cannot be compared on the same nights is {marked(row)}, with "
+            f"{with_interval(row, 'kappa')} on {people_tested(row)} under {row.protocol}."
+        )
+
+
 def _against_rivals(study: Study, rivals: list[Any]) -> Iterator[str]:
     """The nearest of the papers' networks, and the nearest model that is no network."""
     entries = study.params.train.models
-    networks = [row for row in rivals if entries[row.model].recipe]
+    networks = [row for row in rivals if entries[row.model].recipe and not entries[row.model].evolved]
     kinds = {
         "The nearest of the papers' networks": [row for row in networks if paper_of(entries[row.model])],
         "The nearest model without a deep network": [row for row in rivals if not entries[row.model].recipe],

@@ -7,7 +7,7 @@ import pandas as pd
 from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.budgets import candidates_picture
 from apnealab.study.reporting.document import Section
-from apnealab.study.reporting.headlines import beyond_chance, contests, gain, minutes_of
+from apnealab.study.reporting.headlines import contests, gain, minutes_of
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import bracketed, marked, paragraphs, people_tested
 
@@ -34,10 +34,12 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
 
 
 def _against_published_networks(study: Study, results: pd.DataFrame) -> Iterator[str]:
-    """Each pick of the paper's search against a network of fixed design, of the same family and window."""
+    """Each pick of the paper's search against the best network of fixed design, of the same family and window."""
     entries = study.params.train.models
     rows = [row for contest in contests(study, results)[:1] for row in contest.itertuples()]
-    fixed = {(entries[row.model].family, entries[row.model].window): row for row in rows if entries[row.model].design}
+    fixed = {
+        (entries[row.model].family, entries[row.model].window): row for row in rows[::-1] if entries[row.model].design
+    }
     evolved = sorted((row for row in rows if entries[row.model].evolved), key=lambda row: row.model)
     pairs = [
         (row, fixed[kind])
@@ -49,8 +51,9 @@ def _against_published_networks(study: Study, results: pd.DataFrame) -> Iterator
     gains = [gain(study, minutes_of(study, ours), minutes_of(study, theirs))["kappa"] for ours, theirs in pairs]
     yield (
         f"In this study, the paper's search beats the fixed design for the same window by more than chance in "
-        f"{sum(beyond_chance(found) and found.value > 0 for found in gains)} of {len(pairs)} cases, on "
+        f"{sum(found.low > 0 for found in gains)} of {len(pairs)} cases, on "
         f"{people_tested(rows[0])}."
     )
     for (ours, theirs), found in zip(pairs, gains, strict=True):
         yield f"The kappa of {marked(ours)} less that of {marked(theirs)} is {bracketed(found, sign='+')}."
+    yield "Such a pair may also differ in its sampling rate and its training."

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.experiments import MINUTES, RowName
 from apnealab.evaluation.intervals import Estimate
 from apnealab.evaluation.protocols import Protocol
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import beyond_chance, gain, minutes_of, on_enough_people
+from apnealab.study.reporting.headlines import cannot_say, gain, minutes_of, on_enough_people
 from apnealab.study.reporting.leaderboards import beside_a_split_by_person
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import bracketed, paragraphs, people_tested, percent
@@ -21,9 +21,9 @@ SPLITS = {Protocol.RANDOM_EPOCHS: "windows split at random", Protocol.OFFICIAL: 
 TEXT = (
     "A split leaks if one person is on both sides of it, because a model can then learn to recognise the sleeper. "
     "Each figure sets a model against itself under a split by person, on the same nights. It holds for that model "
-    "and signal alone."
+    "and signal alone, and the two splits may leave it different amounts of data to learn from."
 )
-OFFICIAL = "The official split leaks through other nights of the same people. Its training set also has another size."
+OFFICIAL = "The official split leaks through other nights of the same people."
 
 
 class Leak(NamedTuple):
@@ -33,13 +33,14 @@ class Leak(NamedTuple):
 
     @property
     def model(self) -> str:
-        return str(self.leaky.model) + marks_of(self.leaky, self.fair)
+        return RowName.parse(self.leaky.model).model + marks_of(self.leaky, self.fair)
 
     def sentence(self) -> str:
         kappa, accuracy = bracketed(self.gains["kappa"], sign="+"), bracketed(self.gains["accuracy"], percent, "+")
+        scored = "" if RowName.parse(self.leaky.model).view == MINUTES else ", scored as its paper does,"
         return (
-            f"With {SPLITS[self.leaky.protocol]}, the kappa of {self.model} changes by {kappa} and its accuracy by "
-            f"{accuracy} points, on {people_tested(self.leaky)}."
+            f"With {SPLITS[self.leaky.protocol]}, the kappa of {self.model}{scored} changes by {kappa} and its "
+            f"accuracy by {accuracy} points, on {people_tested(self.leaky)}."
         )
 
 
@@ -48,17 +49,25 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
     by_split = {protocol: list(_leaks(study, rows, protocol)) for protocol in SPLITS}
     leaks = [leak for found in by_split.values() for leak in found]
     if not leaks:
-        lead = f"This study cannot say, because no model met {FEWEST_PEOPLE} or more people under both kinds of split."
+        lead = cannot_say("one model under random-epochs or official, and under twofold or grouped")
         return Section(NAME, QUESTION, "", lead=lead, see=["leakage"])
-    first, *others = (_median(found) for found in by_split.values() if found)
-    change = first.gains["kappa"]
-    verdict = "It makes no clear difference here."
-    if beyond_chance(change):
-        verdict = "It flatters a model." if change.value > 0 else "It does not flatter a model here."
-    several = "Where several models were tested, these sentences name the middle one." * (len(leaks) > 1 + len(others))
-    milder = [OFFICIAL] if by_split[Protocol.OFFICIAL] else []
-    text = paragraphs([TEXT, several], milder + [leak.sentence() for leak in others])
-    return Section(NAME, QUESTION, text, [], [_picture(leaks)], lead=f"{verdict} {first.sentence()}", see=["leakage"])
+    first, *others = (found for found in by_split.values() if found)
+    about_official = [OFFICIAL] if by_split[Protocol.OFFICIAL] else []
+    text = paragraphs([TEXT], about_official + [_largest(found) for found in others])
+    lead = f"{_verdict(first)} {_largest(first)}"
+    return Section(NAME, QUESTION, text, [], [_picture(leaks)], lead=lead, see=["leakage"])
+
+
+def _verdict(leaks: list[Leak]) -> str:
+    flattered = sum(leak.gains["kappa"].low > 0 for leak in leaks)
+    if len(leaks) > 1:
+        return f"It clearly flatters {flattered} of the {len(leaks)} models that were tested."
+    return f"It {'flatters' if flattered else 'does not clearly flatter'} the model that was tested."
+
+
+def _largest(leaks: list[Leak]) -> str:
+    sentence = max(leaks, key=lambda leak: leak.gains["kappa"].value).sentence()
+    return sentence + " No other gains more." * (len(leaks) > 1)
 
 
 def _leaks(study: Study, rows: pd.DataFrame, protocol: Protocol) -> Iterator[Leak]:
@@ -69,10 +78,6 @@ def _leaks(study: Study, rows: pd.DataFrame, protocol: Protocol) -> Iterator[Lea
     by_model = {(RowName.parse(leaky.model).model, leaky.tested_on): (leaky, fair) for leaky, fair in pairs}
     for leaky, fair in by_model.values():
         yield Leak(leaky, fair, gain(study, minutes_of(study, leaky), minutes_of(study, fair)))
-
-
-def _median(leaks: list[Leak]) -> Leak:
-    return sorted(leaks, key=lambda leak: leak.gains["kappa"].value)[len(leaks) // 2]
 
 
 def _picture(leaks: list[Leak]) -> Picture:

@@ -10,14 +10,14 @@ from apnealab.evaluation.metrics import rates
 from apnealab.study.reporting import budgets
 from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.document import Section
-from apnealab.study.reporting.headlines import contests, gain
+from apnealab.study.reporting.headlines import cannot_say, contests, gain
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
     behind_the_best,
     bracketed,
     marked,
     paragraphs,
-    people,
+    people_of,
     people_tested,
     percent,
     signal_words,
@@ -32,7 +32,7 @@ PICO_RAM_KB, PICO_CYCLES_PER_MINUTE = 264, 125e6 * 60
 def answer(study: Study, results: pd.DataFrame) -> Section:
     boards = budgets.boards_with_picks(study, contests(study, results))
     findings = [*_in_8_bits(study), *map(_cheapest_pick, boards)]
-    lead, *others = findings or [f"This study cannot say, because no small model met {FEWEST_PEOPLE} or more people."]
+    lead, *others = findings or [cannot_say("the wearable's model, or a pick of our search under locked or official")]
     text = paragraphs([_on_the_emulator()], others)
     return Section(NAME, QUESTION, text, pictures=budgets.cost_picture(boards), lead=lead, see=["device", "budgets"])
 
@@ -46,11 +46,12 @@ def _in_8_bits(study: Study) -> Iterator[str]:
         rounded, exact = (named.assign(probability=minutes[form]) for form in ("int8", "float"))
         counts, databases = counts_by_subject(rounded), minutes["database"].unique()
         kappa = Estimate(float(rates(counts.sum())["kappa"]), *intervals(counts, study.params.report)["kappa"])
+        simulated = study.simulated(*study.params.transfer.pooled[model].databases)
         kilobytes = (paths.device(model) / paths.INT8_WEIGHTS).stat().st_size / 1000
-        name, change = model + study.held_out_marks(model, databases, tested), gain(study, rounded, exact)["kappa"]
+        name, change = model + study.held_out_marks(model, judged), gain(study, rounded, exact)["kappa"]
         yield (
-            f"Rounded to 8-bit numbers, the wearable's {name} takes {kilobytes:.0f} kB and has a kappa of "
-            f"{bracketed(kappa)}, on held-out nights of {people(tested, study.simulated(*databases))}. The rounding "
+            f"Rounded to 8-bit numbers, the wearable's {name} has {kilobytes:.0f} kB of weights and a kappa of "
+            f"{bracketed(kappa)}, on held-out nights of {people_of(tested, databases, simulated)}. The rounding "
             f"changes its kappa by {bracketed(change, sign='+')}."
         )
 
@@ -68,7 +69,7 @@ def _on_the_emulator() -> str:
     device = read_benchmarked().device
     return (
         "In apnealab's benchmark on an emulated Raspberry Pi Pico, the firmware with the shipped model of heartbeats "
-        f"needs {device.ram_bytes / 1000:.0f} of its {PICO_RAM_KB} kB of memory and "
+        f"needs {device.ram_bytes / 1000:.0f} of its {PICO_RAM_KB} kB of RAM and "
         f"{device.cycles_per_minute / PICO_CYCLES_PER_MINUTE:.1%} of one core. A device must call a minute before it "
         f"has seen most of the window, so in a simulation it gets {percent(device.live_accuracy)}% of Apnea-ECG's test "
         f"minutes right, against {percent(device.offline_accuracy)}% on a computer. No real board has been tried."

@@ -10,7 +10,7 @@ from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.intervals import mean_over_people
 from apnealab.evaluation.whole_nights import night_agreement, night_counts
 from apnealab.study.reporting.document import Section
-from apnealab.study.reporting.headlines import contests, minutes_of
+from apnealab.study.reporting.headlines import AT_HOME, cannot_say, contests, minutes_of
 from apnealab.study.reporting.new_nights import bland_altman, marked_for_nights
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
@@ -18,7 +18,7 @@ from apnealab.study.reporting.wording import (
     listed,
     marked,
     paragraphs,
-    people,
+    people_of,
     people_tested,
     signal_words,
     tenths,
@@ -26,9 +26,9 @@ from apnealab.study.reporting.wording import (
 
 NAME, QUESTION = "severity", "How well is a night's severity told?"
 SEE = ["ahi", "per-night"]
-AHI = (
-    "That number is the apnea-hypopnea index (AHI), which defines severity. For this test, the model is made again "
-    "without the night's database."
+METHOD = (
+    "For this test, the model is made again without the night's database. One factor, from apnea minutes to events, "
+    "still comes from the scoring of all databases. An estimate from SpO2 also counts the dips in it."
 )
 
 
@@ -38,30 +38,42 @@ class Finding(NamedTuple):
 
 
 def answer(study: Study, results: pd.DataFrame) -> Section:
-    known = {model: study.with_people(exactly_known(study.ahi_nights(model))) for model in study.pooled_models}
-    enough = [model for model, nights in known.items() if nights["person"].nunique() >= FEWEST_PEOPLE]
-    enough.sort(key=lambda model: -len(known[model]))
+    known = {model: _with_a_known_ahi(study, model) for model in study.pooled_models}
+    enough = sorted((model for model, nights in known.items() if len(nights)), key=lambda model: -len(known[model]))
     findings = [_of_the_ahi(study, results, model, known[model]) for model in enough]
     findings += [_of_apnea_minutes(study, next(contest.itertuples())) for contest in contests(study, results)[:1]]
     if not findings:
-        lead = f"This study cannot say, because no model judged whole nights of {FEWEST_PEOPLE} or more people."
+        lead = cannot_say(f"a model under {listed(AT_HOME, 'or')}")
         return Section(NAME, QUESTION, "", lead=lead, see=SEE)
     first, *others = findings
-    text = paragraphs([AHI if enough else "", first.details], *others)
+    too_few = [
+        f"For {model}, no database that it left out has {FEWEST_PEOPLE} people with a known AHI."
+        for model in known
+        if model not in enough
+    ]
+    text = paragraphs([first.details], [METHOD if enough else "", *too_few], *others)
     pictures = bland_altman({model: known[model] for model in enough})
     return Section(NAME, QUESTION, text, pictures=pictures, lead=first.headline, see=SEE)
+
+
+def _with_a_known_ahi(study: Study, model: str) -> pd.DataFrame:
+    nights = study.with_people(exactly_known(study.ahi_nights(model)))
+    return nights[nights.groupby("database")["person"].transform("nunique") >= FEWEST_PEOPLE]
 
 
 def _of_the_ahi(study: Study, results: pd.DataFrame, model: str, nights: pd.DataFrame) -> Finding:
     signal = results.loc[results["model"] == model, "signal"].iloc[0]
     miss = mean_over_people((nights["estimate"] - nights["known"]).abs(), nights["person"], study.params.report)
     errors, patients = ahi_errors(nights), nights[nights["known"] >= MILD]
-    tested = people(nights["person"].nunique(), study.simulated(*nights["database"].unique()))
+    databases = nights["database"].unique()
+    tested = people_of(
+        nights["person"].nunique(), databases, study.simulated(*study.params.transfer.pooled[model].databases)
+    )
     return Finding(
         f"The model that scores new nights from {signal_words(signal)}, {marked_for_nights(results, model, nights)}, "
-        f"misses a night's breathing events per hour by {bracketed(miss, tenths)} on average, on {tested} of "
-        f"{listed(nights['database'])}.",
-        f"It puts {errors.same_class} of {errors.nights} nights in the right one of four classes of severity. Of the "
+        f"misses a night's breathing events per hour by {bracketed(miss, tenths)} on average, on {tested}.",
+        "That number is the apnea-hypopnea index (AHI), which has four classes of severity. "
+        f"The model puts {errors.same_class} of {errors.nights} nights in the right one. Of the "
         f"{len(patients)} nights with an AHI of {MILD} or more, it takes {(patients['estimate'] < MILD).sum()} for "
         "healthy ones.",
     )
