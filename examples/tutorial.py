@@ -39,7 +39,7 @@ mine = make_pipeline(FunctionTransformer(swings), StandardScaler(), LogisticRegr
 rows = apnealab.evaluate(
     {"mine": mine, "lda": "lda"}, database, protocol="locked", signals=["spo2"], rate=1, window_s=180
 )
-print(rows[["model", "subjects", "epochs", "kappa", "kappa_low", "kappa_high", "kappa_vs_best"]].round(3))
+print(rows[["model", "subjects", "epochs", "kappa", "kappa_low", "kappa_high", "kappa_vs_best_high"]].round(3))
 
 samples, minutes = apnealab.cut_windows(database, signals=["spo2"], rate=1, window_s=180)
 development = minutes[~minutes["locked"]]
