@@ -120,6 +120,7 @@ def test_the_wrong_file_of_keys_is_named_and_not_quoted(keys, tmp_path):
         DeviceKeys.new().write(tmp_path / "device.json")
 
 
+@pytest.mark.slow
 def test_one_command_runs_the_whole_chain(host, tmp_path):
     assert "simulated" in run("apnealab", "wearable", "demo", "my demo", cwd=tmp_path).stdout
     row = pd.read_csv(tmp_path / "my demo" / "results.csv").set_index("fold").loc["all"]

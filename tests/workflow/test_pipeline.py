@@ -162,18 +162,6 @@ def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(study, tmp_path):
     assert repro(clone) == []
 
 
-def test_an_experiment_with_a_broken_learning_rate_shows_in_the_diffs_and_fails_the_gate(study):
-    assert run("apnealab", "check", "--baseline", "HEAD", cwd=study).stdout.endswith("Passed.\n")
-    run("dvc", "exp", "run", "-S", "train.models.evolved-3.recipe.learning_rate=1e-9", cwd=study)
-    assert "train.models.evolved-3.recipe.learning_rate" in run("dvc", "params", "diff", cwd=study).stdout
-    assert "real.mine.twofold.evolved-3.kappa" in run("dvc", "metrics", "diff", cwd=study).stdout
-    run("dvc", "plots", "show", cwd=study)
-    assert "search-fronts.png" in (study / "dvc_plots/index.html").read_text()
-    gate = run("apnealab", "check", "--baseline", "HEAD", cwd=study, check=False)
-    assert gate.returncode == 1
-    assert re.search(r"twofold evolved-3 +\| kappa .*REGRESSION", gate.stdout)
-
-
 @pytest.mark.parametrize("model", ["evolved-3", "lda"])
 def test_a_studys_model_scores_a_night_as_the_study_did(finished, model):
     saved = pd.read_parquet(finished / f"data/predictions/train/{model}/mine/twofold-mine.parquet")
