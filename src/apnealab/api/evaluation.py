@@ -60,13 +60,14 @@ def evaluate(
     def context_of(experiment: Experiment) -> Context:
         published = database.layout.release.nights
         in_full = min(published.get(signal, len(database.listed)) for signal in experiment.signal.split("+"))
-        context = Context(database.simulated, False, len(database.listed) if database.simulated else in_full)
-        context = replace(context, subjects={night.name: night.subject for night in database.listed})
-        if not isinstance(method := methods[experiment.model], str):
-            return context
-        params = published_params()
-        retuned = params.report.was_retuned(method, database.name, chosen)
-        return replace(context, tuned_on_tested=database.name in params.chosen_on(method), retuned=retuned)
+        method = methods[experiment.model]
+        return Context(
+            simulated=database.simulated,
+            tuned_on_tested=isinstance(method, str) and database.name in published_params().chosen_on(method),
+            nights_in_full=len(database.listed) if database.simulated else in_full,
+            retuned=isinstance(method, str) and published_params().report.was_retuned(method, database.name, chosen),
+            subjects={night.name: night.subject for night in database.listed},
+        )
 
     return results_table([run() for run in runs], context_of, STUDY_BOOTSTRAP)
 

@@ -83,7 +83,8 @@ def _against_rivals(study: Study, rivals: list[Any]) -> Iterator[str]:
     }
     if not any(kinds.values()):
         kinds = {"The runner-up": rivals}
-    for kind, (row, *_) in ((kind, rows) for kind, rows in kinds.items() if rows):
+    nearest = {kind: rows[0] for kind, rows in kinds.items() if rows}
+    for kind, row in nearest.items():
         wrong = round(-NIGHT_MINUTES * row.accuracy_vs_best)
         minutes = counted(abs(wrong), "more minute" if wrong > 0 else "fewer minute") if wrong else "as many minutes"
         yield (

@@ -22,8 +22,7 @@ METHOD = (
 def answer(study: Study, results: pd.DataFrame) -> Section:
     measured = read_benchmarked().evolution
     ratios = measured.ratio_by_seed
-    ahead = sum(ratio > 1 for ratio in ratios)
-    verdict = "Yes" if ahead == len(ratios) else "Not reliably"
+    verdict = "Yes" if min(ratios) > 1 else "Not reliably"
     lead = (
         f"{verdict}, in apnealab's benchmark on the heartbeats of Apnea-ECG. Evolution scores {measured.ratio:.2f} "
         f"times as high as random sampling there, and from {min(ratios):.2f} to {max(ratios):.2f} times over "
