@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import compress, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -57,13 +57,10 @@ class TableStart:
         units = [""] * width
         if len(first) == 2 and _holds_units(first[0][1]):
             units = first.pop(0)[1]
-        blocks, lines = [], [np.empty(0, np.int32)]
-        while block := [*first, *islice(rows, BLOCK_CELLS // width)]:
-            first = []
-            lines.append(np.array([line for line, _ in block], np.int32))
-            blocks.append([_packed(column) for column in zip(*(row for _, row in block), strict=True)])
-        packed = [CELL_END.join(block[place] for block in blocks) for place in range(width)]
-        table = Table(self.path, self.header, units, packed, np.concatenate(lines))
+        blocks = list(_packed_blocks(chain(first, rows), width))
+        packed = [CELL_END.join(columns[place] for _, columns in blocks) for place in range(width)]
+        lines = np.concatenate([np.empty(0, np.int32), *(lines for lines, _ in blocks)])
+        table = Table(self.path, self.header, units, packed, lines)
         if width == 1 and len(table.lines) > 2 and not any(table.column(0)[1::2]):  # double-spaced
             return table.only([row % 2 == 0 for row in range(len(table.lines))])
         return table
@@ -86,6 +83,18 @@ class TableStart:
             if not (len(row) == 1 < width and count > 2):
                 yield held
                 held = None
+
+
+def _packed_blocks(rows: Iterator[tuple[int, list[str]]], width: int) -> Iterator[tuple[np.ndarray, list[str]]]:
+    """Each block's lines and columns. No row is kept as a list, since the garbage collector would visit them all."""
+    while True:
+        lines, cells = [], []
+        for line, row in islice(rows, BLOCK_CELLS // width):
+            lines.append(line)
+            cells += row
+        if not lines:
+            return
+        yield np.array(lines, np.int32), [_packed(cells[place::width]) for place in range(width)]
 
 
 def _packed(cells: Sequence[str]) -> str:
