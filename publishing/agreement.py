@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
+
 from apnealab.core.files import read_csv, read_json, read_yaml
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.results import pooled, read_results
@@ -29,9 +31,11 @@ ROUNDING = 1.5e-6  # metrics.json has six decimals, and results.csv six digits
 def disagreements(lock: Lock) -> Iterator[str]:
     yield from (fault for fault in lock.changed_outputs() if fault.startswith(f"{paths.REPORTS}/"))
     yield from rates_against_counts()
-    yield from _metrics()
-    yield from _nights()
-    yield from _leaderboards()
+    results = read_results(RESULTS)
+    yield from _metrics(results)
+    scored = pooled(results).dropna(subset="epochs")
+    yield from _nights(scored)
+    yield from _leaderboards(scored)
     readme = README.read_text(encoding="utf-8")
     if readme != with_fresh_results(readme):
         yield f"{README}: its results are not those of the reports; {REMEDY}"
@@ -43,9 +47,9 @@ def quoted_benchmarks() -> benchmarked.Benchmarked:
     return benchmarked.quoted_from(read_json(BENCHMARKS, newest_format=1))
 
 
-def _metrics() -> Iterator[str]:
+def _metrics(results: pd.DataFrame) -> Iterator[str]:
     with TemporaryDirectory() as folder:
-        write_metrics(again := Path(folder, "metrics.json"), read_results(RESULTS))
+        write_metrics(again := Path(folder, "metrics.json"), results)
         expected = gate.read_metrics(again)
     stored = gate.read_metrics(path := paths.REPORTS / "metrics.json")
     for key in sorted(stored | expected):
@@ -53,18 +57,18 @@ def _metrics() -> Iterator[str]:
             yield f"{path}: {'.'.join(key)} is {stored.get(key)}, and {RESULTS} gives {expected.get(key)}"
 
 
-def _nights() -> Iterator[str]:
+def _nights(scored: pd.DataFrame) -> Iterator[str]:
     summed = read_csv(path := paths.REPORTS / "nights.csv").groupby(EXPERIMENT)[COUNTS].sum().to_dict("index")
-    expected = pooled(read_results(RESULTS)).dropna(subset="epochs").set_index(EXPERIMENT)[COUNTS].to_dict("index")
+    expected = scored.set_index(EXPERIMENT)[COUNTS].to_dict("index")
     for experiment in sorted(summed | expected):
         if summed.get(experiment) != expected.get(experiment):
             yield f"{path}: the nights of {' '.join(experiment)} do not add up to its row of {RESULTS}"
 
 
-def _leaderboards() -> Iterator[str]:
+def _leaderboards(scored: pd.DataFrame) -> Iterator[str]:
     lines = (path := paths.REPORTS / "tables" / "leaderboards.md").read_text(encoding="utf-8").splitlines()
     shown = {tuple(cell.strip() for cell in line.strip("|").split("|")) for line in lines}
-    for row in pooled(read_results(RESULTS)).dropna(subset="epochs").itertuples():
+    for row in scored.itertuples():
         if tuple(map(plain, leaderboard_entry(row).values())) not in shown:
             yield f"{path}: lacks the row {row.model} {row.tested_on} {row.protocol} as {RESULTS} has it"
 

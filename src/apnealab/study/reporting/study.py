@@ -69,19 +69,23 @@ class Study:
         """By night."""
         return dict(zip(self.nights[database]["night"], self.nights[database]["subject"], strict=True))
 
+    def people(self, database: str) -> dict[str, str]:
+        """By night, under names that no other database shares."""
+        return {night: f"{database}/{subject}" for night, subject in self.subjects(database).items()}
+
     def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Adds the `person` of each `database` and `night`, under a name that no other database shares."""
-        subjects = {database: self.subjects(database) for database in table["database"].unique()}
+        """Adds the `person` of each `database` and `night`."""
+        people = {database: self.people(database) for database in table["database"].unique()}
         nights = zip(table["database"], table["night"], strict=True)
-        return table.assign(person=[f"{database}/{subjects[database][night]}" for database, night in nights])
+        return table.assign(person=[people[database][night] for database, night in nights])
 
     def held_out_marks(self, model: str, held_out: pd.DataFrame) -> str:
         """The caveats of a pooled model's result on all the nights that it held out of some databases."""
         tested: set[str] = set()
         others: set[str] = set()
         for database, nights in held_out.groupby("database")["night"].agg(set).items():
-            for night, subject in self.subjects(database).items():
-                (tested if night in nights else others).add(f"{database}/{subject}")
+            for night, person in self.people(database).items():
+                (tested if night in nights else others).add(person)
         databases = held_out["database"].unique()
         retuned = any(self.params.report.was_retuned(model, name, Protocol.DATABASE_LEFT_OUT) for name in databases)
         return marks(RETUNED.name if retuned else "", people_caveats(tested, others))

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from apnealab.evaluation.caveats import FEWEST_PEOPLE
-from apnealab.evaluation.intervals import Estimate, counts_by_subject, intervals
-from apnealab.evaluation.metrics import rates
+from apnealab.evaluation.results import scored_with_intervals
 from apnealab.study.reporting import budgets
 from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.document import Section
@@ -44,15 +43,14 @@ def _in_8_bits(study: Study) -> Iterator[str]:
             continue
         named = minutes.assign(label=minutes["apnea"], subject=minutes["person"])
         rounded, exact = (named.assign(probability=minutes[form]) for form in ("int8", "float"))
-        counts, databases = counts_by_subject(rounded), minutes["database"].unique()
-        kappa = Estimate(float(rates(counts.sum())["kappa"]), *intervals(counts, study.params.report)["kappa"])
+        scored, databases = pd.Series(scored_with_intervals(rounded, study.params.report)), minutes["database"].unique()
         simulated = study.simulated(*study.params.transfer.pooled[model].databases)
         kilobytes = (paths.device(model) / paths.INT8_WEIGHTS).stat().st_size / 1000
         name, change = model + study.held_out_marks(model, judged), gain(study, rounded, exact)["kappa"]
         yield (
             f"Rounded to 8-bit numbers, the wearable's {name} has {kilobytes:.0f} kB of weights and a kappa of "
-            f"{bracketed(kappa)}, on held-out nights of {people_of(tested, databases, simulated)}. The rounding "
-            f"changes its kappa by {bracketed(change, sign='+')}."
+            f"{with_interval(scored, 'kappa')}, on held-out nights of {people_of(tested, databases, simulated)}. "
+            f"The rounding changes its kappa by {bracketed(change, sign='+')}."
         )
 
 
