@@ -69,6 +69,14 @@ def test_a_night_comes_back_as_it_was_sampled_and_a_missing_chunk_is_a_gap(clini
         clinic.clinician.add_scoring(patient.night(), calls_path)
 
 
+def test_a_scoring_that_is_not_understood_is_named_whole_and_without_a_studys_settings(clinic, tmp_path):
+    patient = clinic.enrol("care")
+    patient.upload(patient.chunks())
+    (file := tmp_path / "night 1. If in doubt.csv").write_text("onset,duration,type\n100,20,Apnea or not\n")
+    with pytest.raises(ApnealabError, match=r"in doubt\.csv: 'Apnea or not' may .* not understood; give a table"):
+        clinic.clinician.add_scoring(patient.night(), file)
+
+
 def test_bad_chunks_are_refused_each_with_its_reason(clinic):
     patient, other = clinic.enrol("care"), clinic.enrol("care")
     first, second, *_ = patient.chunks()

@@ -18,6 +18,7 @@ from apnealab.errors import ApnealabError
 from apnealab.formats.channels import UNKNOWN_DATE
 from apnealab.formats.events.alignment import Span
 from apnealab.formats.events.any_format import read_marks
+from apnealab.formats.events.marks import NeedsSettingError
 from apnealab.formats.events.selection import Selection
 from apnealab.wearable.http import Hospital
 from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey
@@ -83,8 +84,8 @@ class Clinician:
             )
         try:
             scoring, _ = selection.scoring(found, Span(UNKNOWN_DATE, opened.length * CHUNK_S))
-        except ApnealabError as error:  # its advice names settings that only a study has
-            cause = re.split(r"[.;] (?:List it|If|if)", str(error))[0]
+        except ApnealabError as error:
+            cause = error.cause if isinstance(error, NeedsSettingError) else error
             raise ApnealabError(f"{cause}; give a table of onset, duration and type, in seconds") from error
         events = [(event.onset_s, event.duration_s) for event in scoring.events]
         text = json.dumps({"format": 1, "events": events, "chunks": list(opened.contents)})

@@ -9,7 +9,7 @@ import numpy as np
 from apnealab.core.recording import Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.channels import UNKNOWN_DATE
-from apnealab.formats.events.marks import Marks
+from apnealab.formats.events.marks import Marks, NeedsSettingError
 from apnealab.formats.stamps import DAY_S
 
 Alignment = Literal["clocks", "time-of-day", "starts"]
@@ -50,9 +50,9 @@ def align(found: Marks, recording: Span, how: Alignment) -> Aligned:
         if found.may_count_from_the_recording:
             return Aligned(found.marks)
         clockless = "the recording" if start == UNKNOWN_DATE else "it"
-        raise ApnealabError(
-            f"{found.path}: its onsets count from its own start, and {clockless} has no clock to match that by. "
-            "If the two start together, set --align: starts"
+        raise NeedsSettingError(
+            f"{found.path}: its onsets count from its own start, and {clockless} has no clock to match that by",
+            "If the two start together, set --align: starts",
         )
     shift_s = (found.origin - start).total_seconds()
     if how == "time-of-day" or not (_is_dated(start) and _is_dated(found.origin)):
@@ -66,8 +66,10 @@ def _align_stamps(found: Marks, midnight: datetime, recording: Span, how: Alignm
     start, as_elapsed = recording.start, found.may_count_from_the_recording
     as_elapsed = as_elapsed and all(recording.holds(one.onset_s) for one in found.marks)
     if start is None or start == UNKNOWN_DATE:
-        advice = "; if they are times since its start, set --align: starts" if as_elapsed else ""
-        raise ApnealabError(f"{found.path}: has times on a clock, and the recording has no clock to match{advice}")
+        cause = f"{found.path}: has times on a clock, and the recording has no clock to match"
+        if as_elapsed:
+            raise NeedsSettingError(cause, "If they are times since its start, set --align: starts")
+        raise ApnealabError(cause)
     by_dates = how == "clocks" and _is_dated(start)
     if by_dates and found.dates and not any(timedelta(-1) <= start - date < timedelta(2) for date in found.dates):
         raise _other_night(found, f"is of {min(found.dates):%Y-%m-%d}", start)
@@ -78,9 +80,9 @@ def _align_stamps(found: Marks, midnight: datetime, recording: Span, how: Alignm
         raise _other_night(found, f"starts on {midnight:%Y-%m-%d}", start)
     if as_elapsed and start.time() != time():
         also = "as well as times on its clock" if all(map(recording.holds, onsets_s)) else "and do not fit its clock"
-        raise ApnealabError(
-            f"{found.path}: its times may count from the recording's start, {also}. If they do, set --align: starts; "
-            "if not, write them with their dates"
+        raise NeedsSettingError(
+            f"{found.path}: its times may count from the recording's start, {also}",
+            "If they do, set --align: starts; if not, write them with their dates",
         )
     marks = [replace(one, onset_s=float(onset_s)) for one, onset_s in zip(found.marks, onsets_s, strict=True)]
     return Aligned(marks, by_clocks=True)
@@ -99,7 +101,7 @@ def _is_dated(moment: datetime) -> bool:
 
 
 def _other_night(found: Marks, when: str, start: datetime) -> ApnealabError:
-    return ApnealabError(
-        f"{found.path}: {when}, and the recording starts at {start}. If they are one night, and a date was changed to "
-        "hide it, set --align: time-of-day"
+    return NeedsSettingError(
+        f"{found.path}: {when}, and the recording starts at {start}",
+        "If they are one night, and a date was changed to hide it, set --align: time-of-day",
     )

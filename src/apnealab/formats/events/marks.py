@@ -15,6 +15,14 @@ from apnealab.formats.stamps import DAY_S, StampError, days_of, split_stamps
 from apnealab.formats.table import NO_READING
 
 
+class NeedsSettingError(ApnealabError):
+    """A fault that one of a study's settings can settle. A caller without settings tells only the `cause`."""
+
+    def __init__(self, cause: str, advice: str) -> None:
+        super().__init__(f"{cause}. {advice}")
+        self.cause = cause
+
+
 @dataclass(frozen=True)
 class Marks:
     """Onsets count from `origin`. Without one they count from the recording's first sample."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from apnealab.core.recording import Event, EventScoring, Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.events.alignment import Aligned, Alignment, Span, align
-from apnealab.formats.events.marks import Marks
+from apnealab.formats.events.marks import Marks, NeedsSettingError
 from apnealab.formats.events.names import event_type, is_other_breathing, is_suspect, spellings
 from apnealab.formats.vendors import AMBIGUOUS_ALONE, SHORTEST_EVENT_S, simplify
 
@@ -56,9 +56,9 @@ class Selection:
             unknown |= {one.name for one in marks if re.fullmatch(AMBIGUOUS_ALONE, simplify(one.name))}
         if unknown:
             names = ", ".join(repr(name[:60]) for name in sorted(unknown)[:10])
-            raise ApnealabError(
-                f"{found.path}: {names} may mark an apnea or a hypopnea, and is not understood. List it under "
-                "--extra_event_types if it does, and under --ignored_types if not"
+            raise NeedsSettingError(
+                f"{found.path}: {names} may mark an apnea or a hypopnea, and is not understood",
+                "List it under --extra_event_types if it does, and under --ignored_types if not",
             )
         return {one.name for one in marks if _is_among(one, self.event_types)}
 
