@@ -22,7 +22,7 @@ from apnealab.errors import ApnealabError, reading
 MOST_BYTES, MOST_LINES = 500_000_000, 12_000_000  # the latter is 13 hours at 256 Hz
 MOST_COLUMNS, LONGEST_LINE = 1000, 30_000
 LONGEST_NUMBER = 64
-START_BYTES, BLOCK_BYTES = 4096, 1 << 20
+START_BYTES, BLOCK_BYTES = 4096, 1 << 16
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",

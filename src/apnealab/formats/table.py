@@ -70,6 +70,10 @@ class TableStart:
         width, count = len(self.header), 0
         held = None
         for line, row in enumerate(islice(self.rows(), self.first_line, None), self.first_line + 1):
+            if len(row) == width and not held and row != self.header:  # nearly every row
+                count += 1
+                yield line, row
+                continue
             if len(row) > width and any(row[width:]) and _is_data(row):
                 raise ApnealabError(
                     f"{self.path}: line {line} has {len(filled(row))} cells, and the header has {width}"
