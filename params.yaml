@@ -429,16 +429,20 @@ report:
     - {models: [apnealab-spo2, apnealab-rr], databases: [hugcdn, apnea-ecg, ucddb], protocols: [leave-one-database-out]}
 
 check: # twice the range over seeds; see docs/lineage.md
-  tolerance: {accuracy: 0.015, kappa: 0.035, auc: 0.01}
+  tolerance: {accuracy: 0.015, kappa: 0.04, auc: 0.01}
   by_model:
     apnealab-fusion: {auc: 0.015}
-    apnealab-rr: {kappa: 0.06, auc: 0.015}
-    boosted-trees: {accuracy: 0.02, kappa: 0.04}
-    evolved-1: {auc: 0.015}
-    evolved-3: {accuracy: 0.025, kappa: 0.05}
-    evolved-5: {accuracy: 0.025, kappa: 0.085, auc: 0.025}
+    apnealab-rr: {accuracy: 0.025, kappa: 0.055, auc: 0.02}
+    apnealab-spo2: {kappa: 0.065}
+    boosted-trees: {accuracy: 0.02}
+    compact-rr-best: {accuracy: 0.05, kappa: 0.13, auc: 0.065}
+    compact-rr-middle: {accuracy: 0.06, kappa: 0.12, auc: 0.085}
+    compact-rr-small: {accuracy: 0.045, kappa: 0.09, auc: 0.08}
+    evolved-1: {accuracy: 0.02, kappa: 0.06, auc: 0.02}
+    evolved-3: {accuracy: 0.025, kappa: 0.06}
+    evolved-5: {accuracy: 0.02, kappa: 0.06, auc: 0.03}
     mostafa-1: {accuracy: 0.025, kappa: 0.075}
-    mostafa-3: {kappa: 0.04, auc: 0.02}
+    mostafa-3: {auc: 0.02}
     svm: {auc: 0.02}
-    vaquerizo: {accuracy: 0.045, kappa: 0.165, auc: 0.05}
-    zleepnet: {accuracy: 0.03, kappa: 0.13, auc: 0.015}
+    vaquerizo: {auc: 0.045}
+    zleepnet: {accuracy: 0.045, kappa: 0.075, auc: 0.02}

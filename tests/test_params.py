@@ -101,7 +101,7 @@ def test_the_manuals_overlay_for_an_own_cohort_is_valid(tmp_path):
     )
     params = preset(tmp_path, str(tmp_path / "mine.yaml"))
     assert list(params.databases) == ["chat"]
-    assert set(params.check.by_model) == {"vaquerizo", "evolved-3"}  # the dropped models' tolerances are gone
+    assert set(params.check.by_model) == {"apnealab-spo2", "vaquerizo", "evolved-3"}  # none of a dropped model
 
 
 def test_a_preset_applies_to_params_without_tolerances_by_model():
