@@ -15,6 +15,7 @@ from apnealab.errors import ApnealabError
 from apnealab.study.jobs import memory
 from apnealab.study.jobs.due import describe_job, start_stage
 from apnealab.study.jobs.job_lines import JobLines
+from apnealab.study.jobs.plan_job import plan_of
 from apnealab.study.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import adopt_splits
@@ -164,7 +165,7 @@ rule report:
 # Only DVC reads these files. The jobs take the same values from params.yaml.
 rule plan:
     output:
-        [paths.PLANNED_SOURCE, paths.PLANNED_RATES, paths.PLANNED_WINDOWS, paths.PLANNED_SEARCHES],
+        list(plan_of(PARAMS)),
     params:
         study_fingerprint(PARAMS),
     log:

@@ -22,6 +22,7 @@ stages:
       - data/plan/rates.json
       - data/plan/windows.json
       - data/plan/searches.json
+      - data/plan/pooling.json
 
   download:
     desc: Fetch and check the raw files.
@@ -199,8 +200,9 @@ stages:
   pool:
     desc: Train the models for new nights, on all databases together and with each left out.
     cmd: python3 stages/run.py pool pool_model
-    params: [databases, resample, label, window, split, train, transfer.pooled, report.patient_minutes_per_hour]
+    params: [databases, resample, label, window, split, transfer.pooled, report.patient_minutes_per_hour]
     deps:
+      - data/plan/pooling.json
       - data/plan/source.json
       - data/raw
       - data/signals
@@ -256,8 +258,9 @@ stages:
   quantise:
     desc: Make the wearable's int8 model, and set it beside the float one.
     cmd: python3 stages/run.py quantise quantise_model
-    params: [databases, window, train, transfer.pooled]
+    params: [databases, window, transfer.pooled]
     deps:
+      - data/plan/pooling.json
       - data/signals
       - data/windows
       - data/models/pooled

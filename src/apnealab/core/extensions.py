@@ -11,8 +11,9 @@ import sys
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.machinery import ModuleSpec
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from importlib.util import module_from_spec
 from operator import attrgetter
 from pathlib import Path
@@ -59,8 +60,7 @@ class Catalogue:
 
     def names(self) -> list[str]:
         """List all that is on offer. Nothing is imported."""
-        installed = [point.name for point in entry_points(group=self.group)]
-        return list(dict.fromkeys([*self.built_in, *self._files(), *installed]))
+        return list(dict.fromkeys([*self.built_in, *self._files(), *_installed(self.group)]))
 
     def find(self, name: str) -> object:
         """Import and return what is on offer under the name."""
@@ -79,7 +79,7 @@ class Catalogue:
             return self.built_in[name], self.attribute
         if name in files:
             return f"{EXTENSIONS_PACKAGE}.{name}", self.attribute
-        installed = {point.name: point for point in entry_points(group=self.group)}
+        installed = _installed(self.group)
         if name not in installed:
             known = ", ".join(self.names())
             raise UnknownExtensionError(f"there is no {self.kind} named {name!r}; there are {known}")
@@ -89,6 +89,20 @@ class Catalogue:
         folder = extensions_folder()
         paths = sorted(folder.glob("[!._]*.py")) if folder else []
         return {path.stem: path for path in paths if _defines(path, self.attribute)}
+
+
+def _installed(group: str) -> dict[str, EntryPoint]:
+    """Return a group's entry points by name.
+
+    Finding them takes longer than reading a night, so they are kept until a folder on the path changes.
+    """
+    folders = [Path(folder).absolute() for folder in sys.path]
+    return _entry_points(group, *((folder, folder.stat().st_mtime_ns) for folder in folders if folder.exists()))
+
+
+@lru_cache(maxsize=8)
+def _entry_points(group: str, *_folders: tuple[Path, int]) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=group)}
 
 
 def _defines(path: Path, attribute: str) -> bool:

@@ -1,6 +1,7 @@
 """Confidence intervals by bootstrap over people, since the minutes of one person are far from independent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from pydantic import Field
 
 from apnealab.core.seeds import generator
 from apnealab.core.settings import Settings, Share
-from apnealab.evaluation.metrics import COUNTS, outcomes, rates
+from apnealab.evaluation.metrics import counts_by, rates
 
 FEWEST_SUBJECTS = 3
-DRAWS_AT_ONCE = 1_000_000  # whose counts are in memory together
+RESAMPLES_AT_ONCE = 100  # whose weights are in memory together as floats
 Interval = tuple[float, float]
 
 
@@ -34,8 +35,7 @@ class Estimate(NamedTuple):
 
 def counts_by_subject(predictions: pd.DataFrame) -> pd.DataFrame:
     """Return tp, fp, tn and fn, with a row for each person."""
-    counts = pd.DataFrame(outcomes(predictions["label"], predictions["probability"]), columns=COUNTS)
-    return counts.groupby(predictions["subject"].to_numpy()).sum()
+    return counts_by(predictions, "subject")
 
 
 def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
@@ -52,9 +52,28 @@ def difference_intervals(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bo
 
 def mean_over_people(values: pd.Series, subjects: pd.Series, settings: Bootstrap) -> Estimate:
     """Return the mean of all values with its interval, where a person may have several."""
-    by_person = values.groupby(subjects).agg(["sum", "size"])
-    sums, sizes = _drawn_totals(by_person, settings).T
-    return Estimate(float(values.mean()), *_percentiles(sums / sizes, len(by_person), settings))
+    return share_of(values.groupby(subjects).agg(["sum", "size"]), "sum", "size", settings)
+
+
+def share_of(by_person: pd.DataFrame, part: str, whole: str, settings: Bootstrap) -> Estimate:
+    """Return the total of one column over that of another, with its interval."""
+    return from_totals(by_person[[part, whole]], lambda totals: {part: totals[:, 0] / totals[:, 1]}, settings)[part]
+
+
+def from_totals(
+    by_person: pd.DataFrame, figures_of: Callable[[np.ndarray], Mapping[str, np.ndarray]], settings: Bootstrap
+) -> dict[str, Estimate]:
+    """Return figures that depend only on the columns' totals, each with its interval.
+
+    `figures_of` takes totals as [resample, column], and gives each figure as [resample].
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values = figures_of(by_person.to_numpy(float).sum(axis=0, keepdims=True))
+        drawn = figures_of(_drawn_totals(by_person, settings))
+    return {
+        name: Estimate(float(value[0]), *_percentiles(drawn[name], len(by_person), settings))
+        for name, value in values.items()
+    }
 
 
 def _resampled(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, np.ndarray]:
@@ -63,14 +82,20 @@ def _resampled(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, np.ndarra
 
 def _drawn_totals(by_person: pd.DataFrame, settings: Bootstrap) -> np.ndarray:
     """Return each column's total over people drawn with replacement, as [resample, column]."""
-    people = len(by_person)
-    drawn = generator(settings.seed, "bootstrap").integers(people, size=(settings.resamples, people))
-    parts = np.array_split(drawn, 1 + drawn.size // DRAWS_AT_ONCE)
-    return np.concatenate([by_person.to_numpy()[part].sum(axis=1) for part in parts])
+    times, columns = _times_drawn(len(by_person), settings.seed, settings.resamples), by_person.to_numpy(float)
+    parts = np.array_split(times, 1 + len(times) // RESAMPLES_AT_ONCE)
+    return np.concatenate([part.astype(float) @ columns for part in parts])
+
+
+@lru_cache(maxsize=4)
+def _times_drawn(people: int, seed: int, resamples: int) -> np.ndarray:
+    """Return how often each resample draws each person, as [resample, person]."""
+    drawn = generator(seed, "bootstrap").integers(max(people, 1), size=(resamples, people), dtype=np.int64)
+    return np.array([np.bincount(row, minlength=people).astype(np.uint8) for row in drawn])
 
 
 def _percentiles(values: np.ndarray, subjects: int, settings: Bootstrap) -> Interval:
-    defined = values[~np.isnan(values)]
+    defined = values[np.isfinite(values)]
     if subjects < FEWEST_SUBJECTS or len(defined) == 0:
         return np.nan, np.nan
     low, high = np.quantile(defined, [(1 - settings.confidence) / 2, (1 + settings.confidence) / 2])

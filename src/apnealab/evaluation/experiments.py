@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from apnealab.core.files import read_json, write_json, write_table
@@ -19,6 +20,7 @@ COLUMNS = {
     "fold": "str", "view": "str", "night": "str", "subject": "str", "start_s": "float64",
     "label": "bool", "scorable": "bool", "probability": "float32",
 }  # fmt: skip
+TEXT = [name for name, kind in COLUMNS.items() if kind == "str"]
 
 
 class RowName(NamedTuple):
@@ -79,9 +81,22 @@ class Experiment:
 
         An epoch that several folds' models judged, in another database, gets their mean.
         """
-        chosen = self.predictions[self.predictions["view"] == view]
-        epochs = chosen.groupby(["night", "subject", "start_s", "label", "scorable"], as_index=False)
-        return epochs["probability"].mean()
+        keys = ["night", "subject", "start_s", "label", "scorable"]
+        chosen = self.predictions.loc[self.predictions["view"] == view, [*keys, "probability"]]
+        nights = pd.factorize(chosen["night"], sort=True)[0]
+        order = np.lexsort((chosen["start_s"], nights))
+        is_repeat = (np.diff(nights[order]) == 0) & (np.diff(chosen["start_s"].to_numpy()[order]) == 0)
+        if is_repeat.any():
+            epochs = chosen.groupby(keys, as_index=False, observed=True)["probability"].mean()
+        else:  # the same rows, many times sooner
+            epochs = chosen.iloc[order].reset_index(drop=True)
+        return epochs.assign(night=_as_text(epochs["night"]), subject=_as_text(epochs["subject"]))
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """Return a column as plain text, without making an object for each of its cells."""
+    codes, texts = pd.factorize(column)
+    return pd.Series(texts.astype("str").take(codes), index=column.index)
 
 
 def save_experiments(folder: Path, experiments: list[Experiment]) -> None:
@@ -101,8 +116,14 @@ def load_experiments(folder: Path) -> list[Experiment]:
     for entry in read_json(folder / "experiments.json", FORMAT)["experiments"]:
         if name := entry.pop("predictions"):
             with reading(folder / name, "a table of predictions"):
-                entry["predictions"] = pd.read_parquet(folder / name)
+                entry["predictions"] = _read_predictions(folder / name)
         entry["protocol"] = Protocol(entry["protocol"])
         entry["folds"] = [Fold(**fold) for fold in entry["folds"]]
         experiments.append(Experiment(**entry))
     return experiments
+
+
+def _read_predictions(path: Path) -> pd.DataFrame:
+    """Return a file's predictions with their text as categories, which takes a quarter of the memory."""
+    table = pd.read_parquet(path, read_dictionary=TEXT)
+    return table.assign(**{name: table[name].cat.set_categories(sorted(table[name].cat.categories)) for name in TEXT})

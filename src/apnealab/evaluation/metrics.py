@@ -17,6 +17,14 @@ def outcomes(labels: ArrayLike, probabilities: ArrayLike) -> np.ndarray:
     return np.column_stack([truth & called, ~truth & called, ~truth & ~called, truth & ~called])
 
 
+def counts_by(epochs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return tp, fp, tn and fn, with a row for each value of a column, in order."""
+    codes, values = pd.factorize(epochs[column], sort=True)
+    found = outcomes(epochs["label"], epochs["probability"])
+    counts = {name: np.bincount(codes[found[:, at]], minlength=len(values)) for at, name in enumerate(COUNTS)}
+    return pd.DataFrame(counts, index=values.rename(column))
+
+
 def rates(counts: ArrayLike) -> dict[str, np.ndarray]:
     """Return each rate by name, from tp, fp, tn and fn along the last axis."""
     tp, fp, tn, fn = np.moveaxis(np.asarray(counts, dtype=float), -1, 0)

@@ -52,7 +52,7 @@ def results_table(
         learned_from = _people_of_the_learning_set(experiment, context)
         if experiment.status != OK:
             rows.append(about)
-        for view in sorted(set(experiment.predictions["view"]), key=lambda view: (view != MINUTES, view)):
+        for view in sorted(experiment.predictions["view"].unique(), key=lambda view: (view != MINUTES, view)):
             named = about | {"model": str(RowName(experiment.model, view))}
             epochs = experiment.pooled(view)
             pooled_row = {**named, **_sizes(epochs, learned_from), **scored_with_intervals(epochs, bootstrap)}
@@ -108,7 +108,7 @@ def _folds(experiment: Experiment, view: str) -> list[tuple[str, pd.DataFrame]]:
     A single fold gets none, which would repeat the pooled one.
     """
     chosen = experiment.predictions[experiment.predictions["view"] == view]
-    return list(chosen.groupby("fold")) if chosen["fold"].nunique() > 1 else []
+    return list(chosen.groupby("fold", observed=True)) if chosen["fold"].nunique() > 1 else []
 
 
 def _people_of_the_learning_set(experiment: Experiment, context: Context) -> set[str]:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from apnealab.evaluation.metrics import COUNTS, outcomes, rates
+from apnealab.evaluation.metrics import COUNTS, counts_by, rates
 
 
 def night_counts(minutes: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each night: tp, fp, tn and fn, and the scorer's and the model's apnea minutes per hour."""
-    counts = pd.DataFrame(outcomes(minutes["label"], minutes["probability"]), columns=COUNTS)
-    nights = counts.groupby(minutes["night"]).sum().reset_index()
+    nights = counts_by(minutes, "night").reset_index()
     hours = nights[COUNTS].sum(axis=1) / 60
     return nights.assign(
         scorer_per_hour=((nights["tp"] + nights["fn"]) / hours).round(2),

@@ -12,7 +12,7 @@ from apnealab.study.workspace.params import Params
 
 
 def write_plan(params: Params) -> None:
-    """Write the source database, and the rates, windows and searches that some model uses."""
+    """Write the source database, and the rates, windows and searches that some model uses, and the pooled models."""
     for path, content in plan_of(params).items():
         write_json(path, content)
 
@@ -24,7 +24,13 @@ def plan_of(params: Params) -> dict[Path, dict[str, object]]:
         paths.PLANNED_RATES: dict(params.resample_in_use.rates),
         paths.PLANNED_WINDOWS: {name: window.model_dump() for name, window in params.windows_in_use.items()},
         paths.PLANNED_SEARCHES: {name: _search_settings(params, name) for name in params.searches_in_use},
+        paths.PLANNED_POOLING: {"seed": params.train.seed, "models": _entries_of_pooled_models(params)},
     }
+
+
+def _entries_of_pooled_models(params: Params) -> dict[str, object]:
+    """Return all that `train.models` says of the models for new nights, and nothing of the others."""
+    return {name: params.train.models[name].model_dump(mode="json") for name in params.transfer.pooled}
 
 
 def _search_settings(params: Params, name: str) -> dict[str, object]:

@@ -151,7 +151,7 @@ def _experiment_faults(study: Study, experiment: Experiment, person_of: PersonOf
     planned = {fold.name: fold for fold in folds(read_roles(splits), experiment.protocol)}
     trained = {record.fold: record.nights for record in study.fold_records(experiment)}
     for fold in experiment.folds:
-        tested = set(experiment.predictions.loc[experiment.predictions["fold"] == fold.name, "night"])
+        tested = set(experiment.predictions.loc[experiment.predictions["fold"] == fold.name, "night"].unique())
         plan = planned.get(fold.name)
         if not plan or not all(set(nights) <= set(plan.sides[side]) for side, nights in fold.sides.items()):
             yield f"{where}, fold {fold.name}: is not the split in {splits}"

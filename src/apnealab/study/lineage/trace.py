@@ -107,7 +107,7 @@ def _of_experiment(study: Study, experiment: Experiment, row: Cells) -> Trace:
         result=row,
         predictions=_hashed(study.predictions_folder(experiment) / experiment.predictions_file),
         weights=[_weights(path, card) for path, card in study.cards(experiment).items()],
-        tested_nights=sorted(set(experiment.predictions["night"])),
+        tested_nights=sorted(experiment.predictions["night"].unique()),
     )
     plans = {
         Protocol.TRANSFER: study.params.retraining(model, source),

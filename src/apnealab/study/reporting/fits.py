@@ -10,7 +10,7 @@ from apnealab.study.reporting.study import Study
 def doubts(study: Study, experiment: Experiment) -> list[str]:
     """Return the signs that an experiment's fits failed, each as words that follow the model's name."""
     minutes = experiment.predictions[experiment.predictions["view"] == MINUTES]
-    one_class = [calls_one_class(part) for _, part in minutes.groupby("fold")]
+    one_class = [calls_one_class(part) for _, part in minutes.groupby("fold", observed=True)]
     falling = [still_falling(record.loss_by_quarter) for record in study.fold_records(experiment)]
     signs = [
         ("calls every minute one class", one_class, "folds"),

@@ -15,6 +15,7 @@ PLANNED_SOURCE = PLAN / "source.json"
 PLANNED_RATES = PLAN / "rates.json"
 PLANNED_WINDOWS = PLAN / "windows.json"
 PLANNED_SEARCHES = PLAN / "searches.json"
+PLANNED_POOLING = PLAN / "pooling.json"
 POOLED_MODELS = DATA / "models" / "pooled"
 POOLED_PREDICTIONS = DATA / "predictions" / "pooled"
 WITHOUT = "without"  # the folder, beside a pooled model, of those that each left a database out
