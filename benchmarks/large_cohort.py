@@ -24,7 +24,7 @@ from apnealab.signals import stored_samples
 from apnealab.study.jobs.cohorts import cohort_for
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import PACKAGE
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
 from benchmarks.harness import ONE_CORE, Run, python

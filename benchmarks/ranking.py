@@ -7,7 +7,7 @@ from typing import Any
 from apnealab.core.seeds import generator
 from apnealab.search.trial import Trial
 from apnealab.study.jobs.search_job import load_trial
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import FRESH_SEED, trained
 from benchmarks.study import real_search_study
 

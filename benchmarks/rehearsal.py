@@ -15,7 +15,7 @@ from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.failed_fits import still_falling
 from apnealab.models.card import FoldRecord, read_card
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from benchmarks.harness import ONE_CORE, Run, python
 from benchmarks.job_cost import growing_models
 from benchmarks.rhythm_control import rates_of

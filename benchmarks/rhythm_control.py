@@ -13,7 +13,8 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.signals.window import minute_probabilities
 from apnealab.study.jobs.cohorts import cohort_for
-from apnealab.study.workspace.params import Params, load_params
+from apnealab.study.workspace.loading import load_params
+from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
 

@@ -9,7 +9,7 @@ from typing import Any
 from apnealab.search.outcome import Outcome, load_outcome, save_outcome
 from apnealab.search.picking import last_front
 from apnealab.study.jobs.search_job import load_trial, run_named_search
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import CORES, papers_hypervolume, retrained
 from benchmarks.harness import ONE_CORE, python
 from benchmarks.study import search_data, search_study

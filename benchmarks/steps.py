@@ -17,7 +17,7 @@ from apnealab.models.family import Batch, NetworkDesign
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
 from apnealab.search.mostafa_genome import GENES, decode, describe
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import model_spec, search_spec
 from apnealab.training.loop import NetworkLearner
 from benchmarks.harness import ONE_CORE, python

@@ -9,7 +9,7 @@ import pandas as pd
 from apnealab.search.evolve import evolve
 from apnealab.search.picking import best_by_cost
 from apnealab.study.jobs.search_job import load_trial
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import budget_hypervolume, retrained, scoring
 from benchmarks.study import real_search_study
 

@@ -11,7 +11,7 @@ from typing import Any
 from apnealab.errors import ApnealabError
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import create_workspace
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from benchmarks.harness import ONE_CORE, Run, python
 
 DATA_STAGES = ["download", "resample", "label", "window"]

@@ -8,7 +8,7 @@ from typing import Any
 from apnealab.models.families.thompson import Design
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import model_spec
 from benchmarks import plain_thompson
 from benchmarks.harness import ONE_CORE, python

@@ -11,7 +11,7 @@ from apnealab.study.lineage import gate
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.reporting import benchmarked
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from publishing.agreement import disagreements, other_versions, quoted_benchmarks
 from publishing.readme import README, with_fresh_results
 

@@ -2,7 +2,7 @@
 
 from apnealab.core import command
 from apnealab.study.jobs.download_job import fetch_database
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 
 
 def main(database: str) -> None:

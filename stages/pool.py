@@ -3,7 +3,7 @@
 from apnealab.core import command
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.study.jobs.pool_job import pool_model
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 
 
 def main(model: str) -> None:

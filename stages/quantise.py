@@ -2,7 +2,7 @@
 
 from apnealab.core import command
 from apnealab.study.jobs.quantise_job import quantise_model
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 
 
 def main(model: str) -> None:

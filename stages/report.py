@@ -5,7 +5,7 @@ from apnealab.study.lineage.versions import write_versions
 from apnealab.study.reporting.report import write_report
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 from apnealab.study.workspace.pipeline import read_pipeline, stage_inputs
 
 

@@ -2,7 +2,7 @@
 
 from apnealab.core import command
 from apnealab.study.jobs.data_jobs import resample_database
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 
 
 def main(database: str, batch: str | None = None) -> None:

@@ -6,7 +6,7 @@ from apnealab.search.outcome import save_outcome
 from apnealab.study.jobs.job_keys import with_receipt
 from apnealab.study.jobs.search_job import run_named_search, search_job
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import open_workspace
+from apnealab.study.workspace.loading import open_workspace
 
 
 def main(name: str, cores: int) -> None:

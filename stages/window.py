@@ -2,7 +2,7 @@
 
 from apnealab.core import command
 from apnealab.study.jobs.window_job import window_database
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 
 
 def main(database: str) -> None:

@@ -12,7 +12,7 @@ from apnealab.databases.database import Database
 from apnealab.databases.layout import Layout
 from apnealab.simulator.as_folder import write as write_edf_night
 from apnealab.simulator.physiology import Person, SimulatedNight
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 
 ROOT = Path(__file__).parents[1]
 PARAMS = load_params(ROOT / "params.yaml")

@@ -12,7 +12,7 @@ from apnealab.study.jobs.planning import checked_params
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import _with_preset, create_workspace
 from apnealab.study.workspace.dropped_models import PUBLISHED_MODELS
-from apnealab.study.workspace.params import examine_params, load_params
+from apnealab.study.workspace.loading import examine_params, load_params
 from apnealab.study.workspace.pipeline import read_pipeline
 from apnealab.study.workspace.specs import check_models, pooled_spec
 

@@ -19,7 +19,7 @@ from apnealab.models.spec import Inputs
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import load_outcome
 from apnealab.signals.preprocessing import Window
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import check_models, search_spec
 
 from support import PARAMS, ROOT, run, write_cohort

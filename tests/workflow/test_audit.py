@@ -18,7 +18,7 @@ from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.split_checks import _official_test_faults
 from apnealab.study.lineage.trace import trace
 from apnealab.study.reporting.study import Study
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.training.transfer_plans import Pooled
 from apnealab.wearable.quantise import quantise
 

@@ -8,7 +8,7 @@ import pytest
 
 from apnealab.study.jobs import memory
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 
 from support import edit, run
 

@@ -14,7 +14,7 @@ from apnealab.study.jobs.window_job import window_database
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import create_workspace
 from apnealab.study.workspace.ledgers import study_roles
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 
 from support import edit, run
 

@@ -43,7 +43,7 @@ def audit(
     from apnealab.study.lineage.lock import Lock
     from apnealab.study.lineage.trace import trace, traces_as_json, traces_as_text
     from apnealab.study.reporting.study import Study
-    from apnealab.study.workspace.params import load_params
+    from apnealab.study.workspace.loading import load_params
 
     lock = Lock()
     study = Study(load_params())
@@ -69,7 +69,7 @@ def check(
     from apnealab.core.files import write_text
     from apnealab.study.lineage import gate
     from apnealab.study.lineage.lock import Lock
-    from apnealab.study.workspace.params import load_params
+    from apnealab.study.workspace.loading import load_params
 
     settings = load_params().check
     metrics = paths.REPORTS / "metrics.json"

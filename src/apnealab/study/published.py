@@ -8,7 +8,8 @@ from apnealab.models.spec import Spec
 from apnealab.search.outcome import read_pick
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import WORKFLOW_ORIGIN
-from apnealab.study.workspace.params import Params, load_params
+from apnealab.study.workspace.loading import load_params
+from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import model_spec
 
 PICKS = Path(__file__).with_name("picks")  # what each search chose

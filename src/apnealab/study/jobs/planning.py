@@ -8,7 +8,8 @@ from apnealab.core.files import read_yaml, sha256, visible_files, write_text
 from apnealab.study.jobs.fingerprint import fingerprint
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import PACKAGE
-from apnealab.study.workspace.params import Params, examine_params, offer_extensions
+from apnealab.study.workspace.loading import examine_params, offer_extensions
+from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.recordings import absent_cohorts, raw_folder
 
 

@@ -9,7 +9,7 @@ from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.jobs.job_keys import changed_installed
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.params import load_params
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.paths import LOCK
 from apnealab.study.workspace.recordings import cohorts_without_recordings
 

@@ -12,8 +12,9 @@ from apnealab.core.files import atomic_folder, require_empty
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import adopt_splits, last_split
+from apnealab.study.workspace.loading import examine_params, load_params
 from apnealab.study.workspace.overlay import apply_overlay
-from apnealab.study.workspace.params import Params, examine_params, load_params
+from apnealab.study.workspace.params import Params
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries the workflow's files, and a checkout has them at its top.
