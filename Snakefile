@@ -37,9 +37,11 @@ if STAGE:
     JobLines(lambda: sum(bool(job.log) for job in workflow.dag.needrun_jobs())).take_over(logger)
 
 DATABASES = list(PARAMS.databases)
+REFERENCES = [paths.references(database) for database in DATABASES]
 SEARCHES = [paths.search(name) for name in PARAMS.searches_in_use]
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
 POOLED = [place(model) for model in PARAMS.transfer.pooled for place in (paths.pooled_model, paths.pooled_predictions)]
+ADAPTED = [paths.adapted(*adaptation) for adaptation in PARAMS.adaptations]
 STRESSED = [paths.stress(model) for model in PARAMS.transfer.pooled]
 QUANTISED = [paths.device(model) for model in PARAMS.transfer.pooled]
 JOB = f"{shlex.quote(sys.executable)} -P stages/job.py"
@@ -140,14 +142,16 @@ rule report:
         [paths.raw(database) for database in DATABASES],
         [paths.signals(database) for database in DATABASES],
         [paths.splits(database) for database in DATABASES],
+        REFERENCES,
         SEARCHES,
         [paths.models("train", *training) for training in TRAININGS],
         [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
         POOLED,
+        ADAPTED,
         STRESSED,
         QUANTISED,
     output:
-        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "metrics.json", "versions.json")],
+        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "clinical.csv", "metrics.json", "versions.json")],
         [paths.REPORTS / page for page in ("README.md", "index.html")],
         directory(paths.REPORTS / "tables"),
         directory(paths.REPORTS / "figures"),
@@ -243,6 +247,7 @@ rule label_database:
         batches_before("label"),
     output:
         paths.labels("{database}"),
+        directory(paths.references("{database}")),
     params:
         key_of("label"),
     log:
@@ -292,6 +297,7 @@ rule search_window:
 rule train_model:
     input:
         lambda job: windows_of(job.database, [window_of(job)]),
+        paths.references("{database}"),
         search_of,
     output:
         directory(paths.models("train", "{model}", "{database}")),
@@ -312,6 +318,7 @@ rule transfer_model:
         paths.models("train", "{model}", "{database}"),
         paths.predictions("train", "{model}", "{database}"),
         lambda job: [path for other in DATABASES for path in windows_of(other, [window_of(job)])],
+        REFERENCES,
     output:
         directory(paths.models("transfer", "{model}", "{database}")),
         directory(paths.predictions("transfer", "{model}", "{database}")),
@@ -328,7 +335,7 @@ rule transfer_model:
 
 rule pool_model:
     input:
-        lambda job: [place(database) for database in pooled_from(job) for place in (paths.raw, paths.labels)],
+        lambda job: [place(database) for database in pooled_from(job) for place in (paths.raw, paths.references)],
         lambda job: [path for database in pooled_from(job) for path in windows_of(database, [window_of(job)])],
     output:
         directory(paths.pooled_model("{model}")),
@@ -344,10 +351,28 @@ rule pool_model:
         "{JOB} {log} stages/pool.py {wildcards.model}"
 
 
+rule adapt_model:
+    input:
+        paths.pooled_model("{model}"),
+        paths.references("{database}"),
+        lambda job: windows_of(job.database, [window_of(job)]),
+    output:
+        directory(paths.adapted("{model}", "{database}")),
+    params:
+        key_of("adapt"),
+    log:
+        "logs/adapt/{model}/{database}.log",
+    threads: 1
+    resources:
+        mem_mb=lambda job: memory.model_mb(PARAMS, job.model, 4 * [job.database]),
+    shell:
+        "{JOB} {log} stages/adapt.py {wildcards.model} {wildcards.database}"
+
+
 rule stress_model:
     input:
         paths.pooled_model("{model}"),
-        lambda job: [paths.raw(database) for database in pooled_from(job)],
+        lambda job: [place(database) for database in pooled_from(job) for place in (paths.raw, paths.references)],
     output:
         paths.stress("{model}"),
     params:
@@ -387,6 +412,7 @@ for stage, names in {
     "train": TRAININGS,
     "transfer": TRAININGS,
     "pool": PARAMS.transfer.pooled,
+    "adapt": PARAMS.adaptations,
     "stress": PARAMS.transfer.pooled,
     "quantise": PARAMS.transfer.pooled,
 }.items():

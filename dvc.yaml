@@ -22,6 +22,7 @@ stages:
       - data/plan/rates.json
       - data/plan/windows.json
       - data/plan/searches.json
+      - data/plan/groups.json
       - data/plan/pooling.json
 
   download:
@@ -71,10 +72,11 @@ stages:
       - data/keys/resample: {persist: true}
 
   label:
-    desc: Label each minute.
+    desc: Label each minute, and note each night's AHI, events and sleep.
     cmd: python3 stages/run.py label label_database label_batch
     params: [databases, resample.spo2, label]
     deps:
+      - data/plan/groups.json
       - data/raw
       - Snakefile
       - stages
@@ -148,6 +150,7 @@ stages:
       - data/plan/source.json
       - data/plan/searches.json
       - data/signals
+      - data/labels
       - data/windows
       - data/search
       - Snakefile
@@ -176,6 +179,7 @@ stages:
     deps:
       - data/plan/source.json
       - data/signals
+      - data/labels
       - data/windows
       - data/models/train
       - data/predictions/train
@@ -228,6 +232,36 @@ stages:
       - data/predictions/pooled: {persist: true}
       - data/keys/pool: {persist: true}
 
+  adapt:
+    desc: Adapt each of those models to the database that it was made without, in folds by person.
+    cmd: python3 stages/run.py adapt adapt_model
+    params: [databases, window, transfer]
+    deps:
+      - data/plan/pooling.json
+      - data/signals
+      - data/labels
+      - data/windows
+      - data/models/pooled
+      - Snakefile
+      - stages
+      - extensions
+      - src/apnealab/core
+      - src/apnealab/formats
+      - src/apnealab/signals
+      - src/apnealab/models
+      - src/apnealab/evaluation
+      - src/apnealab/training
+      - src/apnealab/scoring
+      - src/apnealab/adaptation
+      - src/apnealab/study/workspace
+      - src/apnealab/study/jobs
+      - src/apnealab/__init__.py
+      - src/apnealab/errors.py
+      - src/apnealab/study/__init__.py
+    outs:
+      - data/adapted: {persist: true}
+      - data/keys/adapt: {persist: true}
+
   stress:
     desc: Score held-out nights with those models, as recorded and altered.
     cmd: python3 stages/run.py stress stress_model
@@ -235,6 +269,7 @@ stages:
     deps:
       - data/plan/source.json
       - data/raw
+      - data/labels
       - data/models/pooled
       - Snakefile
       - stages
@@ -290,6 +325,7 @@ stages:
     deps:
       - data/raw
       - data/signals
+      - data/labels
       - data/windows
       - data/search
       - data/models/train
@@ -297,6 +333,7 @@ stages:
       - data/predictions/train
       - data/predictions/transfer
       - data/predictions/pooled
+      - data/adapted
       - data/stress
       - data/device
       - Snakefile
@@ -306,6 +343,7 @@ stages:
     outs:
       - reports/results.csv: {cache: false}
       - reports/nights.csv: {cache: false}
+      - reports/clinical.csv: {cache: false}
       - reports/versions.json: {cache: false}
       - reports/README.md: {cache: false}
       - reports/index.html: {cache: false}

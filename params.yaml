@@ -413,12 +413,14 @@ transfer:
       design: {rr: {gain: [0.4, 1.5], ripple_gain: [0.3, 2], delay_s: [-8, 8]}, stretch: 0.2, offset: 0.75}
       recipe: {epochs: 15, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
       tuned_on: [hugcdn, apnea-ecg, ucddb]
+  adapt: {people: [5, 10, 20]} # each of those is also made without a database, and then adapted to so many of its people
 
 report:
   seed: 0
   resamples: 2000
   confidence: 0.95
   patient_minutes_per_hour: 10
+  group_by: [] # columns of people.csv, besides sex, age and BMI
   retuned: # changed after these results had been seen; docs/methods.md says how
     - {models: [apnealab-spo2], databases: [hugcdn]}
     - models: [evolved-1, evolved-3, evolved-5, vaquerizo, zleepnet]

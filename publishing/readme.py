@@ -10,8 +10,8 @@ from apnealab.evaluation.caveats import marks_of, notes_for
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import result_rows
 from apnealab.evaluation.results import read_results
+from apnealab.evaluation.standings import on_enough_people
 from apnealab.study.reporting.document import Table
-from apnealab.study.reporting.headlines import on_enough_people
 from apnealab.study.reporting.pages import markdown
 from apnealab.study.reporting.wording import decimal, listed, people, percent, signal_words
 from apnealab.study.workspace import paths

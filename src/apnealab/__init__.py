@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from apnealab.api.evaluation import evaluate, measure
     from apnealab.api.fitting import Family, fit_model
     from apnealab.api.opening_databases import open_database
+    from apnealab.api.own_lab import adapt_model, assess_model
     from apnealab.api.windows import WindowSet, cut_windows
     from apnealab.core.extensions import load_extensions
     from apnealab.core.recording import Beats, EpochScoring, Event, EventScoring, NightInfo, Signal
@@ -46,6 +47,8 @@ __all__ = [
     "Signal",
     "SignalKind",
     "WindowSet",
+    "adapt_model",
+    "assess_model",
     "cut_windows",
     "evaluate",
     "fit_model",
@@ -60,6 +63,7 @@ _NAMES_BY_MODULE = {
     "api.opening_databases": ["open_database"],
     "api.evaluation": ["evaluate", "measure"],
     "api.fitting": ["Family", "fit_model"],
+    "api.own_lab": ["adapt_model", "assess_model"],
     "api.windows": ["WindowSet", "cut_windows"],
     "core.extensions": ["load_extensions"],
     "core.recording": ["Beats", "EpochScoring", "Event", "EventScoring", "NightInfo", "Signal"],

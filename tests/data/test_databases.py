@@ -113,7 +113,7 @@ def test_a_simulated_night_comes_back_through_the_real_reader(tmp_path, module, 
     name = writer.cohort(1)[0][0].name
     writer.write(tmp_path, name, night)
     database = Database("simulated", module.LAYOUT, tmp_path, rule, PARAMS.resample)
-    labels, _ = label_database(database)
+    labels = label_database(database).minutes
     assert np.mean(labels["apnea"] == RULES["ten-seconds"](night.scoring, 60)[: len(labels)]) > 0.9
     prepare_database(database, tmp_path / "signals", PARAMS.resample)
     assert read_nights(tmp_path / "signals")[["spo2", "rr"]].min(axis=None) > 0.9

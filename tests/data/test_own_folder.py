@@ -33,7 +33,7 @@ def recording(folder, name="n1", marks=None):
 
 
 def labels(folder, **settings):
-    table, ignored = label_database(open_database(folder, **settings))
+    table, ignored, _ = label_database(open_database(folder, **settings))
     return table["apnea"].astype(int).tolist(), sorted(name.split("|")[-1] for name in ignored)
 
 

@@ -3,14 +3,26 @@ import pandas as pd
 import pytest
 
 from apnealab.api.opening_databases import open_database
-from apnealab.evaluation.ahi_agreement import ahi_errors, covered, exactly_known, icc, severity_confusion
+from apnealab.evaluation.ahi_agreement import (
+    ahi_errors,
+    covered,
+    exactly_known,
+    icc,
+    icc_terms,
+    right_answers,
+    severity_confusion,
+)
 from apnealab.evaluation.metrics import calibration
 from apnealab.training.ahi_scale import fit_ahi_scale
+
+from support import PARAMS
 
 
 def test_the_icc_of_shrout_and_fleisss_example():
     ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
-    assert icc(np.array(ratings, dtype=float)) == pytest.approx(0.29, abs=0.005)
+    assert icc(icc_terms(np.array(ratings, dtype=float)).sum(axis=0, keepdims=True))[0] == pytest.approx(
+        0.29, abs=0.005
+    )
 
 
 def test_errors_classes_and_coverage_of_known_nights():
@@ -18,10 +30,12 @@ def test_errors_classes_and_coverage_of_known_nights():
         [(2, 0, 8, 4, 4), (12, 4, 25, 20, 20), (33, 20, 50, 55, 55), (9, 2, 20, 25, np.inf), (1, 0, 6, np.nan, np.nan)],
         columns=["estimate", "low", "high", "known_lowest", "known_highest"],
     )
-    found = ahi_errors(exactly_known(nights))
-    assert (found.nights, found.same_class) == (3, 2)
-    assert (found.bias, found.mean_absolute_error) == pytest.approx((-32 / 3, 32 / 3))
-    assert found.upper_limit == pytest.approx(-32 / 3 + 1.96 * np.std([2, 8, 22], ddof=1))
+    exact = exactly_known(nights.assign(subject=list("abcde")))
+    found = {name: estimate.value for name, estimate in ahi_errors(exact, PARAMS.report).items()}
+    right = {name: (answers.sum(), len(answers)) for name, answers in right_answers(exact).items()}
+    assert (right["right class"], right["sensitivity at 15"], right["specificity at 5"]) == ((2, 3), (1, 2), (1, 1))
+    assert (found["bias"], found["mean absolute error"]) == pytest.approx((-32 / 3, 32 / 3))
+    assert found["upper limit of agreement"] == pytest.approx(-32 / 3 + 1.96 * np.std([2, 8, 22], ddof=1))
     assert severity_confusion(exactly_known(nights)).loc["moderate", "mild"] == 1
     assert covered(nights) == (2, 4)
 
@@ -48,11 +62,11 @@ def judged_nights(seed, count=200):
     minutes = minutes.reset_index(drop=True).assign(
         scorable=True, probability=(np.arange(60) < called[:, None]).ravel()
     )
-    return minutes, references.assign(odi=np.nan, held_out=np.arange(count) >= count // 2)
+    return minutes, references.assign(odi=np.nan, held_out=np.arange(count) >= count // 2, per_recorded_hour=False)
 
 
 def test_the_interval_covers_as_many_held_out_nights_as_it_says():
-    scale, nights = fit_ahi_scale(*judged_nights(0, count=1000))
+    scale, _, nights = fit_ahi_scale(*judged_nights(0, count=1000))
     assert (scale.per_apnea_minute, scale.nights_with_ahi, scale.oximetry_share) == (1.5, 500, 0)
     inside, total = covered(nights[nights["held_out"]])
     assert inside / total == pytest.approx(0.9, abs=0.04)
@@ -65,6 +79,16 @@ def test_held_out_nights_do_not_steer_the_scale():
     assert fit_ahi_scale(minutes, wrong)[0] == fit_ahi_scale(minutes, references)[0]
 
 
+def test_events_per_recorded_hour_join_no_scale_that_has_true_ahis():
+    minutes, references = judged_nights(0)
+    is_b = references["database"] == "b"
+    references.loc[is_b, ["known_lowest", "known_highest"]] /= 3
+    mixed = fit_ahi_scale(minutes, references.assign(per_recorded_hour=is_b)).scale
+    assert (mixed.per_apnea_minute, mixed.nights_with_ahi, mixed.per_recorded_hour) == (1.5, 50, False)
+    alone = fit_ahi_scale(minutes, references[is_b].assign(per_recorded_hour=True)).scale
+    assert (alone.per_apnea_minute, alone.per_recorded_hour) == (0.5, True)
+
+
 def test_without_a_known_ahi_there_is_no_scale():
     minutes, references = judged_nights(0)
     assert fit_ahi_scale(minutes, references.assign(known_lowest=np.nan, known_highest=np.nan))[0] is None
@@ -72,7 +96,7 @@ def test_without_a_known_ahi_there_is_no_scale():
 
 def test_the_published_ahi_of_each_database(mirror, monkeypatch):
     monkeypatch.setenv("APNEALAB_MIRROR", str(mirror))
-    known = {name: open_database(name).known_ahi() for name in ("apnea-ecg", "ucddb", "hugcdn")}
+    known = {name: open_database(name).given_ahi() for name in ("apnea-ecg", "ucddb", "hugcdn")}
     assert (len(known["apnea-ecg"]), known["apnea-ecg"]["a01"], known["apnea-ecg"]["x33"]) == (
         70,
         (69.6, 69.6),

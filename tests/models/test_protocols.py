@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy.special import logit
 
-from apnealab.core.recording import KnownAhi
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.metrics import score
 from apnealab.evaluation.protocols import Protocol
@@ -123,10 +122,11 @@ def test_test_labels_do_not_steer_the_grid_or_the_weights(source, tmp_path):
 def pooling(cohorts, **plan):
     references = []
     for cohort in cohorts:
-        labels = cohort.windows.index
-        known = {night: KnownAhi(ahi, ahi) for night, ahi in (80 * labels.groupby("night")["apnea"].mean()).items()}
+        per_hour = 60 * cohort.windows.index.groupby("night")["apnea"].mean()
+        ahi = per_hour * 4 / 3
+        nights = cohort.references.nights.assign(scorer_per_hour=per_hour, known_lowest=ahi, known_highest=ahi)
         held_out = cohort.roles.loc[is_held_out(cohort.roles, cohort.database == "sim"), "night"]
-        references.append(reference_nights(cohort.database, labels, known, {}, held_out))
+        references.append(reference_nights(cohort.database, replace(cohort.references, nights=nights), False, held_out))
     credits = {cohort.database: Credit(title="", licence="", credit="") for cohort in cohorts}
     spec = changed(SPEC, recipe={"epochs": 2})
     return Pooling("m", spec, PARAMS.resample, cohorts, Pooled(**plan), credits, pd.concat(references), "sim", 2, 30, 0)

@@ -39,7 +39,7 @@ def study_of(*experiments, **parts):
         nights=dict.fromkeys(PARAMS.databases, nights),
         manifests=dict.fromkeys(PARAMS.databases, SimpleNamespace(published_nights={"spo2": 9, "rr": 9, "ecg": 9})),
         exposed={name: set() for name in PARAMS.databases},
-        **{"pooled_models": [], "int8_minutes": {}} | parts,
+        **{"pooled_models": [], "int8_minutes": {}, "references": {}} | parts,
     )
     study.params.search.compact.clear()
     return study
@@ -117,7 +117,9 @@ def test_the_official_split_is_compared_on_its_own_nights():
 def test_severity_counts_the_patients_that_it_takes_for_healthy(monkeypatch):
     known = [2, 10, 20, 40, 40]
     nights = pd.DataFrame({"database": "ucddb", "night": [f"p{n}" for n in range(5)], "estimate": [4, 4, 22, 40, 30]})
-    monkeypatch.setattr(Study, "ahi_nights", lambda *_: nights.assign(known_lowest=known, known_highest=known))
+    monkeypatch.setattr(
+        Study, "ahi_nights", lambda *_: nights.assign(known_lowest=known, known_highest=known, low=0, high=50)
+    )
     left_out = experiment("apnealab-rr", 0.8, "leave-one-database-out", "ucddb", "hugcdn")
     found = ask(night_severity, left_out, pooled_models=["apnealab-rr"])
     assert re.search(

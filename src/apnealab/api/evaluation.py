@@ -105,7 +105,7 @@ def _run_family(name: str, method: str | Family, spec: Spec, protocol: Protocol,
     """
     params = published_params()
     settings = params.train
-    job = Training(_name_of(method), spec, params.resample, cohort, [protocol], settings.seed)
+    job = Training(_name_of(method), spec, params.resample, cohort, [protocol], settings.seed, with_scales=False)
     if isinstance(method, str):
         entry = settings.models[method]
         job = replace(job, random_folds=entry.random_folds, grid=entry.grid)

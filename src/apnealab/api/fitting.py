@@ -14,6 +14,7 @@ from apnealab.models.model import Model
 from apnealab.models.spec import Inputs, Spec
 from apnealab.study.published import published_spec
 from apnealab.training.learners import make_learner
+from apnealab.training.own_scale import with_own_scale
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def fit_model(
     """Train a model of the study, by its name, or a Family, on the named `nights`; by default on all.
 
     A Family reads `signals` at `rate` Hz, in windows of `window_s` seconds. A model of the study has its own inputs.
+    Where five of those people have a known AHI, the model gets an AHI scale, for which it is trained on each half too.
     """
     spec = spec_of(method, parse_inputs(signals, rate, window_s))
     name = method if isinstance(method, str) else method.name
@@ -64,6 +66,7 @@ def fit_model(
         raise ApnealabError(f"{database.name} has no night {lacking[0]!r} with {spec.inputs.signal_name}")
     rows = cohort.windows.rows_of(chosen)
     rng = generator(seed, "fit", name)
-    fit = make_learner(spec).fit(cohort.windows, rows, rng, f"train {name} on {database.name}")
-    record = fit.record(cohort, "chosen nights", Fold("1", chosen, []))
+    learner = make_learner(spec)
+    fit = learner.fit(cohort.windows, rows, rng, f"train {name} on {database.name}")
+    record = with_own_scale(fit.record(cohort, "chosen nights", Fold("1", chosen, [])), cohort, learner, seed)
     return Model(name, spec, database.cleaning.only(spec.inputs.signals, spec.inputs.rate), record, fit.weights)

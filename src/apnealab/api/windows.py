@@ -1,22 +1,20 @@
 """A database's minutes as windows, cut as the study cuts them."""
 
 import math
-import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from apnealab.api.reading import read_database
 from apnealab.api.splitting import roles_of
-from apnealab.core.progress import progress
 from apnealab.core.settings import validate
 from apnealab.databases.database import Database
-from apnealab.databases.labels import label_database
 from apnealab.errors import ApnealabError
 from apnealab.models.spec import Inputs
 from apnealab.signals.kind import find_kind
-from apnealab.signals.prepare import signals_at, why_empty
 from apnealab.signals.window import labelled_index
 from apnealab.training.cohort import Cohort
 
@@ -64,25 +62,10 @@ def cohort_of(database: Database, inputs: Inputs) -> Cohort:
 
     People are split before anyone is dropped for lack of a signal, as in the study.
     """
-    if not isinstance(database, Database):
-        raise ApnealabError(f"{database!r} is no database; pass what open_database returns")
-    labels, _ = label_database(database)
-    if labels.empty:
-        raise ApnealabError(f"{database.name} has no scored night at hand")
-    roles = roles_of(database, labels)
-    prepared = {}
-    with progress(f"read {database.name}", len(roles), "night", leave=False) as bar:
-        for name in roles["night"]:
-            recording = database[name].open_recording()
-            signals = signals_at(recording, inputs.signals, inputs.rate, database.cleaning) or []
-            reasons = why_empty(recording, dict(zip(inputs.signals, signals, strict=False)), database.cleaning)
-            for reason in reasons:
-                print(f"warning: {name} {reason}", file=sys.stderr)
-            if signals and not reasons:
-                prepared[name] = signals
-            bar.update()
+    labels, prepared = read_database(database, inputs)
+    roles = roles_of(database, labels.minutes)
     roles = roles[roles["night"].isin(prepared)]
-    index = labelled_index(labels, inputs.window)
+    index = labelled_index(labels.minutes, inputs.window)
     cohort = Cohort.cut(database.name, database.simulated, roles, index, prepared.__getitem__, inputs)
     cohort.require_nights(inputs)
-    return cohort
+    return replace(cohort, references=labels.references)

@@ -8,9 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from apnealab.cli.shared import AsJson, Channel, HourJump, Rate, require_extra
+from apnealab.cli.shared import AsJson, Channel, Extensions, HourJump, Rate, offer_extensions, require_extra
 from apnealab.errors import ApnealabError
-from apnealab.study.workspace import paths
 
 
 def score(
@@ -18,7 +17,7 @@ def score(
         list[Path], Argument(metavar="FILE...", readable=False, help="EDF, BDF, WFDB, CSV, text or xlsx.")
     ],
     as_json: AsJson = False,
-    model: Annotated[str | None, Option(help="A shipped model's name, or a model file of a study.")] = None,
+    model: Annotated[str | None, Option(help="A shipped model's name, or a model's file.")] = None,
     channel: Channel = None,
     rate: Rate = None,
     hour_jump: HourJump = None,
@@ -31,13 +30,10 @@ def score(
     html: Annotated[bool, Option("--html", help="Write NAME.apnealab.html, a page with the night's trace.")] = False,
     out: Annotated[Path, Option(help="The folder for those files.")] = Path(),
     summary: Annotated[Path | None, Option(help="Write a CSV file with one row for each night.")] = None,
-    extensions: Annotated[
-        Path | None, Option(help="The folder with the extensions of --model. In a study, its extensions/ by default.")
-    ] = None,
+    extensions: Extensions = None,
 ) -> None:
     """Find the apnea minutes of each night, from its SpO2 or ECG."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its products are too small to share out
-    from apnealab.core.extensions import load_extensions
     from apnealab.scoring.batch import score_files
     from apnealab.scoring.models import load_model
     from apnealab.scoring.scored_night import score_night
@@ -48,10 +44,7 @@ def score(
     if asleep is not None:
         parse_periods(asleep)  # one complaint, and not one for each file
     if model is not None:
-        if extensions is None and paths.PARAMS.is_file() and paths.EXTENSIONS.is_dir():
-            extensions = paths.EXTENSIONS  # the user stands in her study
-        if extensions is not None:
-            load_extensions(extensions)
+        offer_extensions(extensions)
         load_model(model)  # one complaint, and not one for each file
     score_one = partial(
         score_night, model=model, channel=channel, rate=rate, hour_jump=hour_jump, stages=stages, asleep=asleep

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S, Beats, EpochScoring, KnownAhi, NightInfo, PersonFacts, Signal
+from apnealab.core.recording import MINUTE_S, Beats, EpochScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
-from apnealab.databases.people import facts_by_row, known_ahi
+from apnealab.databases.people import facts_by_row
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import wfdb
 from apnealab.formats.any_format import read_if_present
@@ -113,9 +113,6 @@ class ApneaEcg(Layout):
     def beats(self, folder: Path, night: str) -> Beats | None:
         path = folder / f"{night}.qrs"
         return wfdb.read_beats(path, RATE) if path.exists() else None
-
-    def published_ahi(self, folder: Path) -> dict[str, KnownAhi]:
-        return known_ahi(_facts(folder))
 
 
 LAYOUT = ApneaEcg()

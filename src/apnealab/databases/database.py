@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from apnealab.core.recording import EventScoring, KnownAhi, NightInfo, Scoring
+from apnealab.core.recording import KnownAhi, NightInfo, Scoring
 from apnealab.databases.layout import Layout
 from apnealab.databases.people import with_one_spelling
 from apnealab.errors import ApnealabError
@@ -32,6 +33,7 @@ class Database(Mapping[str, Night]):
         self.name, self.layout, self.folder = name, layout, folder
         self.rule, self.cleaning, self.simulated = rule, cleaning, simulated
         self.ledger: Path | None = None  # the file that keeps its people's places, outside a study
+        self.memory: dict[str, Any] = {}  # what the functions for a notebook have read of it
         listed = layout.nights(folder) if listed is None else listed
         _check_names(folder, listed)
         self.listed = with_one_spelling(listed)
@@ -67,15 +69,13 @@ class Database(Mapping[str, Night]):
     def scoring(self, night: str) -> Scoring:
         return self.layout.scoring(self.folder, night)
 
-    def known_ahi(self) -> dict[str, KnownAhi]:
-        """Return each night's published AHI, or for a night scored by event, its events per recorded hour."""
-        known = {} if self.simulated else self.layout.published_ahi(self.folder)
-        for night in self:
-            scoring = None if night in known else self.scoring(night)
-            if isinstance(scoring, EventScoring) and scoring.duration_s:
-                per_hour = len(scoring.events) / (scoring.duration_s / 3600)
-                known[night] = KnownAhi(per_hour, per_hour)
-        return known
+    def given_ahi(self) -> dict[str, KnownAhi]:
+        """Return the AHI of each night for which the table of people or the publisher gives one, or its class."""
+        if self.simulated:
+            return {}
+        given = {info.name: info.person.get("ahi") for info in self.listed}
+        exact = {night: KnownAhi(ahi, ahi) for night, ahi in given.items() if isinstance(ahi, int | float) and ahi >= 0}
+        return self.layout.published_ahi(self.folder) | exact
 
     def people(self) -> pd.DataFrame:
         """Return a row for each night, also one that is left out."""

@@ -68,7 +68,7 @@ class Layout(ABC):
         return None
 
     def published_ahi(self, folder: Path) -> dict[str, KnownAhi]:
-        """Return each night's AHI, as far as the publisher gives it."""
+        """Return the range of each night's AHI, where the publisher gives only its class."""
         return {}
 
 

@@ -1,12 +1,13 @@
 """A last net against misplaced events: SpO2 should reach its lowest some 20 s after an event ends."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from apnealab.core.recording import Event, Signal
-from apnealab.signals.desaturations import find_desaturations
+from apnealab.core.recording import Event
+from apnealab.signals.desaturations import Desaturation
 
 USUAL_DELAY_S, WITHIN_S = 20, 31
 FARTHEST_S = 3 * 3600  # which covers a wrong time zone
@@ -22,43 +23,35 @@ class Pairs:
     possible: int  # the events or the desaturations, whichever are fewer
 
     @classmethod
-    def of(cls, events: list[Event], spo2: Signal) -> "Pairs":
-        """Pair a night's events with the desaturations of its cleaned SpO2 at 1 Hz."""
-        nadirs_s = np.array([one.nadir_s for one in find_desaturations(spo2, fall=3)], dtype=int)
-        counts = np.zeros(2 * FARTHEST_S + 1)
-        for event in events:
-            lags_s = nadirs_s - round(event.onset_s + event.duration_s + USUAL_DELAY_S)
-            counts[lags_s[np.abs(lags_s) <= FARTHEST_S] + FARTHEST_S] += 1
-        return cls(counts, min(len(events), len(nadirs_s)))
+    def none(cls) -> "Pairs":
+        return cls(np.zeros(2 * FARTHEST_S + 1, np.int64), 0)
+
+    @classmethod
+    def of(cls, events: list[Event], desaturations: list[Desaturation]) -> "Pairs":
+        """Pair a night's events with its desaturations."""
+        nadirs_s = np.array([one.nadir_s for one in desaturations], dtype=int)
+        expected_s = np.array([round(event.onset_s + event.duration_s + USUAL_DELAY_S) for event in events], dtype=int)
+        lags_s = np.subtract.outer(nadirs_s, expected_s)
+        counts = np.bincount(lags_s[np.abs(lags_s) <= FARTHEST_S] + FARTHEST_S, minlength=2 * FARTHEST_S + 1)
+        return cls(counts.astype(np.min_scalar_type(counts.max())), min(len(events), len(nadirs_s)))
+
+    def __add__(self, other: "Pairs") -> "Pairs":
+        return Pairs(np.add(self.counts, other.counts, dtype=np.int64), self.possible + other.possible)
 
 
-class LineUp:
-    """A line-up takes a cohort's pairs night by night, and keeps only their sum and what it found."""
-
-    def __init__(self) -> None:
-        self._pooled: Pairs | None = None
-        self._of_nights: list[str] = []
-
-    def add(self, night: str, pairs: Pairs) -> None:
-        if finding := _misfit(pairs):
-            self._of_nights.append(f"the events of {night} {finding}")
-        if self._pooled:
-            pairs = Pairs(self._pooled.counts + pairs.counts, self._pooled.possible + pairs.possible)
-        self._pooled = pairs
-
-    def misfits(self) -> list[str]:
-        """Say where events do not line up: in the cohort as a whole, or else in single nights."""
-        if self._pooled and (finding := _misfit(self._pooled)):
-            return [f"its events {finding}"]
-        return self._of_nights
+def misfits(all_pairs: Pairs, of_nights: Mapping[str, str | None]) -> list[str]:
+    """Say where events do not line up: in the cohort as a whole, or else in the nights that have a `misfit`."""
+    if finding := misfit(all_pairs):
+        return [f"its events {finding}"]
+    return [f"the events of {night} {finding}" for night, finding in of_nights.items() if finding]
 
 
-def _misfit(pairs: Pairs) -> str | None:
+def misfit(pairs: Pairs) -> str | None:
     """Describe a misfit, if there is one.
 
     Counts by chance vary by about their square root, and the best of many shifts must stand well above that.
     """
-    fitting = WITHIN_S * uniform_filter1d(pairs.counts, WITHIN_S)
+    fitting = WITHIN_S * uniform_filter1d(pairs.counts.astype(float), WITHIN_S)
     best = int(np.argmax(uniform_filter1d(fitting, WITHIN_S // 2)))  # the middle of the peak
     as_it_is = fitting[FARTHEST_S - LEAST_SHIFT_S // 2 : FARTHEST_S + LEAST_SHIFT_S // 2].max()
 

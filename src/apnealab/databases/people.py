@@ -2,11 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from apnealab.core.recording import USUAL_FACTS, KnownAhi, NightInfo, PersonFacts
+from apnealab.core.recording import USUAL_FACTS, NightInfo, PersonFacts
 from apnealab.core.text import plain_id, simplify
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import readings
@@ -95,12 +94,6 @@ def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[P
     keys = _keys([title for title, _ in columns])
     values = {key: _values(key, cells) for key, (_, cells) in zip(keys, columns, strict=True) if key}
     return [{key: column[row] for key, column in values.items()} for row in range(row_count)]
-
-
-def known_ahi(facts: Mapping[str, PersonFacts]) -> dict[str, KnownAhi]:
-    """Return the AHI of each night whose facts give one."""
-    ahi = {night: known.get("ahi") for night, known in facts.items()}
-    return {night: KnownAhi(value, value) for night, value in ahi.items() if isinstance(value, float)}
 
 
 def _keys(titles: list[str]) -> list[str]:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from apnealab.core.recording import Beats, Event, EventScoring, KnownAhi, NightInfo, PersonFacts, Signal
+from apnealab.core.recording import Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
-from apnealab.databases.people import facts_by_row, known_ahi
+from apnealab.databases.people import facts_by_row
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf, wfdb
 from apnealab.formats.any_format import read_if_present
@@ -83,9 +83,6 @@ class Ucddb(Layout):
         """Read the beats, which a mirror may have and the publisher does not."""
         path = folder / f"{night}.qrs"
         return wfdb.read_beats(path, default_rate=100) if path.exists() else None
-
-    def published_ahi(self, folder: Path) -> dict[str, KnownAhi]:
-        return known_ahi(_facts(folder))
 
 
 def _stages(path: Path, duration_s: float) -> np.ndarray | None:

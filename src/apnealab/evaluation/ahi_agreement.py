@@ -1,29 +1,18 @@
-"""Estimates of the AHI against the published ones.
+"""Estimates of the AHI against the true ones.
 
-A night has its `estimate`, from `low` to `high`, and the truth between `known_lowest` and `known_highest`.
+A night has its `subject`, its `estimate` from `low` to `high`, and the truth between `known_lowest` and
+`known_highest`.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from apnealab.core.severity import SEVERITIES, severity_of
+from apnealab.core.severity import MILD, MODERATE, SEVERE, SEVERITIES, severity_of
+from apnealab.evaluation.bootstrap import Bootstrap, Estimate, from_totals
 
 FEWEST_FOR_ICC = 3
-
-
-@dataclass(frozen=True)
-class AhiErrors:
-    """These figures sum up how estimates miss the AHI, in events per hour. The limits are Bland and Altman's."""
-
-    nights: int
-    bias: float
-    mean_absolute_error: float
-    lower_limit: float
-    upper_limit: float
-    icc: float
-    same_class: int
+CUTS = (MILD, MODERATE, SEVERE)
 
 
 def exactly_known(nights: pd.DataFrame) -> pd.DataFrame:
@@ -32,34 +21,69 @@ def exactly_known(nights: pd.DataFrame) -> pd.DataFrame:
     return exact.assign(known=exact["known_lowest"])
 
 
-def ahi_errors(nights: pd.DataFrame) -> AhiErrors:
-    """Return the errors of the estimates, for nights that come from `exactly_known`."""
+def ahi_errors(nights: pd.DataFrame, settings: Bootstrap) -> dict[str, Estimate]:
+    """Return the errors in events per hour, Bland and Altman's limits and the ICC, of nights from `exactly_known`."""
     errors = nights["estimate"] - nights["known"]
-    bias = float(errors.mean())
-    spread = float(errors.std())
-    return AhiErrors(
-        nights=len(nights),
-        bias=bias,
-        mean_absolute_error=float(errors.abs().mean()),
-        lower_limit=bias - 1.96 * spread,
-        upper_limit=bias + 1.96 * spread,
-        icc=icc(nights[["estimate", "known"]].to_numpy()),
-        same_class=int(np.trace(severity_confusion(nights))),
-    )
+    terms = np.column_stack([errors, errors.abs(), errors**2, icc_terms(nights[["estimate", "known"]].to_numpy())])
+    return from_totals(pd.DataFrame(terms).groupby(nights["subject"].to_numpy()).sum(), _errors_from, settings)
 
 
-def icc(ratings: np.ndarray) -> float:
-    """Return Shrout and Fleiss's ICC(2,1) of [night, rater]. It measures absolute agreement, so a bias lowers it."""
-    nights, raters = ratings.shape
-    if nights < FEWEST_FOR_ICC or np.ptp(ratings) == 0:
-        return np.nan
-    by_night, by_rater = ratings.mean(axis=1), ratings.mean(axis=0)
-    between_nights = raters * by_night.var(ddof=1)
-    between_raters = nights * by_rater.var(ddof=1)
-    residuals = ratings - by_night[:, None] - by_rater + ratings.mean()
-    noise = np.sum(residuals**2) / ((nights - 1) * (raters - 1))
+def _errors_from(totals: np.ndarray) -> dict[str, np.ndarray]:
+    errors, absolute, squares, nights = totals.T[:4]
+    bias = errors / nights
+    spread = np.sqrt(np.maximum(squares - nights * bias**2, 0) / (nights - 1))
+    return {
+        "mean absolute error": absolute / nights,
+        "bias": bias,
+        "lower limit of agreement": bias - 1.96 * spread,
+        "upper limit of agreement": bias + 1.96 * spread,
+        "ICC": icc(totals[:, 3:]),
+    }
+
+
+def icc_terms(ratings: np.ndarray) -> np.ndarray:
+    """Return what each night of [night, rater] adds to the totals from which `icc` follows."""
+    return np.column_stack([np.ones(len(ratings)), (ratings**2).sum(axis=1), ratings.sum(axis=1) ** 2, ratings])
+
+
+def icc(totals: np.ndarray) -> np.ndarray:
+    """Return Shrout and Fleiss's ICC(2,1) for each row of totals. A bias between the raters lowers it."""
+    nights, squares, night_squares = totals.T[:3]
+    by_rater = totals[:, 3:]
+    raters = by_rater.shape[1]
+    of_the_mean = by_rater.sum(axis=1) ** 2 / (nights * raters)
+    of_nights = night_squares / raters - of_the_mean
+    of_raters = (by_rater**2).sum(axis=1) / nights - of_the_mean
+    noise = (squares - of_the_mean - of_nights - of_raters) / ((nights - 1) * (raters - 1))
+    between_nights, between_raters = of_nights / (nights - 1), of_raters / (raters - 1)
     total = between_nights + (raters - 1) * noise + raters * (between_raters - noise) / nights
-    return float((between_nights - noise) / total)
+    return np.where(nights >= FEWEST_FOR_ICC, (between_nights - noise) / total, np.nan)
+
+
+def right_answers(nights: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return for each question whether it is answered right, in those nights from `exactly_known` that it concerns."""
+    estimate, known = nights["estimate"], nights["known"]
+    answers = {
+        "right class": estimate.map(severity_of) == known.map(severity_of),
+        "inside the interval": known.between(nights["low"], nights["high"]),
+    }
+    for cut in CUTS:
+        answers[f"sensitivity at {cut}"] = estimate[known >= cut] >= cut
+        answers[f"specificity at {cut}"] = estimate[known < cut] < cut
+    return answers
+
+
+def share_of_nights(is_right: pd.Series, people: int, confidence: float) -> Estimate:
+    """Return the share that is right with Wilson's interval, which unlike a bootstrap has a width when all are right.
+
+    Its sample is the people, since one person's nights say little more than one does.
+    """
+    if is_right.empty:
+        return Estimate(np.nan, np.nan, np.nan)
+    share, z = float(is_right.mean()), float(ndtri((1 + confidence) / 2))
+    middle = (people * share + z**2 / 2) / (people + z**2)
+    reach = z * np.sqrt(people * share * (1 - share) + z**2 / 4) / (people + z**2)
+    return Estimate(share, max(middle - reach, 0), min(middle + reach, 1))
 
 
 def severity_confusion(nights: pd.DataFrame) -> pd.DataFrame:

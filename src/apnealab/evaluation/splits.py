@@ -1,5 +1,6 @@
 """Who is trained on and who is tested. People are split, never nights or minutes."""
 
+import itertools
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -67,6 +68,17 @@ def leave_one_out(roles: pd.DataFrame, most_folds: int | None = None) -> list[Fo
     if most_folds is None or roles["subject"].nunique() <= most_folds:
         return _rotated(roles, "subject")
     return _rotated(roles.assign(part=1 + roles["serial"] % most_folds), "part")
+
+
+def even_folds(nights: pd.DataFrame, count: int) -> list[list[str]]:
+    """Part the nights of `References` by person, so that each part has a like mix of healthy and sick people.
+
+    These folds serve inside a model's making. A fold that would stay empty is left out.
+    """
+    people = nights.groupby("subject")["scorer_per_hour"].mean().sort_values(kind="stable").index
+    there_and_back = [*range(count), *reversed(range(count))]
+    fold_of = nights["subject"].map(dict(zip(people, itertools.cycle(there_and_back))))
+    return [list(part.index) for _, part in nights.groupby(fold_of)]
 
 
 def search_folds(roles: pd.DataFrame) -> list[Fold]:

@@ -1,11 +1,17 @@
 """From a night's apnea minutes to an estimate of its apnea-hypopnea index (AHI), in events per hour."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
 
 from apnealab.core.settings import NotNegative, Positive, Probability, Settings, Share
 
 WIDER_IF_UNUSUAL = 4 / 3  # what restores the coverage on nights with shallow dips and flicker
+NEAR = 0.5  # on the square root: a night this close to those of a lab counts as one like them
+
+Ends = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 
 
 class Ahi(NamedTuple):
@@ -14,6 +20,31 @@ class Ahi(NamedTuple):
     estimate: float
     low: float
     high: float
+
+
+class LabScale(Settings):
+    """A lab's scale moves a first estimate to the AHI that its scorers give. All its figures are square roots."""
+
+    first: Ends  # the lowest and the highest first estimate among the lab's nights,
+    moved: list[float] = Field(min_length=2, max_length=2)  # and what these two become
+    below: NotNegative
+    above: NotNegative
+    sets_interval: bool  # whether its errors are enough to replace the interval that the model had
+    people: int
+    nights: int
+
+    def move(self, root: float) -> float:
+        """Follow the lab's line. Beyond its nights it would be a guess, so it runs to 0, and up with a slope of 1."""
+        (lowest, highest), (start, end) = self.first, self.moved
+        if root > highest:
+            return max(end, 0) + root - highest
+        if root < lowest:
+            return max(start, 0) * root / lowest
+        return max(float(np.interp(root, self.first, self.moved)), 0)
+
+    def has_met(self, root: float) -> bool:
+        """Say whether the lab had nights with about this first estimate."""
+        return self.first[0] - NEAR <= root <= self.first[1] + NEAR
 
 
 class AhiScale(Settings):
@@ -29,14 +60,33 @@ class AhiScale(Settings):
     confidence: Share
     nights_with_ahi: int  # the errors come from these nights with a known AHI,
     nights_by_proxy: int  # and from these, whose AHI is worked out from their scored minutes
+    lab: LabScale | None = None
+    lab_asleep: LabScale | None = None  # for figures per hour of sleep, which need no allowance for lying awake
+    per_recorded_hour: bool = False  # whether the AHIs behind it counted waking hours too
 
-    def estimate(self, apnea_minutes_per_hour: float, odi: float | None, unusual: bool = False) -> Ahi:
-        """Return a night's AHI. A night that is `unusual`, so unlike the training data, gets a wider interval."""
+    def first_root(self, apnea_minutes_per_hour: float, odi: float | None) -> float:
+        """Return the square root of the estimate before any lab's scale."""
         estimate = self.per_apnea_minute * apnea_minutes_per_hour
-        if self.oximetry_share and odi is not None:
+        if self.oximetry_share and odi is not None and not math.isnan(odi):
             estimate += self.oximetry_share * (odi - estimate)
-        root = math.sqrt(estimate)
+        return math.sqrt(estimate)
+
+    def lab_for(self, asleep: bool) -> LabScale | None:
+        """Return the lab's scale for figures per hour of sleep, or per recorded hour."""
+        return (self.lab_asleep if asleep else None) or self.lab
+
+    def estimate(
+        self, apnea_minutes_per_hour: float, odi: float | None, unusual: bool = False, asleep: bool = False
+    ) -> Ahi:
+        """Return a night's AHI. A night that is `unusual`, so unlike the training data, gets a wider interval."""
         widening = WIDER_IF_UNUSUAL if unusual else 1
-        low = max(root - widening * self.below, 0) ** 2
-        high = (root + widening * self.above) ** 2
-        return Ahi(round(estimate, 1), round(low, 1), round(high, 1))
+        root = first = self.first_root(apnea_minutes_per_hour, odi)
+        low, high = first - widening * self.below, first + widening * self.above
+        if lab := self.lab_for(asleep):
+            root = lab.move(first)
+            if lab.sets_interval and lab.has_met(first):
+                low, high = root - widening * lab.below, root + widening * lab.above
+            else:
+                low = min(low, root - widening * max(self.below, lab.below))
+                high = max(high, root + widening * max(self.above, lab.above))
+        return Ahi(round(root**2, 1), round(max(low, 0) ** 2, 1), round(high**2, 1))

@@ -13,7 +13,7 @@ from apnealab.models.ahi import AhiScale
 from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
 
-FORMAT = 2  # 1 had no AHI scale and no count of updates, and reads as a card without them
+FORMAT = 3  # each version only adds keys, so an older card reads as one without them
 HELD_OUT = "held out"  # the people of a result who took no part in making the model
 
 
@@ -32,6 +32,12 @@ class FoldRecord(Settings):
     validation_nights: list[str] = []
     grid: list[DesignValues] = []  # each design that was tried, with its `validation_kappa`
     started_from: "FoldRecord | None" = None  # the model that transfer retrained
+    ahi: AhiScale | None = None
+    tested_kappa: float | None = None  # in the folds of its training people that set the scale
+
+    @property
+    def threshold(self) -> float | None:
+        return _threshold(self.ahi, None)
 
 
 class Credit(Settings):
@@ -98,10 +104,62 @@ class PooledRecord(Settings):
 
     @property
     def threshold(self) -> float | None:
-        """Return the apnea minutes per hour from which a night counts as a patient's."""
-        if self.ahi:
-            return round(MILD / self.ahi.per_apnea_minute, 2)
-        return self.screening.apnea_minutes_per_hour if self.screening else None
+        return _threshold(self.ahi, self.screening)
+
+
+class Parent(Settings):
+    """A parent is the model that another was adapted from."""
+
+    name: str
+    weights_sha256: str
+
+
+StepName = Literal["recalibration", "fine-tuning", "AHI scale"]
+
+
+class Step(Settings):
+    """A step is one way to adapt a model, with what held-out people gained from it."""
+
+    name: StepName
+    kept: bool
+    reason: str
+    gain: float | None = None  # in kappa, or for the scale in events per hour
+    standard_error: float | None = None
+
+
+class AdaptedRecord(Settings):
+    """This record tells how a model was adapted to a lab. A night is named by a hash of its signals."""
+
+    protocol: Literal["adapted"]
+    data: DataKind
+    parent: Parent
+    databases: dict[str, Credit]  # that its ancestors learned from, as far as they are public
+    nights: list[str]
+    people: int
+    parameters: int
+    updates: int | None = None  # of each network's weights, if it was fine-tuned
+    offset: float  # that recalibration added to the log-odds
+    steps: list[Step]
+    before: Calls
+    after: Calls  # of people who took no part in choosing the steps
+    ahi: AhiScale | None = None
+    screening: Screening | None = None  # its parent's, where there is no AHI scale
+    limits: str
+
+    @property
+    def tested_kappa(self) -> float | None:
+        return self.after.kappa
+
+    @property
+    def threshold(self) -> float | None:
+        return _threshold(self.ahi, self.screening)
+
+
+def _threshold(ahi: AhiScale | None, screening: Screening | None) -> float | None:
+    """Return the apnea minutes per hour from which a night counts as a patient's. No lab's scale can raise it."""
+    if ahi:
+        return round(MILD / ahi.per_apnea_minute, 2)
+    return screening.apnea_minutes_per_hour if screening else None
 
 
 def nights_of_database(pooled_nights: Iterable[str], database: str) -> list[str]:
@@ -110,7 +168,8 @@ def nights_of_database(pooled_nights: Iterable[str], database: str) -> list[str]
     return [night.removeprefix(prefix) for night in pooled_nights if night.startswith(prefix)]
 
 
-TrainingRecord = FoldRecord | PooledRecord
+TrainingRecord = FoldRecord | PooledRecord | AdaptedRecord
+RECORDS: dict[str, type[TrainingRecord]] = {"pooled": PooledRecord, "adapted": AdaptedRecord}
 
 
 class Card(Settings):
@@ -132,7 +191,7 @@ def read_card(path: Path) -> Card:
     """Return the card in a file of this format or an older one."""
     content = read_json(path, FORMAT)
     with reading(path, "a model card"):
-        # Chosen here, so that a complaint is about one kind of record and not about both.
-        kind = PooledRecord if content["training"]["protocol"] == "pooled" else FoldRecord
+        # Chosen here, so that a complaint is about one kind of record and not about all.
+        kind = RECORDS.get(content["training"]["protocol"], FoldRecord)
     training = validate(kind, content["training"], f"{path}: training.")
     return validate(Card, content | {"training": training}, f"{path}: ")

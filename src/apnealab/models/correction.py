@@ -7,7 +7,7 @@ from apnealab.models.family import Weights
 from apnealab.signals.preprocessing import Window
 
 PREFIX = "correction/"
-PRIOR = f"{PREFIX}prior"  # what balancing the classes took from each window's log-odds
+PRIOR = f"{PREFIX}prior"  # added to each window's log-odds, after balancing the classes or recalibrating
 HALVES_AS_MINUTES = f"{PREFIX}halves_as_minutes"  # each half was taught its whole minute's label
 
 
@@ -27,6 +27,11 @@ def for_minute_labels() -> Weights:
 def for_taught_labels(weights: Weights) -> Weights:
     """Return weights whose probabilities answer the labels of training, even halves that were given their minute's."""
     return {name: array for name, array in weights.items() if name != HALVES_AS_MINUTES}
+
+
+def with_offset(weights: Weights, offset: float) -> Weights:
+    """Return weights whose log-odds are higher by this much."""
+    return weights | {PRIOR: np.array([prior_of(weights) + offset])} if offset else weights
 
 
 def of_ensemble(members: list[Weights]) -> Weights:

@@ -1,5 +1,6 @@
 """A trained model. On disk it is `NAME.safetensors` for the weights, and beside it the card `NAME.json`."""
 
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from safetensors.numpy import load_file, save_file
+from safetensors.numpy import load_file, save
 
 from apnealab.core.extensions import UnknownExtensionError
 from apnealab.core.files import atomic, sha256
@@ -63,7 +64,7 @@ class Model:
         """Write PATH.safetensors and the card PATH.json, which `load_model` and `apnealab score --model` read."""
         card_path, weights_path = model_files(Path(path))
         with atomic(weights_path) as temporary:
-            save_file({name: np.asarray(array, order="C") for name, array in self.weights.items()}, temporary)
+            temporary.write_bytes(self._weights_file())
         card = Card(
             format=FORMAT,
             name=self.name,
@@ -73,6 +74,14 @@ class Model:
             weights_sha256=sha256(weights_path),
         )
         write_card(card_path, card)
+
+    @property
+    def weights_sha256(self) -> str:
+        """The hash of its file of weights, by which other cards name it."""
+        return hashlib.sha256(self._weights_file()).hexdigest()
+
+    def _weights_file(self) -> bytes:
+        return save({name: np.asarray(array, order="C") for name, array in self.weights.items()})
 
     def prepare(self, recording: Recording) -> list[Signal] | None:
         return signals_at(recording, self.spec.inputs.signals, self.spec.inputs.rate, self.preprocessing)

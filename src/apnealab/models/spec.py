@@ -48,6 +48,11 @@ class Inputs(Settings):
         return round(self.window.length_s * self.rate)
 
     @property
+    def has_spo2(self) -> bool:
+        """Whether the model's nights have oximetry, which then counts towards their AHI."""
+        return "spo2" in self.signals
+
+    @property
     def signal_name(self) -> str:
         """The signals as one name, as results.csv has it."""
         return "+".join(self.signals)

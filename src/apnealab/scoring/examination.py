@@ -3,21 +3,18 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from apnealab.core.recording import MINUTE_S, STAGE_S, Signal
 from apnealab.models.model import Model
-from apnealab.scoring.sleep import Sleep
 from apnealab.signals.desaturations import Desaturation, find_desaturations, without_sensor_starts
 from apnealab.signals.kind import find_kind
 from apnealab.signals.kinds.spo2 import SIGNAL_KIND as SPO2
 from apnealab.signals.kinds.spo2 import each_second
 from apnealab.signals.recorded import Recording
+from apnealab.signals.stages import Sleep
 from apnealab.signals.unusual import Unusual
-
-FALL_DELAY_S = 20  # SpO2 starts to fall this long after an event starts, and by then the sleeper may have woken
 
 
 @dataclass(frozen=True)
@@ -52,9 +49,7 @@ class Examination:
     def desaturations(self) -> list[Desaturation]:
         """The falls of 3 points or more that come from sleep."""
         found = find_desaturations(self.spo2, fall=3) if self.spo2 else []
-        onsets_s = np.array([one.onset_s for one in found])
-        from_sleep = self.asleep(onsets_s) | self.asleep(onsets_s - FALL_DELAY_S)
-        return list(compress(found, from_sleep))
+        return self.sleep.own_desaturations(found) if self.sleep else found
 
 
 def examine(model: Model, recording: Recording, minutes: int) -> Examination:

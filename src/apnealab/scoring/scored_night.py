@@ -13,7 +13,6 @@ from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Channel, HourJump, Request, if_sparse
 from apnealab.models.ahi import AhiScale
-from apnealab.models.card import PooledRecord
 from apnealab.models.model import Model
 from apnealab.scoring.examination import Examination, examine
 from apnealab.scoring.models import load_model
@@ -154,7 +153,7 @@ def scored_night(path: Path, channels: list[Channel], found: Examination) -> Sco
     if not found.counted.any():
         raise ApnealabError(_no_minute(path, channels[0]) + (" in sleep" if found.sleep else ""))
     summary = summarise(found, channels[0].label, [warning for one in channels for warning in one.warnings])
-    model, record = found.model, found.model.training
+    model = found.model
     return ScoredNight(
         file=path,
         model=model.name,
@@ -163,7 +162,7 @@ def scored_night(path: Path, channels: list[Channel], found: Examination) -> Sco
         _channel=channels[0],
         _trace=("spo2", found.spo2) if found.spo2 else (model.spec.inputs.signals[0], found.signals[0]),
         _desaturations=found.desaturations,
-        _ahi_scale=record.ahi if isinstance(record, PooledRecord) else None,
+        _ahi_scale=model.training.ahi,
         stages=found.sleep.stages if found.sleep else None,
     )
 

@@ -15,33 +15,11 @@ from apnealab.formats.events.alignment import Span
 from apnealab.formats.events.stages import read_stages
 from apnealab.formats.stamps import DAY_S, HOUR_S
 from apnealab.scoring.clock import Clock
+from apnealab.signals.stages import MOST_UNSTAGED_SHARE, Sleep
 
-ASLEEP = ["n1", "n2", "n3", "rem"]
-MOST_UNSTAGED_SHARE = 0.5  # of a recording whose own stages are used unasked
 ON_THE_CLOCK = re.compile(r"([01]?\d|2[0-4]):([0-5]\d) *[-\u2013] *([01]?\d|2[0-4]):([0-5]\d)")
 ELAPSED = re.compile(r"\+(\d{1,3}):([0-5]\d) *[-\u2013] *\+?(\d{1,3}):([0-5]\d)")
 EXAMPLES = "as in 23:30-06:45, or counted from the recording's start as in +0:20-+7:30"
-
-
-@dataclass(frozen=True)
-class Sleep:
-    """`asleep` has a bool for each 30 s from the first sample, and `stages` their names where a scorer gave them."""
-
-    asleep: np.ndarray
-    stages: np.ndarray | None = None
-
-    @classmethod
-    def of_stages(cls, stages: np.ndarray) -> "Sleep":
-        return cls(np.isin(stages, ASLEEP), stages)
-
-    @property
-    def unstaged_share(self) -> float:
-        return 0.0 if self.stages is None else float(np.mean(self.stages == "unknown"))
-
-    def at(self, times_s: np.ndarray) -> np.ndarray:
-        """Say for each time whether the person slept. Nothing is known of the time after the last epoch."""
-        epochs = np.maximum(np.asarray(times_s) // STAGE_S, 0).astype(int)
-        return np.append(self.asleep, False).take(epochs, mode="clip")
 
 
 @dataclass(frozen=True)

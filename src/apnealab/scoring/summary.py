@@ -9,7 +9,6 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.core.severity import MILD, Severity, severity_of
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.models.ahi import Ahi
-from apnealab.models.card import PooledRecord
 from apnealab.scoring.clock import Clock
 from apnealab.scoring.examination import Examination
 from apnealab.scoring.oximetry import NO_OXIMETRY, Oximetry, measure_oximetry, minutes_under_90
@@ -87,7 +86,6 @@ def _shown_ahi(night: Evidence, verdict: Verdict) -> Ahi | None:
 
 def _evidence(found: Examination) -> Evidence:
     record = found.model.training
-    pooled = record if isinstance(record, PooledRecord) else None
     hours = float(found.counted.sum()) / 60
     per_hour = round(_apnea_minutes(found, found.counted) / hours, 2)
     oximetry, still_share = NO_OXIMETRY, 0.0
@@ -95,19 +93,20 @@ def _evidence(found: Examination) -> Evidence:
         asleep = found.asleep(np.arange(len(found.spo2.values)))
         oximetry = measure_oximetry(found.spo2, found.desaturations, asleep)
         still_share = asleep[still_seconds(found.spo2, STILL_S)].sum() / max(np.sum(asleep & found.spo2.valid), 1)
-    scale = pooled.ahi if pooled else None
+    knows_sleep = found.sleep is not None
+    ahi = record.ahi.estimate(per_hour, oximetry["odi_3"], bool(found.unusual), knows_sleep) if record.ahi else None
     middles_s = MINUTE_S * (np.flatnonzero(found.scorable) + 0.5)
     return Evidence(
         valid_hours=hours,
         recorded_hours=float(found.sleep_shares.sum()) / 60,
         apnea_minutes_per_hour=per_hour,
-        threshold=pooled.threshold if pooled else None,
-        ahi=scale.estimate(per_hour, oximetry["odi_3"], bool(found.unusual)) if scale else None,
+        threshold=record.threshold,
+        ahi=ahi,
         oximetry=oximetry,
         unusual=found.unusual,
         simulated_model=record.data == "simulated",
-        model_kappa=pooled.tested_kappa if pooled else None,
-        knows_sleep=found.sleep is not None,
+        model_kappa=record.tested_kappa,
+        knows_sleep=knows_sleep,
         unstaged_share=found.sleep.unstaged_share if found.sleep else 0,
         apnea_minutes_awake=_apnea_minutes(found, found.scorable - found.counted),
         minutes_under_90=minutes_under_90(found.spo2) if found.spo2 else 0,
@@ -124,6 +123,9 @@ def _warnings(found: Examination, evidence: Evidence) -> list[str]:
     warnings = [one.sentence for one in found.unusual]
     if evidence.simulated_model:
         warnings.append(f"{found.model.name} was trained on simulated nights")
+    scale = found.model.training.ahi
+    if scale and scale.per_recorded_hour:
+        warnings.append(f"{found.model.name}'s AHI was fitted to events per recorded hour, which run lower than an AHI")
     if evidence.valid_hours < FEWEST_HOURS:
         warnings.append(f"under {FEWEST_HOURS} hours of {evidence.time_counted}, so there is no screening result")
     if evidence.valid_hours > MOST_HOURS:

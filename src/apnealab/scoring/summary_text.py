@@ -50,11 +50,22 @@ def interval_basis(scale: AhiScale, knows_sleep: bool = False) -> str:
     hours = "recorded hours with valid signal, asleep or awake, so lying awake lowers the figures"
     if knows_sleep:
         hours = "hours of sleep with valid signal"
-    proxies = (
-        f", and {scale.nights_by_proxy} whose AHI is inferred from scored minutes" if scale.nights_by_proxy else ""
+    meant = f"The interval is meant to hold the true AHI in {scale.confidence:.0%} of nights."
+    return f"{meant} {_interval_source(scale, knows_sleep)} Hours are {hours}."
+
+
+def _interval_source(scale: AhiScale, knows_sleep: bool) -> str:
+    lab = scale.lab_for(knows_sleep)
+    if lab and lab.sets_interval:
+        return (
+            f"It comes from the errors on {lab.nights} held-out nights of the lab that the model was fitted to, and is "
+            "wider for a night unlike those."
+        )
+    if lab and not scale.nights_with_ahi + scale.nights_by_proxy:
+        return f"The model was fitted to {lab.people} people, who are too few to set it, so it is kept very wide."
+    source = (
+        f"It comes from the errors on databases left out of training: {scale.nights_with_ahi} nights with a known AHI"
     )
-    return (
-        f"The interval is meant to hold the true AHI in {scale.confidence:.0%} of nights. It comes from the errors on "
-        f"databases left out of training: {scale.nights_with_ahi} nights with a known AHI{proxies}. "
-        f"Hours are {hours}."
-    )
+    if scale.nights_by_proxy:
+        source += f", and {scale.nights_by_proxy} whose AHI is inferred from scored minutes"
+    return f"{source}. The nights of the model's own lab only widen it." if lab else f"{source}."

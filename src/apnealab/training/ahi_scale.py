@@ -1,15 +1,16 @@
 """Fitting the scale that turns a model's apnea minutes into an AHI, and its interval. Only development nights count."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from apnealab.core.recording import KnownAhi
 from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.models.ahi import Ahi, AhiScale
+from apnealab.signals.references import References
 
 CONFIDENCE = 0.9
 FEWEST_FOR_INTERVAL = 19  # nights; with fewer, even the largest errors give less confidence
@@ -17,31 +18,34 @@ FEWEST_FOR_FACTOR = 3
 OXIMETRY_SHARE = 0.5  # the model and the ODI err on different nights
 
 
-def reference_nights(
-    database: str,
-    labels: pd.DataFrame,
-    known: Mapping[str, KnownAhi],
-    odi: Mapping[str, float],
-    held_out: Collection[str],
-) -> pd.DataFrame:
+def reference_nights(database: str, references: References, with_odi: bool, held_out: Collection[str]) -> pd.DataFrame:
     """Return a row for each labelled night: the scorer's apnea minutes per hour, its ODI, and any known AHI."""
-    nights = (60 * labels.groupby("night")["apnea"].mean()).rename("scorer_per_hour").reset_index()
-    ends = np.array([known.get(night, (np.nan, np.nan)) for night in nights["night"]], dtype=float).reshape(-1, 2)
+    nights = references.nights[["scorer_per_hour", "odi", "known_lowest", "known_highest"]].reset_index()
     return nights.assign(
         database=database,
-        odi=nights["night"].map(odi).astype(float),
+        odi=nights["odi"] if with_odi else np.nan,
         held_out=nights["night"].isin(held_out),
-        known_lowest=ends[:, 0],
-        known_highest=ends[:, 1],
+        per_recorded_hour=references.per_recorded_hour,
     )
 
 
-def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> tuple[AhiScale | None, pd.DataFrame]:
+class PooledScales(NamedTuple):
+    """These are a pooled model's scale, and its tests.
+
+    `nights` has each one's estimate and interval, and the interval that the other databases alone would have given it.
+    """
+
+    scale: AhiScale | None
+    by_others: dict[str, AhiScale | None]  # by the database that took no part in it
+    nights: pd.DataFrame
+
+
+def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> PooledScales:
     """Return the scale, fitted to minutes that were each judged by a model that never met their database.
 
-    With the scale comes a row for each night: its estimate and interval, and as a test the interval that the other
-    databases alone would have given it. Too few nights give no scale and no rows.
+    Too few nights give no scale and no rows.
     """
+    references = _of_one_basis(references)
     scorable = minutes[minutes["scorable"]]
     called = (scorable["probability"] >= THRESHOLD).groupby(
         [scorable["database"], scorable["own_name"].rename("night")]
@@ -49,7 +53,8 @@ def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> tuple[AhiS
     nights = references.merge((60 * called.mean()).rename("model_per_hour").reset_index(), on=["database", "night"])
     scale = _scale(nights, references)
     if scale is None:
-        return None, nights[:0].assign(**dict.fromkeys([*Ahi._fields, "low_by_others", "high_by_others"], np.nan))
+        columns = dict.fromkeys([*Ahi._fields, "low_by_others", "high_by_others"], np.nan)
+        return PooledScales(None, {}, nights[:0].assign(**columns))
     by_others = {
         name: _scale(nights[nights["database"] != name], references[references["database"] != name])
         for name in nights["database"].unique()
@@ -63,11 +68,20 @@ def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> tuple[AhiS
         if other := by_others[night.database]:
             _, row["low_by_others"], row["high_by_others"] = other.estimate(night.model_per_hour, night.odi)
         rows.append(row)
-    return scale, nights.join(pd.DataFrame(rows))
+    return PooledScales(scale, by_others, nights.join(pd.DataFrame(rows)))
+
+
+def _of_one_basis(references: pd.DataFrame) -> pd.DataFrame:
+    """Forget the AHIs that are per recorded hour, if any other is known. The two would not fit one scale."""
+    is_last_resort = references["per_recorded_hour"]
+    if exactly_known(references[~is_last_resort]).empty:
+        return references
+    forgotten = {end: references[end].mask(is_last_resort) for end in ("known_lowest", "known_highest")}
+    return references.assign(per_recorded_hour=False, **forgotten)
 
 
 def _scale(nights: pd.DataFrame, references: pd.DataFrame) -> AhiScale | None:
-    factor = _events_per_apnea_minute(exactly_known(references[~references["held_out"]]))
+    factor = events_per_apnea_minute(exactly_known(references[~references["held_out"]]))
     nights = nights[~nights["held_out"]]
     if factor is None or len(nights) < FEWEST_FOR_INTERVAL:
         return None
@@ -81,15 +95,16 @@ def _scale(nights: pd.DataFrame, references: pd.DataFrame) -> AhiScale | None:
         confidence=CONFIDENCE,
         nights_with_ahi=len(exactly_known(nights)),
         nights_by_proxy=len(nights) - len(exactly_known(nights)),
+        per_recorded_hour=bool(references["per_recorded_hour"].any()),
     )
     # A known AHI replaces the proxy, and a known class bounds it.
     truths = (factor * nights["scorer_per_hour"]).clip(nights["known_lowest"], nights["known_highest"])
     estimates = [scale.estimate(night.model_per_hour, night.odi).estimate for night in nights.itertuples()]
     shortfalls = np.sqrt(truths.to_numpy()) - np.sqrt(estimates)
-    return scale.model_copy(update={"below": _reach(-shortfalls), "above": _reach(shortfalls)})
+    return scale.model_copy(update={"below": conformal_reach(-shortfalls), "above": conformal_reach(shortfalls)})
 
 
-def _events_per_apnea_minute(known: pd.DataFrame) -> float | None:
+def events_per_apnea_minute(known: pd.DataFrame) -> float | None:
     """Return the factor from apnea minutes to events, by least squares on the square roots.
 
     It needs only the scorers, so nights without the model's signal help.
@@ -100,7 +115,7 @@ def _events_per_apnea_minute(known: pd.DataFrame) -> float | None:
     return round(float(root_minutes @ root_ahi / (root_minutes @ root_minutes)) ** 2, 3)
 
 
-def _reach(errors: np.ndarray) -> float:
+def conformal_reach(errors: np.ndarray) -> float:
     """Return one side of a conformal interval. It has half of the chance that a further night falls outside."""
     rank = math.ceil(round((1 + CONFIDENCE) / 2 * (len(errors) + 1), 6))
     return round(max(float(np.sort(errors)[min(rank, len(errors)) - 1]), 0), 3)

@@ -13,6 +13,7 @@ from apnealab.errors import NotTrainableError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold, folds
 from apnealab.models.spec import Inputs
+from apnealab.signals.references import References
 from apnealab.signals.stored_samples import StoredSignal
 from apnealab.signals.window import Windows
 
@@ -33,6 +34,7 @@ class Cohort:
     simulated: bool
     windows: Windows
     roles: pd.DataFrame
+    references: References | None = None  # of at least these nights
 
     @classmethod
     def cut(

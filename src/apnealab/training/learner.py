@@ -67,6 +67,10 @@ class Learner(ABC):
         fit = self._fit(windows, labels, rows, rng, title)
         return replace(fit, weights=fit.weights | corrections)
 
+    def alone(self) -> "Learner":
+        """Return a learner of one member of the ensemble, which is cheaper where a model is only measured."""
+        return self
+
     def training_rows(self, windows: Windows, rows: np.ndarray) -> np.ndarray:
         """Return the rows that pass the model's noise filter. They must hold both classes."""
         clean = self.clean(windows, rows)

@@ -38,7 +38,11 @@ class BlendedLearner(Learner):
 
     def __init__(self, spec: Spec, blend: Blend, main: Learner, partner: Learner) -> None:
         super().__init__(spec, parse_design(spec), BlendPredictor(blend, main.predict, partner.predict))
-        self._main, self._partner = main, partner
+        self._blend, self._main, self._partner = blend, main, partner
+
+    def alone(self) -> "BlendedLearner":
+        spec = self.spec.model_copy(update={"members": 1})
+        return BlendedLearner(spec, self._blend, self._main.alone(), self._partner)
 
     def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
         main = self._main._fit(windows, labels, rows, rng, title)

@@ -97,6 +97,12 @@ class NetworkLearner(Learner):
         learner._keep_output = keep_output
         return learner
 
+    def alone(self) -> "NetworkLearner":
+        learner = copy.copy(self)  # which shares the compiled step
+        learner.spec = self.spec.model_copy(update={"members": 1})
+        learner.predict = NetworkPredictor(learner.spec, self.design) if self.spec.members > 1 else self.predict
+        return learner
+
     def _step(self, state: State, batch: Batch, rate: Array) -> tuple[State, Array]:
         trained, others, moments = jax.tree.unflatten(self._layout, state)
 

@@ -82,7 +82,10 @@ class Pooling:
             left_out.append(judged[judged["database"] == database])
             experiments.append(self._experiment(planned, without[database], left_out[-1]))
         unmet = pd.concat(left_out)
-        scale, ahi_nights = fit_ahi_scale(unmet, self.references)
+        scale, by_others, ahi_nights = fit_ahi_scale(unmet, self.references)
+        for database, partial in without.items():
+            own_record = partial.training.model_copy(update={"ahi": by_others.get(database)})
+            without[database] = replace(partial, training=own_record)
         record = model.training.model_copy(
             update={
                 "results": results_by_database(minutes, unmet),

@@ -29,7 +29,7 @@ def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[D
         DatabaseCalls(
             database=database,
             nights=part["night"].nunique(),
-            **_calls(people, part["apnea"], part["probability"]).model_dump(),
+            **calls_of(people, part["apnea"], part["probability"]).model_dump(),
         )
         for database, people, part in parts
     ]
@@ -46,7 +46,7 @@ def screening_of(minutes: pd.DataFrame, patient_minutes_per_hour: float) -> Scre
     if threshold is None:
         return None
     results = [
-        _calls(_people(held_out), patient[rows], per_hour[rows] >= threshold)
+        calls_of(_people(held_out), patient[rows], per_hour[rows] >= threshold)
         for held_out, rows in nights.groupby("held_out").groups.items()
     ]
     return Screening(
@@ -70,7 +70,8 @@ def _people(held_out: bool) -> str:
     return HELD_OUT if held_out else DEVELOPMENT_PEOPLE
 
 
-def _calls(people: str, labels: pd.Series, probabilities: pd.Series) -> Calls:
+def calls_of(people: str, labels: pd.Series, probabilities: pd.Series) -> Calls:
+    """Return the counts and rates of some people's minutes or nights, as a card holds them."""
     found = score_calls(labels, probabilities)
     rounded = {name: None if np.isnan(value) else round(value, 4) for name, value in found.items()}
     return Calls.model_validate({"people": people} | rounded)

@@ -15,6 +15,7 @@ from apnealab.training.cohort import Cohort, FoldRows
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
 from apnealab.training.loop import NetworkLearner
+from apnealab.training.own_scale import with_own_scale
 from apnealab.training.streams import transfer_stream
 from apnealab.training.transfer_plans import Retraining
 from apnealab.training.within import Findings
@@ -96,9 +97,11 @@ class Transfer:
             for number, (fold, train, test) in enumerate(parts, 1):
                 rng = transfer_stream(self.seed, model.name, name, cohort.database, number, len(parts))
                 title = f"retrain {model.name}'s network {name} on {cohort.database}: fold {number} of {len(parts)}"
-                fit = learner.starting_from(model.weights, plan.keep_output).fit(windows, train, rng, title)
+                from_source = learner.starting_from(model.weights, plan.keep_output)
+                fit = from_source.fit(windows, train, rng, title)
                 judged.append(learner.judge(fit.weights, windows, test).assign(fold=name))
                 record = fit.record(cohort, Protocol.TRANSFER, fold).model_copy(update={"started_from": model.training})
+                record = with_own_scale(record, cohort, from_source, self.seed)
                 new_model = replace(model, spec=learner.spec, training=record, weights=fit.weights)
                 retrained[f"{cohort.database}/{name}-{number}"] = new_model
         return self._planned(Protocol.TRANSFER, target).done([part.fold for part in parts], learner.views(judged))

@@ -9,12 +9,14 @@ from apnealab.evaluation.experiments import Experiment
 from apnealab.evaluation.metrics import score_calls
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models import correction
+from apnealab.models.card import FoldRecord
 from apnealab.models.model import Model
 from apnealab.models.spec import Spec
 from apnealab.signals.preprocessing import Resample
 from apnealab.training.cohort import Cohort, FoldRows
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
+from apnealab.training.own_scale import with_own_scale
 from apnealab.training.streams import fold_stream
 
 
@@ -41,6 +43,7 @@ class Training:
     seed: int
     random_folds: int = 2
     grid: dict[str, list[object]] = field(default_factory=dict)
+    with_scales: bool = True  # whether its models get an AHI scale where the cohort allows one
 
     def run(self) -> Findings:
         """Train and test under each protocol. One that cannot be run gives an experiment that says why."""
@@ -68,6 +71,8 @@ class Training:
                 learner, model = self._best_of_grid(protocol, part)
             else:
                 model = self._fit(learner, protocol, part)
+            if self.with_scales and isinstance(model.training, FoldRecord) and not protocol.mixes_people:
+                model = replace(model, training=with_own_scale(model.training, self.cohort, learner, self.seed))
             judged.append(learner.judge(model.weights, self.cohort.windows, part.test).assign(fold=part.fold.name))
             models[f"{protocol}-{part.fold.name}"] = model
         experiment = replace(experiment, parameters=model.training.parameters)

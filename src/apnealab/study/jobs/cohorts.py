@@ -1,5 +1,6 @@
 """A model's view of a database, from the study's files."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from apnealab.models.spec import Inputs, Spec
 from apnealab.signals.kind import KINDS
 from apnealab.signals.night_file import load_signal, locate_signal, read_nights
 from apnealab.signals.preprocessing import Resample
+from apnealab.signals.references import References
 from apnealab.signals.stored_samples import StoredSignal
 from apnealab.study.jobs.fingerprint import fingerprint
 from apnealab.study.jobs.job_keys import Used, hashes_of
@@ -44,9 +46,15 @@ def load_cohort(params: Params, database: str, window: str, inputs: Inputs, with
     return Cohort.cut(database, params.databases[database].simulated, roles, index, signals_of, inputs, stored_at)
 
 
+def with_references(cohort: Cohort) -> Cohort:
+    """Return the cohort with what is known of its nights, from which a model's AHI scale is fitted."""
+    return replace(cohort, references=References.load(paths.references(cohort.database)))
+
+
 def cohort_for(params: Params, model: str, database: str) -> Cohort:
     """Return a database as one of the study's models reads it."""
-    return load_cohort(params, database, params.train.models[model].window, model_spec(params, model).inputs)
+    window = params.train.models[model].window
+    return with_references(load_cohort(params, database, window, model_spec(params, model).inputs))
 
 
 def cohort_hashes(params: Params, database: str, window: str, inputs: Inputs) -> list[object]:

@@ -13,6 +13,7 @@ from apnealab.databases.store_signals import Shares, prepare_database, prepare_n
 from apnealab.errors import ApnealabError
 from apnealab.signals.kind import KINDS
 from apnealab.signals.label import UnsuitableRuleError
+from apnealab.signals.references import fact_keys
 from apnealab.study.jobs.job_keys import Job, with_receipt
 from apnealab.study.jobs.listing import listing_of
 from apnealab.study.jobs.night_store import NightStore
@@ -20,7 +21,7 @@ from apnealab.study.jobs.study_databases import layouts_of, raw_hashes, study_da
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 
-LABELS = "labels.npz"  # in a night's folder of the store
+LABELS = "labels.safetensors"  # in a night's folder of the store
 
 
 def resample_job(params: Params, name: str) -> Job:
@@ -42,9 +43,9 @@ def label_job(params: Params, name: str) -> Job:
     return Job(
         "label",
         name,
-        outputs=[paths.labels(name)],
+        outputs=[paths.labels(name), paths.references(name)],
         settings=[_reading(params, name), params.label.rules[name], params.resample.spo2],
-        data=lambda: [raw_hashes([name]), params.databases[name].folder.exclude],
+        data=lambda: [raw_hashes([name]), params.databases[name].folder.exclude, params.report.group_by],
         uses=[*layouts_of(params, [name]), (KINDS, ["spo2"])],
         reads_recordings_of=[name],
     )
@@ -81,7 +82,7 @@ def resample_database(params: Params, name: str, batch: str | None = None) -> No
 
 
 def label_minutes(params: Params, name: str, batch: str | None = None) -> None:
-    """Write a database's table of labels, and print what it counted and what it ignored.
+    """Write a database's table of labels and its references, and print what it counted and what it ignored.
 
     With a `batch`, only put those nights into the store.
     """
@@ -97,11 +98,15 @@ def label_minutes(params: Params, name: str, batch: str | None = None) -> None:
         store.result(night)
         return NightLabels.load(store.entries[night] / LABELS)
 
-    labels, ignored = label_database(database, from_store)
+    labels, ignored, references = label_database(database, from_store, params.report.group_by)
     with with_receipt(job):
         write_table(paths.labels(name), labels)
+        references.save(paths.references(name))
     store.finish(keep_nights=params.databases[name].layout == FOLDER_LAYOUT)
     print(f"{name}: {labels['night'].nunique()} nights, {len(labels)} minutes, {labels['apnea'].sum()} apnea")
+    for column in params.report.group_by:
+        if params.databases[name].source == "own" and not fact_keys(listing.nights, [column]):
+            print(f"warning: {name}: has no column {column!r}, which report.group_by names", file=sys.stderr)
     for mark, count in ignored.most_common():
         print(f"{name}: ignored {count} of type {mark!r}", file=sys.stderr)
 

@@ -72,11 +72,22 @@ def _is_download_due(params: Params, job: Job, absent: list[str]) -> bool:
 
 def _require_some_night(params: Params, database: str) -> None:
     """Refuse a folder with only stray files now, since Snakemake deletes the manifest before the job can refuse it."""
+    folder = raw_folder(params, database)
+    if not paths.raw(database).exists() or _holds_most_of_its_manifest(folder, database):
+        return
     from apnealab.study.jobs.study_databases import layout_of  # slow to import
 
-    folder = raw_folder(params, database)
-    if paths.raw(database).exists() and not layout_of(params, database).nights(folder):
+    if not layout_of(params, database).nights(folder):
         raise ApnealabError(f"{folder}: has files, but no recordings. Empty it to go on without them.")
+
+
+def _holds_most_of_its_manifest(folder: Path, database: str) -> bool:
+    """Say whether a folder has most of the files that it had, which is far quicker to see than its nights."""
+    try:
+        files = read_manifest(paths.raw(database)).files
+    except ApnealabError:
+        return False
+    return 2 * sum((folder / name).exists() for name in files) > len(files)
 
 
 def _keep_only(folder: Path, wanted: Collection[Path]) -> None:

@@ -109,6 +109,11 @@ def hashes_of(*places: Path) -> dict[str, str]:
     return hashes
 
 
+def reference_hashes(databases: Iterable[str]) -> dict[str, str]:
+    """Return hashes of what a job reads of these databases' references. The facts about people do not count."""
+    return hashes_of(*(paths.references(database) / "nights.parquet" for database in databases))
+
+
 def changed_installed() -> Iterator[str]:
     """Yield a line for each module outside the study that has changed since a job used it. DVC cannot watch those."""
     used = {}

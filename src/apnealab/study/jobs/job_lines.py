@@ -74,7 +74,8 @@ def _title(rule: str, wildcards: Mapping[str, str]) -> str:
     """Return a job's name, such as `train lda on hugcdn`."""
     stage = rule.partition("_")[0]
     if wildcards.keys() == {"model", "database"}:
-        return f"{stage} {wildcards['model']} {'from' if stage == 'transfer' else 'on'} {wildcards['database']}"
+        link = {"transfer": "from", "adapt": "to"}.get(stage, "on")
+        return f"{stage} {wildcards['model']} {link} {wildcards['database']}"
     return " ".join([stage, *wildcards.values()])
 
 

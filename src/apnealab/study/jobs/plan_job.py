@@ -24,6 +24,7 @@ def plan_of(params: Params) -> dict[Path, dict[str, object]]:
         paths.PLANNED_RATES: dict(params.resample_in_use.rates),
         paths.PLANNED_WINDOWS: {name: window.model_dump() for name, window in params.windows_in_use.items()},
         paths.PLANNED_SEARCHES: {name: _search_settings(params, name) for name in params.searches_in_use},
+        paths.PLANNED_GROUPS: {"columns": params.report.group_by},
         paths.PLANNED_POOLING: {"seed": params.train.seed, "models": _entries_of_pooled_models(params)},
     }
 

@@ -9,18 +9,15 @@ from apnealab.evaluation.experiments import save_experiments
 from apnealab.evaluation.splits import read_roles
 from apnealab.models.card import Credit
 from apnealab.models.spec import Inputs
-from apnealab.signals.desaturations import desaturation_index, find_desaturations, without_sensor_starts
-from apnealab.signals.night_file import load_signal
-from apnealab.signals.resample import resample
+from apnealab.signals.references import References
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of
 from apnealab.study.jobs.findings import training_folders
-from apnealab.study.jobs.job_keys import Job, hashes_of
-from apnealab.study.jobs.study_databases import layouts_of, raw_hashes, study_database
+from apnealab.study.jobs.job_keys import Job, reference_hashes
+from apnealab.study.jobs.study_databases import raw_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import pooled_spec
 from apnealab.training.ahi_scale import reference_nights
-from apnealab.training.cohort import Cohort
 from apnealab.training.pooled import Pooling, is_held_out
 
 
@@ -39,11 +36,10 @@ def pool_job(params: Params, name: str) -> Job:
         ],
         data=lambda: [
             raw_hashes(plan.databases),
-            hashes_of(*map(paths.labels, plan.databases)),
+            reference_hashes(plan.databases),
             [cohort_hashes(params, database, window, spec.inputs) for database in plan.databases],
         ],
-        uses=[*parts_of(spec), *layouts_of(params, plan.databases)],
-        reads_recordings_of=plan.databases,
+        uses=parts_of(spec),
         computes_with_jax=True,
     )
 
@@ -64,7 +60,7 @@ def pool_model(params: Params, name: str) -> None:
         cohorts=cohorts,
         plan=plan,
         credits={database: _credit(database) for database in plan.databases},
-        references=pd.concat([_references(params, cohort, spec.inputs) for cohort in cohorts], ignore_index=True),
+        references=pd.concat([_references(params, one, spec.inputs) for one in plan.databases], ignore_index=True),
         source=params.source_database,
         folds=params.split.folds,
         patient_minutes_per_hour=params.report.patient_minutes_per_hour,
@@ -84,23 +80,11 @@ def pool_model(params: Params, name: str) -> None:
         write_table(predictions / paths.AHI_TABLE, findings.ahi_nights)
 
 
-def _references(params: Params, cohort: Cohort, inputs: Inputs) -> pd.DataFrame:
+def _references(params: Params, database: str, inputs: Inputs) -> pd.DataFrame:
     """Return what is known of each night's severity, against which the model's AHI is fitted and tested."""
-    database = cohort.database
-    odi = {}
-    if "spo2" in inputs.signals:
-        odi = {night: _odi_3(database, night, inputs.rate) for night in cohort.roles["night"]}
     roles = read_roles(paths.splits(database))
-    labels = pd.read_parquet(paths.labels(database))
     held_out = roles.loc[is_held_out(roles, database == params.source_database), "night"]
-    return reference_nights(database, labels, study_database(params, database).known_ahi(), odi, held_out)
-
-
-def _odi_3(database: str, night: str, stored_rate: int) -> float:
-    spo2 = without_sensor_starts(resample(load_signal(paths.signals(database), night, "spo2", stored_rate), 1))
-    if not spo2.valid.any():
-        return 0
-    return desaturation_index(spo2, find_desaturations(spo2, fall=3))
+    return reference_nights(database, References.load(paths.references(database)), inputs.has_spo2, held_out)
 
 
 def _credit(database: str) -> Credit:

@@ -15,7 +15,8 @@ from apnealab.models.family import FAMILIES
 from apnealab.models.model import Model, read_model
 from apnealab.scoring.stress import stress_night
 from apnealab.signals.kind import KINDS
-from apnealab.study.jobs.job_keys import Job, hashes_of, with_receipt
+from apnealab.signals.references import References
+from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes, with_receipt
 from apnealab.study.jobs.study_databases import layouts_of, raw_hashes, study_database
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
@@ -34,7 +35,7 @@ def stress_job(params: Params, name: str) -> Job:
             {database: [params.databases[database], params.label.rules[database]] for database in databases},
             [params.source_database, params.report.seed, params.report.patient_minutes_per_hour],
         ],
-        data=lambda: [hashes_of(paths.pooled_model(name)), raw_hashes(databases)],
+        data=lambda: [hashes_of(paths.pooled_model(name)), raw_hashes(databases), reference_hashes(databases)],
         uses=[(FAMILIES, [entry.family]), (KINDS, entry.signals), *layouts_of(params, databases)],
         reads_recordings_of=databases,
         computes_with_jax=True,
@@ -65,13 +66,13 @@ def _stress_database(params: Params, model: Model, database: Database) -> list[d
     names = sorted({*held_out, *trained_on})
     if not names:
         return []
-    known = database.known_ahi()
+    least_ahi = References.load(paths.references(database.name)).nights["known_lowest"].dropna()
     rows = []
     with progress(f"stress {model.name} on {database.name}", len(names), "night") as bar:
         for name in names:
             night = database[name]
-            if name in known:
-                patient = known[name].lowest >= MILD
+            if name in least_ahi:
+                patient = bool(least_ahi[name] >= MILD)
             else:
                 patient = bool(60 * night.labels.mean() >= params.report.patient_minutes_per_hour)
             about = {"database": database.name, "night": name, "held_out": name in held_out, "patient": patient}

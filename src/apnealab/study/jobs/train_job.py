@@ -4,7 +4,7 @@ from apnealab.models.spec import DesignValues
 from apnealab.search.outcome import load_outcome
 from apnealab.study.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
 from apnealab.study.jobs.findings import write_findings
-from apnealab.study.jobs.job_keys import Job
+from apnealab.study.jobs.job_keys import Job, reference_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import model_spec
@@ -20,7 +20,11 @@ def train_job(params: Params, name: str, database: str) -> Job:
         f"{name}/{database}",
         outputs=[paths.models("train", name, database), paths.predictions("train", name, database)],
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
-        data=lambda: [_picked(params, name), cohort_hashes(params, database, entry.window, spec.inputs)],
+        data=lambda: [
+            _picked(params, name),
+            cohort_hashes(params, database, entry.window, spec.inputs),
+            reference_hashes([database]),
+        ],
         uses=parts_of(spec),
         computes_with_jax=True,
     )

@@ -5,7 +5,7 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.models.model import read_model
 from apnealab.study.jobs.cohorts import cohort_for, cohort_hashes, parts_of
 from apnealab.study.jobs.findings import write_findings
-from apnealab.study.jobs.job_keys import Job, hashes_of
+from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import model_spec
@@ -24,6 +24,7 @@ def transfer_job(params: Params, name: str, database: str) -> Job:
         data=lambda: [
             hashes_of(paths.models("train", name, database), paths.predictions("train", name, database)),
             [cohort_hashes(params, target, window, spec.inputs) for target in targets],
+            reference_hashes(targets),
         ],
         uses=parts_of(spec),
         computes_with_jax=True,

@@ -16,6 +16,7 @@ from apnealab.evaluation.metrics import COUNTS, rates
 from apnealab.evaluation.results import KEY, read_results
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.split_checks import new_deal_notes, split_faults
+from apnealab.study.reporting import clinical_table
 from apnealab.study.reporting.data_used import left_out
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
@@ -71,7 +72,10 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     )
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
     behind_results = [raw, signals, windows, predictions]
-    audit.check("results.csv follows from the predictions", lambda: _recomputed(study), behind_results)
+    audit.check("results.csv follows from the predictions", lambda: _results_faults(study), behind_results)
+    if lock.has_output(paths.CLINICAL):  # releases up to 0.2.0 wrote none
+        behind_clinical = [*behind_results, labels, models, paths.ADAPTED]
+        audit.check("clinical.csv follows from the predictions", lambda: _clinical_faults(study), behind_clinical)
     if all(path.exists() for path in behind_results) and not audit.faults:
         audit.notes += new_deal_notes(study)
         audit.notes += _notes_on_data(study)
@@ -113,23 +117,32 @@ def rates_against_counts() -> Iterator[str]:
     """Yield a line for each rate in results.csv that does not follow from the counts of its row."""
     stored = read_results(RESULTS).dropna(subset="epochs")
     expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=stored[COUNTS].sum(axis=1))
-    yield from _differences(stored, expected, "its counts give")
+    yield from _differences(RESULTS, KEY, stored, expected, "its counts give")
 
 
-def _recomputed(study: Study) -> Iterator[str]:
-    """Yield a line for each row and cell of results.csv that the saved predictions do not give."""
-    stored, expected = read_results(RESULTS), study.results
-    stored_rows = Counter(map(tuple, stored[KEY].to_numpy()))
-    expected_rows = Counter(map(tuple, expected[KEY].to_numpy()))
-    for key in stored_rows - expected_rows:
-        yield f"{RESULTS}: row {' '.join(key)} has no predictions behind it"
-    for key in expected_rows - stored_rows:
-        yield f"{RESULTS}: row {' '.join(key)} is missing"
+def _results_faults(study: Study) -> Iterator[str]:
+    return _recomputed(RESULTS, KEY, read_results(RESULTS), study.results)
+
+
+def _clinical_faults(study: Study) -> Iterator[str]:
+    return _recomputed(paths.CLINICAL, clinical_table.KEY, clinical_table.read_clinical(paths.CLINICAL), study.clinical)
+
+
+def _recomputed(path: Path, key: list[str], stored: pd.DataFrame, expected: pd.DataFrame) -> Iterator[str]:
+    """Yield a line for each row and cell of a stored table that the saved predictions do not give."""
+    stored_rows = Counter(map(tuple, stored[key].to_numpy()))
+    expected_rows = Counter(map(tuple, expected[key].to_numpy()))
+    for row in stored_rows - expected_rows:
+        yield f"{path}: row {' '.join(row)} has no predictions behind it"
+    for row in expected_rows - stored_rows:
+        yield f"{path}: row {' '.join(row)} is missing"
     if stored_rows == expected_rows:
-        yield from _differences(stored.sort_values(KEY), expected.sort_values(KEY), "the predictions give")
+        yield from _differences(path, key, stored.sort_values(key), expected.sort_values(key), "the predictions give")
 
 
-def _differences(stored: pd.DataFrame, expected: pd.DataFrame, source: str) -> Iterator[str]:
+def _differences(
+    path: Path, key: list[str], stored: pd.DataFrame, expected: pd.DataFrame, source: str
+) -> Iterator[str]:
     """Yield a line for each cell that differs by more than its printing explains."""
     for column in stored:
         ours, theirs = stored[column], expected[column]
@@ -139,8 +152,8 @@ def _differences(stored: pd.DataFrame, expected: pd.DataFrame, source: str) -> I
         else:
             same = ours.to_numpy() == theirs.fillna("").to_numpy()
         for at in np.flatnonzero(~same):
-            row = " ".join(stored[KEY].iloc[at])
-            yield f"{RESULTS}: row {row}: {column} is {ours.iloc[at]}, and {source} {theirs.iloc[at]}"
+            row = " ".join(stored[key].iloc[at])
+            yield f"{path}: row {row}: {column} is {ours.iloc[at]}, and {source} {theirs.iloc[at]}"
 
 
 def _notes_on_data(study: Study) -> Iterator[str]:

@@ -44,6 +44,11 @@ def split_faults(study: Study) -> Iterator[str]:
                     yield f"{path}: was trained on {experiment.tested_on}, which it should have left out"
         elif not experiment.protocol.mixes_people and experiment.protocol is not Protocol.CROSS:
             yield from _experiment_faults(study, experiment, people[experiment.tested_on])
+    for row in study.clinical_rows:
+        for number, rehearsal in study.rehearsals(row):
+            for fold in rehearsal.folds:
+                where = f"{paths.adapted(row.model, row.tested_on) / number}, fold {fold.name}"
+                yield from _overlaps(where, fold, people[row.tested_on])
     source = study.params.source_database
     yield from _pooled_faults(study, source, people[source], locked[source])
 

@@ -9,6 +9,7 @@ from apnealab.study.reporting.device import device_section
 from apnealab.study.reporting.document import Chapter, Picture, Section
 from apnealab.study.reporting.fits import fits_section
 from apnealab.study.reporting.headlines import contests
+from apnealab.study.reporting.in_the_clinic import clinic_sections
 from apnealab.study.reporting.search_figures import search_section
 from apnealab.study.reporting.study import Study
 
@@ -37,6 +38,7 @@ def appendix(
             new_nights.ahi_section(study, results),
             new_nights.stress_section(study),
         ],
+        ("in-the-clinic", "In a clinician's terms"): clinic_sections(study),
         ("searches", "Searches and small models"): [
             search_section(study),
             budgets_section(study, boards),

@@ -4,24 +4,11 @@ import pandas as pd
 
 from apnealab.evaluation.bootstrap import Estimate, counts_by_subject, differences
 from apnealab.evaluation.caveats import FEWEST_PEOPLE
-from apnealab.evaluation.experiments import OK, POOLED, RowName
-from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.experiments import RowName
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
+from apnealab.evaluation.standings import AT_HOME, on_enough_people
 from apnealab.study.reporting.study import Study
-
-AT_HOME = [protocol for protocol in Protocol if protocol.headline and not protocol.crosses_databases]
-
-
-def on_enough_people(results: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of all folds together that tested enough people, with those of real nights first.
-
-    Rows whose minutes are all of one class are left out, since they can show nothing.
-    """
-    rows = results[(results["fold"] == POOLED) & (results["status"] == OK)].dropna(
-        subset=["sensitivity", "specificity"]
-    )
-    return rows[rows["subjects"] >= FEWEST_PEOPLE].sort_values("data", kind="stable")
 
 
 def cannot_say(needs: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from apnealab.evaluation.ahi_agreement import AhiErrors, ahi_errors, covered, exactly_known, severity_confusion
+from apnealab.evaluation.ahi_agreement import ahi_errors, covered, exactly_known, right_answers, severity_confusion
 from apnealab.evaluation.caveats import marks, marks_of, people_caveats
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.metrics import reliability
@@ -19,7 +19,7 @@ from apnealab.study.jobs.stress_job import read_stress
 from apnealab.study.reporting.document import Picture, Section, Table
 from apnealab.study.reporting.drawing import GREY, MARKERS, panels
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import UNDEFINED, decimal, main_rates, marked, percent
+from apnealab.study.reporting.wording import UNDEFINED, decimal, main_rates, marked, percent, tenths
 from apnealab.study.workspace import paths
 
 PEOPLE = {False: "development", True: "held out"}
@@ -84,7 +84,7 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
             parts["all"] = exact
         for name, part in parts.items():
             errors.append(
-                {"model": marked_for_nights(results, model, part), "database": name} | _error_cells(ahi_errors(part))
+                {"model": marked_for_nights(results, model, part), "database": name} | _error_cells(study, part)
             )
         coverage += _coverage(results, model, nights)
         if len(exact):
@@ -98,35 +98,39 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
         "number, the events per apnea minute, was fitted to the scorers' minutes and the AHI of all development "
         "nights, these among them."
     )
+    records = map(study.pooled_record, study.pooled_models)
+    if any(record and record.ahi and record.ahi.per_recorded_hour for record in records):
+        limits += " No AHI is known per hour of sleep, so events per recorded hour stand in, which run lower."
     text = (
-        "Each night is judged by the model that never met its database. A published AHI counts events per hour of "
-        "sleep, and our estimate knows only recorded hours. Where none is published, the scored events per recorded "
-        "hour stand in."
+        "Each night is judged by the model that never met its database. The scale is that of the finished model, "
+        "which the scoring of all databases helped to set. A true AHI counts events per hour of sleep, and these "
+        "estimates know only recorded hours."
     )
     tables = [
         Table("Error, in events per hour", errors, [limits]),
         Table("Intervals that hold the truth", coverage, _coverage_notes(study)),
         *classes,
     ]
-    return Section("ahi", "Whole nights against the known AHI", text, tables)
+    return Section("ahi", "The finished models' AHI, against the known one", text, tables)
 
 
 def marked_for_nights(results: pd.DataFrame, model: str, nights: pd.DataFrame) -> str:
     """Return a pooled model's name, with the caveats of these nights from databases that it left out."""
     rows = results[(results["model"] == model) & (results["protocol"] == Protocol.DATABASE_LEFT_OUT)]
     caveats = rows.loc[rows["tested_on"].isin(nights["database"]), "caveat"]
-    return model + marks(*caveats, people_caveats(nights["person"].unique()))
+    return model + marks(*caveats, people_caveats(nights["subject"].unique()))
 
 
-def _error_cells(found: AhiErrors) -> dict[str, str]:
-    limits = f"{found.lower_limit:+.1f} to {found.upper_limit:+.1f}" if found.nights > 1 else UNDEFINED
+def _error_cells(study: Study, nights: pd.DataFrame) -> dict[str, str]:
+    found = {name: estimate.value for name, estimate in ahi_errors(nights, study.params.report).items()}
+    limits = " to ".join(tenths(found[f"{end} limit of agreement"], "+") for end in ("lower", "upper"))
     return {
-        "nights": str(found.nights),
-        "bias": f"{found.bias:+.1f}",
-        "mean absolute error": f"{found.mean_absolute_error:.1f}",
-        "limits of agreement": limits,
-        "ICC": decimal(found.icc),
-        "right class": _some_of(found.same_class, found.nights),
+        "nights": str(len(nights)),
+        "bias": tenths(found["bias"], "+"),
+        "mean absolute error": tenths(found["mean absolute error"]),
+        "limits of agreement": limits if len(nights) > 1 else UNDEFINED,
+        "ICC": decimal(found["ICC"]),
+        "right class": _some_of(right_answers(nights)["right class"].sum(), len(nights)),
     }
 
 
@@ -160,15 +164,15 @@ def _some_of(count: int, total: int) -> str:
     return f"{count} of {total}" if total else UNDEFINED
 
 
-def bland_altman(known: dict[str, pd.DataFrame]) -> list[Picture]:
+def bland_altman(study: Study, known: dict[str, pd.DataFrame]) -> list[Picture]:
     """Return a picture of the errors against the AHI, from each model's nights whose AHI is exactly known."""
     if not known:
         return []
     figure, grid = panels(len(known), size=(4.4, 3.8), sharey=True)
     for axes, (model, nights) in zip(grid.flat, known.items(), strict=True):
-        found = ahi_errors(nights)
-        for level, line in ((found.bias, "-"), (found.lower_limit, "--"), (found.upper_limit, "--")):
-            axes.axhline(level, color=GREY, linestyle=line, linewidth=1)
+        found = ahi_errors(nights, study.params.report)
+        for name, line in {"bias": "-", "lower limit of agreement": "--", "upper limit of agreement": "--"}.items():
+            axes.axhline(found[name].value, color=GREY, linestyle=line, linewidth=1)
         for (database, part), marker in zip(nights.groupby("database"), itertools.cycle(MARKERS)):
             means = (part["estimate"] + part["known"]) / 2
             errors = part["estimate"] - part["known"]

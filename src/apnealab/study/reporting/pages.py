@@ -9,9 +9,11 @@ from tabulate import tabulate
 
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.evaluation.caveats import notes_for
+from apnealab.formats.cells import first_bytes
 from apnealab.study.reporting import drawing
-from apnealab.study.reporting.document import Picture, Report, Table
+from apnealab.study.reporting.document import Picture, Report, Section, Table
 
+SINGLE_PAGE_SIGN = '<meta name="generator" content="apnealab">'
 WITH_INTERVAL = re.compile(r"([-+\d.]+) (\([-+\d.]+ to [-+\d.]+\).*)")
 
 
@@ -29,6 +31,20 @@ def write_pages(report: Report, folder: Path) -> None:
     write_text(folder / "README.md", templates.get_template("report.md.jinja").render())
     encoded = {name: base64.b64encode(png).decode() for name, png in pngs.items()}
     write_text(folder / "index.html", templates.get_template("report.html.jinja").render(pngs=encoded))
+
+
+def write_single_page(title: str, warning: str, sections: list[Section], path: Path) -> None:
+    """Write some sections as one HTML page, with no contents and no script."""
+    pictures = [picture for section in sections for picture in section.pictures]
+    pngs = {picture.name: base64.b64encode(_png(picture, simulated=bool(warning))).decode() for picture in pictures}
+    page = _templates().get_template("single.html.jinja")
+    text = page.render(title=title, warning=warning, sections=sections, pngs=pngs, sign=SINGLE_PAGE_SIGN)
+    write_text(path, text.encode(errors="backslashreplace").decode())
+
+
+def is_single_page(path: Path) -> bool:
+    """Return whether a file is one that `write_single_page` wrote."""
+    return path.is_file() and SINGLE_PAGE_SIGN.encode() in first_bytes(path)
 
 
 def _png(picture: Picture, simulated: bool) -> bytes:

@@ -11,8 +11,9 @@ from apnealab.evaluation.experiments import OK, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
+from apnealab.evaluation.standings import on_enough_people
 from apnealab.study.reporting.document import Chapter, Section
-from apnealab.study.reporting.headlines import contests, highest_kappa, on_enough_people
+from apnealab.study.reporting.headlines import contests, highest_kappa
 from apnealab.study.reporting.leaderboards import beside_a_split_by_person
 from apnealab.study.reporting.literature import Claim, published_claims, rows_for
 from apnealab.study.reporting.study import Study

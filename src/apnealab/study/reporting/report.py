@@ -17,18 +17,20 @@ from apnealab.study.reporting.pages import write_pages
 from apnealab.study.reporting.papers import papers_chapter
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import counted, listed
+from apnealab.study.workspace import paths
 
 QUESTIONS = (best_method, another_lab, night_severity, evolution, leak, microcontroller)
 
 
 def write_report(study: Study, stage_inputs: dict[str, list[str]], folder: Path) -> None:
-    """Write results.csv, nights.csv, metrics.json and the pages.
+    """Write results.csv, nights.csv, clinical.csv, metrics.json and the pages.
 
     `stage_inputs` has the stages in order, each with those whose outputs it reads.
     """
     nights = per_night.nights_table(study)
     write_table(folder / "results.csv", study.results)
     write_table(folder / "nights.csv", nights)
+    write_table(folder / paths.CLINICAL.name, study.clinical)
     write_metrics(folder / "metrics.json", study.results)
     results = read_results(folder / "results.csv")  # so that the pages round the very numbers that a reader has
     with drawing.style():

@@ -1,22 +1,28 @@
 """All that a finished study holds, as the reports need it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from apnealab.adaptation.rehearsing import Rehearsal
 from apnealab.databases.manifest import Manifest, read_manifest
 from apnealab.errors import reading
 from apnealab.evaluation.caveats import OPTIMISTIC, RETUNED, marks, people_caveats
+from apnealab.evaluation.clinical import Figures, Judged, clinical_figures, gains
 from apnealab.evaluation.experiments import OK, Experiment, RowName, load_experiments
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
 from apnealab.evaluation.results import Context, results_table
 from apnealab.evaluation.splits import exposed_nights, read_roles
+from apnealab.evaluation.standings import for_clinicians
 from apnealab.models.card import Card, FoldRecord, PooledRecord, read_card
 from apnealab.search.outcome import Outcome, load_outcome
 from apnealab.signals.night_file import read_nights
+from apnealab.signals.references import References
+from apnealab.study.reporting.clinical_table import CLINICAL_COLUMNS, OF_A_SAMPLE, RESULT, judged_experiment, kept_steps
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.paths import AHI_TABLE, WITHOUT
@@ -82,10 +88,10 @@ class Study:
         return {night: f"{database}/{subject}" for night, subject in self.subjects(database).items()}
 
     def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return the table with the `person` of each `database` and `night` added."""
+        """Return the table with the `subject` of each `database` and `night`, by a name unique in the study."""
         people = {database: self.people(database) for database in table["database"].unique()}
         nights = zip(table["database"], table["night"], strict=True)
-        return table.assign(person=[people[database][night] for database, night in nights])
+        return table.assign(subject=[people[database][night] for database, night in nights])
 
     def held_out_marks(self, model: str, held_out: pd.DataFrame) -> str:
         """Return the marks of a pooled model's result on all the nights that it held out of some databases."""
@@ -141,6 +147,51 @@ class Study:
     def results(self) -> pd.DataFrame:
         """Return the table of results as the predictions give it, whatever results.csv says."""
         return results_table(self.experiments, self._context, self.params.report)
+
+    @cached_property
+    def references(self) -> dict[str, References]:
+        """Return what is known of each database's nights. A workspace of an older release kept nothing of it."""
+        folders = {name: paths.references(name) for name in self.params.databases}
+        return {name: References.load(folder) for name, folder in folders.items() if folder.exists()}
+
+    @cached_property
+    def clinical_rows(self) -> list[ResultRow]:
+        """Return the results that are also given in a clinician's terms."""
+        return [row for row in for_clinicians(self.results) if row.tested_on in self.references]
+
+    def judged(self, row: ResultRow) -> Judged:
+        """Return the minutes behind a result, with the AHI that its models' own scales give each night."""
+        experiment = self.experiment(row)
+        records = [card.training for card in self.cards(experiment).values()]
+        scales = {record.fold if isinstance(record, FoldRecord) else "1": record.ahi for record in records}
+        return judged_experiment(experiment, scales, self.references[row.tested_on])
+
+    def rehearsals(self, row: ResultRow) -> Iterator[tuple[str, Rehearsal]]:
+        """Yield the adaptations of a result's model by their number of people, which ends with all."""
+        if row.protocol == Protocol.DATABASE_LEFT_OUT and self.params.transfer.adapt:
+            for people in [*map(str, sorted(set(self.params.transfer.adapt.people))), paths.ALL_PEOPLE]:
+                if (folder := paths.adapted(row.model, row.tested_on) / people).exists():
+                    yield people, Rehearsal.load(folder)
+
+    @cached_property
+    def clinical(self) -> pd.DataFrame:
+        """Return the clinical figures as the predictions give them, whatever clinical.csv says."""
+        rows = []
+        for row in self.clinical_rows:
+            name = (row.model, row.trained_on, row.tested_on, row.protocol)
+            references, before = self.references[row.tested_on], self.judged(row)
+            rows += [(*name, "", *one) for one in clinical_figures(before, references, self.params.report)]
+            for people, after in self.rehearsals(row):
+                figures = clinical_figures(after.judged, references, self.params.report)
+                figures += [*gains(after.judged, before, self.params.report), *kept_steps(after)]
+                shown = [one for one in figures if people == paths.ALL_PEOPLE or one.topic in OF_A_SAMPLE]
+                rows += [(*name, people, *one) for one in shown]
+        return pd.DataFrame(rows, columns=CLINICAL_COLUMNS)
+
+    def figures_of(self, row: ResultRow, adapted_to: str = "") -> Figures:
+        """Return a result's clinical figures, or those of its model after adapting to so many people."""
+        name = [row.model, row.trained_on, row.tested_on, row.protocol, adapted_to]
+        return Figures(self.clinical[(self.clinical[RESULT] == name).all(axis=1)])
 
     def _context(self, experiment: Experiment) -> Context:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:

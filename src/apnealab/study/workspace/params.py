@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
 from apnealab.databases.options import FOLDER_LAYOUT, Download, Folder
 from apnealab.evaluation.bootstrap import Bootstrap
+from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Split
 from apnealab.models.spec import Blend, DesignValues, Recipe
@@ -83,9 +84,16 @@ class Train(Settings):
     models: Annotated[dict[Name, ModelEntry], Field(min_length=1)]
 
 
+class Adapting(Settings):
+    """These settings say to how many of a database's people a model is adapted, besides all that a fold leaves."""
+
+    people: list[Annotated[int, Field(ge=FEWEST_PEOPLE)]] = [5, 10, 20]
+
+
 class TransferPlans(Settings):
     retrain: dict[Name, Retraining]
     pooled: dict[Name, Pooled]
+    adapt: Adapting | None = Adapting()
 
 
 class Retuned(Settings):
@@ -102,6 +110,7 @@ class Retuned(Settings):
 class Report(Bootstrap):
     patient_minutes_per_hour: Positive
     retuned: list[Retuned] = []
+    group_by: list[str] = []  # columns of people.csv
 
     def was_retuned(self, model: str, database: str, protocol: Protocol) -> bool:
         return any(
@@ -186,6 +195,12 @@ class Params(Settings):
             if model in plan.models and self.database_named(plan.database) == database:
                 return plan
         return None
+
+    @property
+    def adaptations(self) -> list[tuple[str, str]]:
+        """Return each model for new nights with each database that it is made without, and then adapted to."""
+        plans = self.transfer.pooled.items() if self.transfer.adapt else []
+        return [(model, database) for model, plan in plans if len(plan.databases) > 1 for database in plan.databases]
 
     @property
     def searches_in_use(self) -> list[str]:

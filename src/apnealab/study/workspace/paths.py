@@ -15,6 +15,7 @@ PLANNED_SOURCE = PLAN / "source.json"
 PLANNED_RATES = PLAN / "rates.json"
 PLANNED_WINDOWS = PLAN / "windows.json"
 PLANNED_SEARCHES = PLAN / "searches.json"
+PLANNED_GROUPS = PLAN / "groups.json"
 PLANNED_POOLING = PLAN / "pooling.json"
 POOLED_MODELS = DATA / "models" / "pooled"
 POOLED_PREDICTIONS = DATA / "predictions" / "pooled"
@@ -22,11 +23,14 @@ WITHOUT = "without"  # the folder, beside a pooled model, of those that each lef
 AHI_TABLE = "ahi.parquet"  # among its predictions
 WINDOWS = DATA / "windows"
 SEARCHES = DATA / "search"
+ADAPTED = DATA / "adapted"
+ALL_PEOPLE = "all"  # the folder there, beside those that are named for a number of people
 STRESS = DATA / "stress"
 DEVICE = DATA / "device"
 INT8_WEIGHTS = "int8.safetensors"  # in a model's folder there
 INT8_MINUTES = "minutes.parquet"  # beside them
 REPORTS = Path("reports")
+CLINICAL = REPORTS / "clinical.csv"
 BASELINE = REPORTS / "baseline.json"
 SNAKEMAKE_STAMP = ".snakemake_timestamp"  # in each folder that a job wrote
 STORE = Path(".store")  # downloads and unfinished work, which stay on this machine
@@ -47,6 +51,10 @@ def signals(database: str) -> Path:
 
 def labels(database: str) -> Path:
     return DATA / "labels" / f"{database}.parquet"
+
+
+def references(database: str) -> Path:
+    return DATA / "labels" / database
 
 
 def windows(database: str, window: str) -> Path:
@@ -80,6 +88,10 @@ def pooled_model(model: str) -> Path:
 
 def pooled_predictions(model: str) -> Path:
     return POOLED_PREDICTIONS / model
+
+
+def adapted(model: str, database: str) -> Path:
+    return ADAPTED / model / database
 
 
 def stress(model: str) -> Path:

@@ -1,17 +1,18 @@
 """What happens at another lab?"""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import pandas as pd
 
 from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.clinical import ALL, BY, EVENTS, STAGES
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
+from apnealab.evaluation.standings import Move, at_home, moves_of_the_best, on_enough_people
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import AT_HOME, cannot_say, on_enough_people
+from apnealab.study.reporting.headlines import cannot_say
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
     counted,
@@ -27,31 +28,14 @@ from apnealab.study.reporting.wording import (
 
 NAME = "another-lab"
 QUESTION = "What happens at another lab?"
-SEE = ["transfer", "retraining", "left-out", "stress"]
-
-
-class Move(NamedTuple):
-    """A move holds one model's rows, on the database that trained it and on another."""
-
-    home: ResultRow
-    away: ResultRow
-
-    @property
-    def falls(self) -> bool:
-        """Return whether kappa is clearly lower away, so that the two intervals do not meet."""
-        return bool(self.away.kappa_high < self.home.kappa_low)
-
-    @property
-    def rises(self) -> bool:
-        """Return whether kappa is clearly higher away, so that the two intervals do not meet."""
-        return bool(self.away.kappa_low > self.home.kappa_high)
+SEE = ["missed", "served", "adapted", "transfer", "retraining", "left-out", "stress"]
 
 
 def answer(study: Study, results: pd.DataFrame) -> Section:
     """Return the section that tells how kappa changes when a model moves, and what brings it back."""
     rows = pooled(on_enough_people(results))
     remarks = [*_for_new_nights(rows), *_too_few(results)]
-    moves = list(_moves(rows))
+    moves = list(moves_of_the_best(rows))
     if not moves:
         lead = cannot_say("a second database with the signal of the best model")
         return Section(NAME, QUESTION, paragraphs(remarks), lead=lead, see=SEE)
@@ -63,25 +47,8 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
         f"{decimal(home.kappa)}{marks_of(home)} when it is trained and tested on {home.tested_on}, and "
         f"{with_interval(away, 'kappa')}{marks_of(away)} when it is trained there and tested on {people_tested(away)}."
     )
-    text = paragraphs([_tally(moves), *_remedies(rows, away)], remarks)
+    text = paragraphs([_tally(moves), *_remedies(rows, away)], _where_it_goes(study, away), remarks)
     return Section(NAME, QUESTION, text, pictures=[_picture(moves)], lead=lead, see=SEE)
-
-
-def _at_home(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the row that tests the most nights, for each model and database."""
-    ranked = rows[rows["protocol"].isin(AT_HOME)].sort_values("nights", ascending=False, kind="stable")
-    return ranked.drop_duplicates(["model", "tested_on"])
-
-
-def _moves(rows: pd.DataFrame) -> Iterator[Move]:
-    """Yield the moves of the model that does best at home with each signal. So the other lab takes no part in the
-    choice.
-    """
-    homes = _at_home(rows).sort_values(["nights", "kappa"], ascending=False, kind="stable")
-    crossed = rows[rows["protocol"] == Protocol.CROSS]
-    for home in result_rows(homes.drop_duplicates(["signal", "trained_on"])):
-        for away in result_rows(crossed[(crossed["model"] == home.model) & (crossed["trained_on"] == home.trained_on)]):
-            yield Move(home, away)
 
 
 def _tally(moves: list[Move]) -> str:
@@ -93,9 +60,41 @@ def _tally(moves: list[Move]) -> str:
     )
 
 
+def _where_it_goes(study: Study, away: ResultRow) -> Iterator[str]:
+    """Yield what the moved model misses at the other lab, as far as that lab's scorings can say."""
+    figures = study.figures_of(away)
+    found = figures.value(EVENTS, ALL, "found")
+    if found is not None:
+        yield f"There, the moved model finds {found:.0%} of the scored events."
+        types = figures.of(EVENTS, "found")
+        types = types[types["part"] != ALL]
+        if len(types) > 1:
+            commonest = types.loc[types["total"].idxmax()]
+            yield (
+                f"The commonest type is {commonest['part']}, with {commonest['total']:,} of {types['total'].sum():,}, "
+                f"and it finds {commonest['value']:.0%} of those."
+            )
+    awake = figures.value(STAGES, "wake", "share of minutes")
+    false_alarms = figures.value(STAGES, "wake", "share of false alarms")
+    in_sleep = figures.value(STAGES, "all sleep", "kappa")
+    if awake is not None and false_alarms is not None and in_sleep is not None:
+        yield (
+            f"Waking takes {awake:.0%} of the minutes and {false_alarms:.0%} of the false alarms, and in sleep alone "
+            f"kappa is {decimal(in_sleep)}."
+        )
+    classes = figures.of(BY + "severity", "kappa").dropna(subset="value")
+    classes = classes[classes["people"] >= FEWEST_PEOPLE]
+    if len(classes) > 1:
+        lowest, highest = (classes.loc[at] for at in (classes["value"].idxmin(), classes["value"].idxmax()))
+        yield (
+            f"By class of severity, kappa runs from {decimal(lowest['value'])} ({lowest['part']}) to "
+            f"{decimal(highest['value'])} ({highest['part']})."
+        )
+
+
 def _remedies(rows: pd.DataFrame, away: ResultRow) -> Iterator[str]:
     there = rows[(rows["model"] == away.model) & (rows["tested_on"] == away.tested_on)]
-    for row in result_rows(_at_home(there)):
+    for row in result_rows(at_home(there)):
         yield f"Trained on {row.tested_on} alone, the same design reaches {with_interval(row, 'kappa')}{marks_of(row)}."
     for row in result_rows(there[(there["protocol"] == Protocol.TRANSFER) & (there["trained_on"] == away.trained_on)]):
         yield f"Retraining the moved model there gives {with_interval(row, 'kappa')}{marks_of(row)}."

@@ -6,9 +6,10 @@ import pandas as pd
 
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
+from apnealab.evaluation.standings import AT_HOME, on_enough_people
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import AT_HOME, cannot_say, contests, highest_kappa, on_enough_people
+from apnealab.study.reporting.headlines import cannot_say, contests, highest_kappa
 from apnealab.study.reporting.papers import paper_of
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (

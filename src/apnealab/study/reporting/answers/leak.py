@@ -10,9 +10,10 @@ from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.experiments import MINUTES, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
+from apnealab.evaluation.standings import on_enough_people
 from apnealab.study.reporting.document import Picture, Section
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import cannot_say, gain, minutes_of, on_enough_people
+from apnealab.study.reporting.headlines import cannot_say, gain, minutes_of
 from apnealab.study.reporting.leaderboards import beside_a_split_by_person
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import bracketed, paragraphs, people_tested, percent

@@ -45,10 +45,10 @@ def answer(study: Study, results: pd.DataFrame) -> Section:
 def _in_8_bits(study: Study) -> Iterator[str]:
     for model, judged in study.int8_minutes.items():
         minutes = study.with_people(judged)
-        tested = minutes["person"].nunique()
+        tested = minutes["subject"].nunique()
         if tested < FEWEST_PEOPLE:
             continue
-        named = minutes.assign(label=minutes["apnea"], subject=minutes["person"])
+        named = minutes.assign(label=minutes["apnea"], subject=minutes["subject"])
         rounded, exact = (named.assign(probability=minutes[form]) for form in ("int8", "float"))
         scored = scored_with_intervals(rounded, study.params.report)
         kappa = Estimate(scored["kappa"], scored["kappa_low"], scored["kappa_high"])

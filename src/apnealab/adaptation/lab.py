@@ -1,0 +1,99 @@
+"""What a model says of a lab's nights, as it is and after fine-tuning on some of them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from apnealab.core.seeds import generator
+from apnealab.errors import NotTrainableError
+from apnealab.evaluation.clinical import Judged
+from apnealab.evaluation.experiments import MINUTES
+from apnealab.evaluation.tallies import night_tallies
+from apnealab.evaluation.views import views
+from apnealab.models import correction
+from apnealab.models.ahi import AhiScale
+from apnealab.models.family import NetworkDesign, Weights, parse_design
+from apnealab.models.model import Model
+from apnealab.models.prediction import PARTNER, make_predictor
+from apnealab.signals.references import References
+from apnealab.training.cohort import Cohort
+from apnealab.training.lab_scale import with_estimates
+from apnealab.training.learner import Fit
+
+if TYPE_CHECKING:
+    from apnealab.training.loop import NetworkLearner
+
+EPOCHS = 2
+RATE_SHARE = 1 / 3  # of the learning rate that trained the model
+MOST_WINDOWS = 20_000  # in an epoch, which is about 40 nights
+COLUMNS = ["night", "subject", "start_s", "label", "scorable", "probability"]
+
+Teachers = tuple[str, ...]  # the nights that a model is fine-tuned on; with none, it stays as it is
+
+
+class Lab:
+    """A lab holds its scored nights and a model. No night is judged twice by the same weights."""
+
+    def __init__(self, model: Model, cohort: Cohort, references: References, seed: int = 0) -> None:
+        self.model, self.cohort, self.references, self.seed = model, cohort, references, seed
+        self._rows = cohort.windows.index.groupby("night").indices
+        self.nights = references.nights.loc[sorted(self._rows)]
+        self._predictor = make_predictor(model.spec)
+        self._fits: dict[Teachers, Fit] = {(): Fit(model.weights, model.training.parameters)}
+        self._as_trained: dict[tuple[Teachers, str], np.ndarray] = {}
+
+    def fit(self, teachers: Teachers) -> Fit:
+        """Return the model's weights after fine-tuning. A blend's partner is no network, and stays as it is."""
+        if teachers not in self._fits:
+            rng = generator(self.seed, "fine-tuning", len(teachers))
+            rows = self._rows_of(teachers)
+            if len(rows) > MOST_WINDOWS:
+                rows = np.sort(rng.choice(rows, MOST_WINDOWS, replace=False))
+            fit = self._learner.fit(self.cohort.windows, rows, rng)
+            fit.weights.update({name: array for name, array in self.model.weights.items() if name.startswith(PARTNER)})
+            self._fits[teachers] = fit
+        return self._fits[teachers]
+
+    @cached_property
+    def _learner(self) -> "NetworkLearner":
+        spec = self.model.spec.without_blend()
+        design = parse_design(spec)
+        if spec.recipe is None or not isinstance(design, NetworkDesign):
+            raise NotTrainableError("the model is no neural network")
+        from apnealab.training.loop import NetworkLearner  # imports JAX
+
+        changes = {"epochs": EPOCHS, "learning_rate": RATE_SHARE * spec.recipe.learning_rate, "schedule": "cosine"}
+        spec = spec.model_copy(update={"recipe": spec.recipe.model_copy(update=changes)})
+        return NetworkLearner(spec, design).starting_from(self.model.weights, keep_output=True)
+
+    def weights(self, teachers: Teachers, offset: float) -> Weights:
+        return correction.with_offset(self.fit(teachers).weights, offset)
+
+    def minutes(self, nights: Sequence[str], teachers: Teachers = (), offset: float = 0) -> pd.DataFrame:
+        """Return these nights' minutes with their probabilities."""
+        weights, windows = self.weights(teachers, offset), self.cohort.windows
+        for night in nights:
+            if (teachers, night) not in self._as_trained:
+                self._as_trained[teachers, night] = self._predictor.as_trained(weights, windows, self._rows[night])
+        as_trained = np.concatenate([self._as_trained[teachers, night] for night in nights])
+        judged = windows.index.iloc[self._rows_of(nights)]
+        judged = judged.assign(probability=correction.corrected(as_trained, weights), fold="")
+        epochs = views(judged, self.model.spec.inputs.window)
+        return epochs.loc[epochs["view"] == MINUTES, COLUMNS].astype({"probability": "float32"})
+
+    def tallies(self, minutes: pd.DataFrame) -> pd.DataFrame:
+        return night_tallies(minutes, self.references, self.model.spec.inputs.has_spo2)
+
+    def judged(self, minutes: pd.DataFrame, scale: AhiScale | None) -> Judged:
+        """Return these minutes, with the AHI that a scale gives each of their nights."""
+        return Judged(minutes, with_estimates(self.tallies(minutes), scale), self.model.spec.inputs.has_spo2)
+
+    def as_it_is(self) -> Judged:
+        """Return what the model says of all nights, without any change."""
+        return self.judged(self.minutes(list(self.nights.index)), self.model.training.ahi)
+
+    def _rows_of(self, nights: Sequence[str]) -> np.ndarray:
+        return np.concatenate([self._rows[night] for night in nights])

@@ -1,0 +1,120 @@
+"""Measuring a model on a lab's scored nights, and adapting it to them."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from apnealab.adaptation.adapted_model import adapt, nights_learned_from
+from apnealab.adaptation.lab import Lab
+from apnealab.api.reading import facts_of, read_database, require_database
+from apnealab.databases.database import Database
+from apnealab.errors import ApnealabError
+from apnealab.models.model import Model
+from apnealab.scoring.models import load_model
+from apnealab.signals.references import KEPT_FACTS, fact_keys
+from apnealab.signals.window import labelled_index
+from apnealab.study.published import published_params
+from apnealab.study.reporting.lab_page import LabFindings, write_lab_page
+from apnealab.study.reporting.wording import counted
+from apnealab.training.cohort import Cohort
+
+ModelSource = str | os.PathLike[str] | Model
+MOST_NAMED = 10  # nights in one warning
+
+
+def assess_model(
+    model: ModelSource, database: Database, *, group_by: Sequence[str] = (), page: str | os.PathLike[str] | None = None
+) -> pd.DataFrame:
+    """Measure a trained model on a database in a clinician's terms, and return a row for each figure.
+
+    `model` is a Model or what `load_model` takes. A row has its `topic`, `part` and `figure`, the `value` with a 95%
+    interval from `low` to `high`, and the `total` and the `people` behind it. docs/own-cohort.md lists the figures.
+    People are grouped by sex, age, BMI, severity and the columns of people.csv in `group_by`. `page` is an HTML file
+    to write them into.
+    """
+    findings = assessed(model, database, group_by)
+    if page is not None:
+        write_lab_page(findings, Path(page))
+    return findings.before.figures.table
+
+
+def adapt_model(
+    model: ModelSource,
+    database: Database,
+    *,
+    name: str | None = None,
+    group_by: Sequence[str] = (),
+    page: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+) -> Model:
+    """Return a model that is adapted to a database of five or more scored people.
+
+    A recalibration, fine-tuning and a new AHI scale are each kept only if held-out people gain from them. `page` is an
+    HTML file that shows the figures of `assess_model` before and after.
+    """
+    adapted, findings = adapted_with_findings(model, database, name, group_by, seed)
+    if page is not None:
+        write_lab_page(findings, Path(page))
+    return adapted
+
+
+def assessed(model: ModelSource, database: Database, group_by: Sequence[str]) -> LabFindings:
+    """Return what a model's page says of it at a lab."""
+    lab, notes = _lab_of(model, database, group_by, seed=0)
+    return LabFindings.of(lab, notes, published_params().report)
+
+
+def adapted_with_findings(
+    model: ModelSource, database: Database, name: str | None, group_by: Sequence[str], seed: int
+) -> tuple[Model, LabFindings]:
+    """Return the adapted model, and what its page says of it."""
+    lab, notes = _lab_of(model, database, group_by, seed)
+    adaptation = adapt(lab, name or f"{lab.model.name}-adapted")
+    return adaptation.model, LabFindings.of(lab, notes, published_params().report, adaptation)
+
+
+def _lab_of(source: ModelSource, database: Database, group_by: Sequence[str], seed: int) -> tuple[Lab, list[str]]:
+    """Return the lab, with a sentence for each thing that a reader of its figures must know. Those name no night."""
+    model = source if isinstance(source, Model) else load_model(source)
+    inputs = model.spec.inputs
+    columns = _columns(database, [group_by] if isinstance(group_by, str) else list(map(str, group_by)))
+    labels, prepared = read_database(database, inputs, model.preprocessing)
+    nights = labels.references.nights
+    roles = nights.loc[nights.index.isin(prepared), ["subject"]].reset_index()
+    index = labelled_index(labels.minutes, inputs.window)
+    cohort = Cohort.cut(database.name, database.simulated, roles, index, prepared.__getitem__, inputs)
+    if cohort.windows.index.empty:
+        raise ApnealabError(f"{model.name} reads {inputs.signal_name}, which no scored night of {database.name} has")
+    lab = Lab(model, cohort, replace(labels.references, people=labels.references.people[columns]), seed)
+
+    lacking = [night for night in database if night not in lab.nights.index]
+    notes = [
+        _warned(f"left out, with no labelled minute of {inputs.signal_name}", lacking),
+        _warned(f"known to {model.name} from its training, which flatters every figure", nights_learned_from(lab)),
+    ]
+    if database.excluded:
+        notes.append(f"Left out, as not scored or as excluded: {counted(len(database.excluded), 'night')}.")
+    return lab, [note for note in notes if note]
+
+
+def _columns(database: Database, group_by: list[str]) -> list[str]:
+    """Return the facts to group people by. A column that is not there is refused before any night is read."""
+    require_database(database)
+    for column in group_by:
+        if not fact_keys(database.listed, [column]) and column != "severity":
+            known = ", ".join(facts_of(database)) or "none but night and person"
+            raise ApnealabError(f"{database.name}: its people have no column {column!r}; they have {known}")
+    return fact_keys(database.listed, [*KEPT_FACTS, *group_by])
+
+
+def _warned(what: str, nights: list[str]) -> str:
+    """Print which nights something holds for, if any, and return that as a sentence without their names."""
+    if not nights:
+        return ""
+    more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
+    print(f"warning: {what}: {', '.join(nights[:MOST_NAMED])}{more}", file=sys.stderr)
+    return f"{what[0].upper()}{what[1:]}: {counted(len(nights), 'night')}."

@@ -1,0 +1,220 @@
+"""A model's results in a clinician's terms: how well it tells the AHI, what it misses, and whom it serves worse."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from apnealab.core.recording import MINUTE_S
+from apnealab.evaluation.ahi_agreement import (
+    ahi_errors,
+    exactly_known,
+    right_answers,
+    severity_confusion,
+    share_of_nights,
+)
+from apnealab.evaluation.bootstrap import (
+    Bootstrap,
+    Estimate,
+    counts_by_subject,
+    differences,
+    from_totals,
+    mean_over_people,
+    share_of,
+)
+from apnealab.evaluation.groups import groupings
+from apnealab.evaluation.metrics import COUNTS, THRESHOLD, counts_by, rates
+from apnealab.evaluation.tallies import OTHER_SLEEP, RECORDED, REM, WAKE, stages_of_halves
+from apnealab.signals.references import References
+
+MINUTES, AHI, CLASSES, EVENTS, STAGES, DESATURATIONS, GAIN = (
+    "minutes", "AHI", "classes", "events", "stages", "desaturations", "gain",
+)  # fmt: skip
+BY = "by "  # starts the topic of each way to group people
+ALL = "all"
+STAGE_NAMES = {WAKE: "wake", OTHER_SLEEP: "other sleep", REM: "REM"}  # a minute with two is the later one's
+RATES = ["kappa", "sensitivity", "specificity"]
+
+
+class Figure(NamedTuple):
+    """A figure is one number with its interval, and a row of clinical.csv.
+
+    `total` has the minutes, nights, events or desaturations behind it, and `people` whose these are.
+    """
+
+    topic: str
+    part: str
+    figure: str
+    value: float
+    low: float
+    high: float
+    total: int
+    people: int
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Judged:
+    """This holds what a model said of a cohort.
+
+    `minutes` has each one's `night`, `subject`, `start_s`, `label`, `scorable` and `probability`. `nights` are rows of
+    `night_tallies`, with an `estimate` from `low` to `high` where the model gives an AHI.
+    """
+
+    minutes: pd.DataFrame
+    nights: pd.DataFrame
+    reads_spo2: bool
+
+    def with_ahi(self, hours: str = RECORDED) -> pd.DataFrame:
+        """Return the nights that have both an estimate and an exactly `known` AHI."""
+        return exactly_known(self.nights[self.nights["hours"] == hours]).dropna(subset="estimate")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """These are the figures of one result, as a table with a column for each field of `Figure`."""
+
+    table: pd.DataFrame
+
+    def of(self, topic: str, figure: str) -> pd.DataFrame:
+        """Return one figure's row for each part of a topic."""
+        return self.table[(self.table["topic"] == topic) & (self.table["figure"] == figure)]
+
+    def find(self, topic: str, part: str, figure: str) -> Figure | None:
+        return self._by_name.get((topic, part, figure))
+
+    def value(self, topic: str, part: str, figure: str) -> float | None:
+        """Return a figure's value, or None if it is missing or undefined."""
+        found = self.find(topic, part, figure)
+        return None if found is None or np.isnan(found.value) else found.value
+
+    @cached_property
+    def _by_name(self) -> dict[tuple[str, str, str], Figure]:
+        rows = self.table[list(Figure._fields)].itertuples(index=False, name=None)
+        return {row[:3]: Figure(*row) for row in rows}
+
+
+def clinical_figures(judged: Judged, references: References, settings: Bootstrap) -> list[Figure]:
+    """Return each figure for which the cohort has what it needs."""
+    counts = counts_by(judged.minutes, "night")
+    counts["subject"] = references.nights["subject"]
+    figures = [*_rates(MINUTES, ALL, counts, settings), *_of_the_ahi(judged, settings)]
+    figures += _of_events(judged.minutes, references, settings)
+    figures += _of_stages(judged.minutes, references, settings)
+    if judged.reads_spo2:
+        figures += _of_desaturations(references.nights.loc[counts.index], settings)
+    for key, groups in groupings(references).items():
+        for group, part in counts.groupby(groups.loc[counts.index], observed=True):
+            figures += _rates(BY + key, group, part, settings)
+    return figures
+
+
+def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield the change of kappa and of the AHI's error between two models, paired over people."""
+    counts = counts_by_subject(after.minutes)
+    kappa = differences(counts, counts_by_subject(before.minutes), settings)["kappa"]
+    yield Figure(GAIN, ALL, "kappa", *kappa, len(after.minutes), len(counts))
+    both = after.with_ahi().merge(before.with_ahi()[["night", "estimate"]], on="night", suffixes=("", "_before"))
+    if len(both):
+        changes = (both["estimate"] - both["known"]).abs() - (both["estimate_before"] - both["known"]).abs()
+        change = mean_over_people(changes, both["subject"], settings)
+        yield Figure(GAIN, ALL, "mean absolute error", *change, *_sizes(both))
+
+
+def as_table(figures: Iterable[Figure]) -> pd.DataFrame:
+    return pd.DataFrame(list(figures), columns=list(Figure._fields))
+
+
+def _sizes(rows: pd.DataFrame) -> tuple[int, int]:
+    return len(rows), rows["subject"].nunique()
+
+
+def _rates(topic: str, part: str, counts: pd.DataFrame, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield the main rates, from counts of minutes that each have a `subject`."""
+    by_person = counts.groupby("subject")[COUNTS].sum()
+    found = from_totals(by_person, rates, settings)
+    for rate in RATES:
+        yield Figure(topic, part, rate, *found[rate], int(by_person.to_numpy().sum()), len(by_person))
+
+
+def _of_the_ahi(judged: Judged, settings: Bootstrap) -> Iterator[Figure]:
+    for hours, tallied in judged.nights.groupby("hours", sort=False):
+        nights = judged.with_ahi(hours)
+        if nights.empty:
+            continue
+        for name, estimate in ahi_errors(nights, settings).items():
+            yield Figure(AHI, hours, name, *estimate, *_sizes(nights))
+        for name, is_right in right_answers(nights).items():
+            count, people = _sizes(nights.loc[is_right.index])
+            yield Figure(AHI, hours, name, *share_of_nights(is_right, people, settings.confidence), count, people)
+        width = mean_over_people(nights["high"] - nights["low"], nights["subject"], settings)
+        yield Figure(AHI, hours, "width of the interval", *width, *_sizes(nights))
+        if lacking := len(tallied) - len(nights):
+            yield Figure(AHI, hours, "nights without an estimate or a true AHI", *_exact(lacking), *_sizes(tallied))
+    if len(nights := judged.with_ahi()):
+        for (true, estimated), count in severity_confusion(nights).stack().items():
+            yield Figure(CLASSES, true, estimated, *_exact(count), *_sizes(nights))
+
+
+def _exact(count: int) -> Estimate:
+    return Estimate(count, np.nan, np.nan)
+
+
+def _of_events(minutes: pd.DataFrame, references: References, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield the share of events of each type that lie in a minute which the model calls apnea, at least in part."""
+    codes, nights = pd.factorize(minutes["night"])
+    events = references.events[references.events["night"].isin(nights)]
+    if events.empty:
+        return
+    numbers = (minutes["start_s"].to_numpy() // MINUTE_S).astype(int)
+    calls_before = np.zeros((len(nights), numbers.max() + 2), np.int32)
+    calls_before[codes, numbers + 1] = minutes["probability"].to_numpy() >= THRESHOLD
+    calls_before = calls_before.cumsum(axis=1, dtype=np.int32)
+
+    night_of = nights.get_indexer(events["night"].cat.categories)[events["night"].cat.codes]
+    first = np.floor(events["onset_s"].to_numpy() / MINUTE_S)
+    beyond = np.maximum(np.ceil((events["onset_s"] + events["duration_s"]).to_numpy() / MINUTE_S), first + 1)
+    first, beyond = (np.clip(end, 0, numbers.max() + 1).astype(int) for end in (first, beyond))
+    person_of = pd.factorize(references.nights.loc[nights, "subject"], sort=True)[0]
+    is_found = calls_before[night_of, beyond] > calls_before[night_of, first]
+    events = pd.DataFrame({"type": events["type"], "subject": person_of[night_of], "found": is_found})
+    for name, part in [(ALL, events), *events.groupby("type", observed=True)]:
+        found = mean_over_people(part["found"], part["subject"], settings)
+        yield Figure(EVENTS, name, "found", *found, *_sizes(part))
+
+
+def _of_stages(minutes: pd.DataFrame, references: References, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield the rates in each stage and in all sleep, and each one's share of the staged minutes' errors."""
+    halves = stages_of_halves(minutes, references)
+    stage_of = np.zeros(len(minutes), np.uint8)
+    for stage in STAGE_NAMES:
+        stage_of[(halves == stage).any(axis=1)] = stage
+    if not stage_of.any():
+        return
+    calls = minutes[["subject", "label", "probability"]]
+    staged = counts_by_subject(calls[stage_of > 0])
+    parts = {name: [stage] for stage, name in STAGE_NAMES.items()} | {"all sleep": [OTHER_SLEEP, REM]}
+    for name, stages in parts.items():
+        counts = counts_by_subject(calls[np.isin(stage_of, stages)])
+        if counts.empty:
+            continue
+        yield from _rates(STAGES, name, counts.reset_index(), settings)
+        for figure, columns in {"minutes": COUNTS, "false alarms": ["fp"], "missed minutes": ["fn"]}.items():
+            sums = pd.DataFrame({"part": counts[columns].sum(axis=1), "whole": staged[columns].sum(axis=1)}).fillna(0)
+            share = share_of(sums, "part", "whole", settings)
+            yield Figure(STAGES, name, f"share of {figure}", *share, int(sums["whole"].sum()), len(sums))
+
+
+def _of_desaturations(nights: pd.DataFrame, settings: Bootstrap) -> Iterator[Figure]:
+    by_person = nights.dropna(subset="matched").groupby("subject")[["matched", "desaturations", "events"]].sum()
+    if by_person.empty:
+        return
+    for figure, whole in {"precision": "desaturations", "recall": "events"}.items():
+        share = share_of(by_person, "matched", whole, settings)
+        yield Figure(DESATURATIONS, ALL, figure, *share, int(by_person[whole].sum()), len(by_person))

@@ -1,0 +1,56 @@
+"""The adapt stage's job."""
+
+from apnealab.adaptation.choosing import others
+from apnealab.adaptation.lab import Lab
+from apnealab.adaptation.rehearsing import lab_folds, rehearse, why_not
+from apnealab.core.files import atomic_folder, write_text
+from apnealab.models.model import read_model
+from apnealab.signals.references import References
+from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of
+from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes, with_receipt
+from apnealab.study.workspace import paths
+from apnealab.study.workspace.params import Params
+from apnealab.study.workspace.specs import pooled_spec
+
+
+def adapt_job(params: Params, name: str, database: str) -> Job:
+    """Return what decides the adaptation of a pooled model to the database that it was made without."""
+    spec, window = pooled_spec(params, name), params.train.models[name].window
+    return Job(
+        "adapt",
+        f"{name}/{database}",
+        outputs=[paths.adapted(name, database)],
+        settings=[params.transfer.adapt, params.train.seed],
+        data=lambda: [
+            hashes_of(paths.pooled_model(name)),
+            cohort_hashes(params, database, window, spec.inputs),
+            reference_hashes([database]),
+        ],
+        uses=parts_of(spec),
+        computes_with_jax=True,
+    )
+
+
+def adapt_to_database(params: Params, name: str, database: str) -> None:
+    """Write a rehearsal for all the people outside each fold, and for each smaller number that the study asks for.
+
+    Where there is no model, or too little to adapt it to, a note takes their place.
+    """
+    card = paths.pooled_model(name) / paths.WITHOUT / f"{database}.json"
+    with with_receipt(adapt_job(params, name, database)), atomic_folder(paths.adapted(name, database)) as folder:
+        if not card.exists():
+            write_text(folder / "not-run.txt", f"no {name} was made without {database}\n")
+            return
+        model = read_model(card)
+        cohort = load_cohort(params, database, params.train.models[name].window, model.spec.inputs)
+        lab = Lab(model, cohort, References.load(paths.references(database)), params.train.seed)
+        if reason := why_not(lab):
+            write_text(folder / "not-run.txt", f"{reason}\n")
+            return
+        title = f"adapt {name} to {database}"
+        rehearse(lab, title).save(folder / paths.ALL_PEOPLE)
+        folds = lab_folds(lab)
+        fewest = min(lab.nights.loc[others(folds, fold), "subject"].nunique() for fold in folds)
+        for people in params.transfer.adapt.people if params.transfer.adapt else []:
+            if people <= fewest:
+                rehearse(lab, f"{title}, {people} people", people).save(folder / str(people))

@@ -1,0 +1,211 @@
+"""Clinical figures as tables and pictures, for a study's appendix and for a lab's own page."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from apnealab.core.severity import SEVERITIES
+from apnealab.evaluation.ahi_agreement import CUTS
+from apnealab.evaluation.caveats import FEW_PEOPLE, FEWEST_PEOPLE
+from apnealab.evaluation.clinical import AHI, ALL, BY, CLASSES, DESATURATIONS, EVENTS, MINUTES, STAGES, Figures
+from apnealab.evaluation.tallies import RECORDED, SLEEP
+from apnealab.signals.references import GIVEN, LATEST_NADIR_S, PER_RECORDED_HOUR, PER_SLEEP, References
+from apnealab.study.reporting.document import Picture, Section, Table
+from apnealab.study.reporting.drawing import GREY, panels
+from apnealab.study.reporting.wording import bracketed, counted, decimal, listed, people, percent, tenths
+
+Show = Callable[[float, str], str]
+MOST_PANELS_IN_A_ROW = 2
+AGREEMENT: dict[str, Show] = {
+    "mean absolute error": tenths,
+    "bias": tenths,
+    "lower limit of agreement": tenths,
+    "upper limit of agreement": tenths,
+    "ICC": decimal,
+    "right class": percent,
+    **{f"{rate} at {cut}": percent for cut in CUTS for rate in ("sensitivity", "specificity")},
+    "inside the interval": percent,
+    "width of the interval": tenths,
+}
+RATES: dict[str, Show] = {"kappa": decimal, "sensitivity": percent, "specificity": percent}
+BASES = {
+    GIVEN: "the one that the publisher or people.csv gives",
+    PER_SLEEP: "the scored events per hour of scored sleep",
+    PER_RECORDED_HOUR: "only the scored events per recorded hour, which run lower than an AHI",
+}
+
+
+@dataclass(frozen=True)
+class Shown:
+    """This is one result, which gets a column of each table. `nights` are those with an estimate and a known AHI."""
+
+    label: str
+    figures: Figures
+    nights: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Site:
+    """A site is a cohort with the results on it."""
+
+    name: str
+    references: References
+    results: list[Shown]
+
+    def titled(self, words: str) -> str:
+        """Return a table's title, which starts with the site's name if it has one."""
+        return f"{self.name}: {words}" if self.name else words[0].upper() + words[1:]
+
+
+def clinical_sections(sites: list[Site]) -> list[Section]:
+    """Return the sections on the AHI, on what is missed and on who is served worse. Some may have no content."""
+    return [_agreement(sites), _missed(sites), _served(sites)]
+
+
+def _agreement(sites: list[Site]) -> Section:
+    tables = []
+    for site in sites:
+        for hours in (RECORDED, SLEEP):
+            lines = [(name + _unit(show), (AHI, hours, name), show) for name, show in AGREEMENT.items()]
+            rows = [*_sizes(site, (AHI, hours, "bias"), "night"), *_rows(site, "figure", lines)]
+            if rows:
+                tables.append(Table(site.titled(f"estimates from {hours}"), rows, [*_about_the_truth(site, hours)]))
+        tables += _classes(site)
+    text = (
+        "The apnea-hypopnea index (AHI) counts breathing events per hour of sleep, and errors are in that unit. An "
+        "estimate from recorded hours is what a night without sleep stages gets. One from hours of sleep uses the "
+        "scorer's stages.\n\n"
+        "The limits of agreement are the bias, less and plus 1.96 standard deviations. The ICC is the intraclass "
+        "correlation ICC(2,1), which is 1 for perfect agreement. Sensitivity at 15 is the share of nights with an AHI "
+        "of 15 or more whose estimate is as high, and specificity that of the others whose estimate is lower. "
+        "Shares of nights have Wilson's interval, with the people as its sample."
+    )
+    return Section("agreement", "Agreement of the AHI", text, tables, _bland_altman(sites))
+
+
+def _about_the_truth(site: Site, hours: str) -> Iterator[str]:
+    counts = site.references.nights["ahi_basis"].value_counts()
+    bases = [f"{words} ({counted(counts[basis], 'night')})" for basis, words in BASES.items() if basis in counts]
+    yield f"The true AHI is {listed(bases, 'or else')}."
+    for result in site.results:
+        if lacking := result.figures.value(AHI, hours, "nights without an estimate or a true AHI"):
+            yield f"{result.label}: not counted are {counted(int(lacking), 'night')} without an estimate or a true AHI."
+
+
+def _classes(site: Site) -> Iterator[Table]:
+    rows = []
+    for result in site.results:
+        for true in SEVERITIES:
+            counts = {estimated: result.figures.value(CLASSES, true, estimated) for estimated in SEVERITIES}
+            cells = {name: f"{count:,.0f}" for name, count in counts.items() if count is not None}
+            if cells:
+                rows.append({"result": result.label, "true class": true} | cells)
+    if rows:
+        yield Table(site.titled("nights by their estimated class"), rows, ["The classes start at 5, 15 and 30."])
+
+
+def _bland_altman(sites: list[Site]) -> list[Picture]:
+    drawn = [(site, result) for site in sites for result in site.results if len(result.nights) >= FEWEST_PEOPLE]
+    if not drawn:
+        return []
+    columns = min(len(drawn), MOST_PANELS_IN_A_ROW)
+    figure, grid = panels(columns, -(-len(drawn) // columns), size=(3.6, 3.0), sharey=True)
+    for axes, (site, result) in zip(grid.flat, drawn, strict=False):
+        for name in ("bias", "lower limit of agreement", "upper limit of agreement"):
+            level = result.figures.value(AHI, RECORDED, name)
+            axes.axhline(level or 0, color=GREY, linestyle="-" if name == "bias" else "--", linewidth=1)
+        estimate, known = result.nights["estimate"], result.nights["known"]
+        axes.scatter((estimate + known) / 2, estimate - known, s=16 if len(known) < 500 else 3, linewidths=0)
+        axes.set(xlabel="mean of estimated and true AHI", ylabel="estimated less true AHI")
+        axes.set_title(f"{site.name}\n{result.label}".strip(), fontsize=9)
+    for axes in grid.flat[len(drawn) :]:
+        axes.remove()
+    caption = "Bland-Altman plots, with a dot for each night. The lines are the bias and the limits of agreement."
+    return [Picture("bland-altman", caption, figure)]
+
+
+def _missed(sites: list[Site]) -> Section:
+    tables = []
+    for site in sites:
+        types = [(part, (EVENTS, part, "found"), percent) for part in _parts(site, EVENTS)]
+        tables.append(Table(site.titled("events found, %"), _rows(site, "type", types, "event")))
+        shares: dict[str, Show] = {
+            f"share of {what}": percent for what in ("minutes", "false alarms", "missed minutes")
+        }
+        stages = [
+            (f"{part}: {name}{_unit(show)}", (STAGES, part, name), show)
+            for part in _parts(site, STAGES)
+            for name, show in (RATES | shares).items()
+        ]
+        tables.append(Table(site.titled("minutes by sleep stage"), _rows(site, "stage", stages)))
+        matches = [(name, (DESATURATIONS, ALL, name), percent) for name in ("precision", "recall")]
+        tables.append(Table(site.titled("desaturations against scored events, %"), _rows(site, "figure", matches)))
+    text = (
+        "An event is found if the model calls apnea in a minute that it reaches into. A minute is REM if either half "
+        "is, and wake if neither is sleep.\n\n"
+        "Desaturations are the falls of 3 points that the oximetry finds, without any model. One is matched with an "
+        f"event if its lowest point comes between the event's start and {LATEST_NADIR_S} s after its end. Each is in "
+        "one pair at most, and the most pairs are made. Precision is the share of desaturations in a pair, and recall "
+        "that of events."
+    )
+    return Section("missed", "What is missed", text, [table for table in tables if table.rows])
+
+
+def _served(sites: list[Site]) -> Section:
+    tables = []
+    for site in sites:
+        topics = dict.fromkeys(topic for one in site.results for topic in one.figures.table["topic"])
+        groups = [
+            (f"{topic.removeprefix(BY)}: {part}", (topic, part, "kappa"), decimal)
+            for topic in topics
+            if topic.startswith(BY)
+            for part in _parts(site, topic)
+        ]
+        if groups:
+            everyone = ("everyone", (MINUTES, ALL, "kappa"), decimal)
+            tables.append(Table(site.titled("kappa per minute"), _rows(site, "group", [everyone, *groups], "people")))
+    text = (
+        "Kappa is also lower where apnea minutes are rare, or nearly all minutes are apnea, so a mild or a healthy "
+        "group scores low even with a good model. Severity is the class of the true AHI."
+    )
+    return Section("served", "Who is served worse", text, tables)
+
+
+def _parts(site: Site, topic: str) -> list[str]:
+    """Return the parts of a topic, in the order of the result that has the most."""
+    parts = [one.figures.table.loc[one.figures.table["topic"] == topic, "part"].unique() for one in site.results]
+    return list(dict.fromkeys(part for some in sorted(parts, key=len, reverse=True) for part in some))
+
+
+def _unit(show: Show) -> str:
+    return ", %" if show is percent else ""
+
+
+def _sizes(site: Site, name: tuple[str, str, str], unit: str) -> list[dict[str, str]]:
+    found = {result.label: result.figures.find(*name) for result in site.results}
+    cells = {label: f"{counted(one.total, unit)} of {people(one.people)}" for label, one in found.items() if one}
+    return [{"figure": "tested"} | cells] if cells else []
+
+
+def _rows(
+    site: Site, heading: str, lines: Sequence[tuple[str, tuple[str, str, str], Show]], size: str = ""
+) -> list[dict[str, str]]:
+    """Return a row for each line that some result has, with a cell for each result.
+
+    A line has its label, its figure's name and how to show it. With a `size`, a cell also says how many are behind it.
+    """
+    rows = []
+    for label, name, show in lines:
+        cells = {}
+        for result in site.results:
+            if figure := result.figures.find(*name):
+                cells[result.label] = bracketed(figure.estimate, show)
+                if size:
+                    behind = people(figure.people) if size == "people" else counted(figure.total, size)
+                    cells[result.label] += f", {behind}"
+                if 0 < figure.people < FEWEST_PEOPLE:
+                    cells[result.label] += f" {FEW_PEOPLE.mark}"
+        if cells:
+            rows.append({heading: label} | cells)
+    return rows
