@@ -26,15 +26,31 @@ class Design(ClassifierDesign):
         """
         spo2, rate = windows[:, 0], inputs.rate
         minute = (inputs.length - 60 * rate) // 2
+        usual_level = np.median(spo2, axis=1)
+        by_time = np.ascontiguousarray(spo2.T)
         features = []
         for start_s, stop_s in STRETCHES:
-            part = spo2[:, minute + start_s * rate : minute + stop_s * rate]
+            stretch = slice(minute + start_s * rate, minute + stop_s * rate)
+            part = spo2[:, stretch]
             sizes = [
                 part.std(axis=1),
-                np.ptp(part, axis=1),
-                (np.maximum.accumulate(part, axis=1) - part).max(axis=1),
-                (part - np.minimum.accumulate(part, axis=1)).max(axis=1),
+                *_range_fall_and_rise(by_time[stretch]),
                 np.abs(np.diff(part, axis=1)).mean(axis=1) * rate * 10,
             ]
-            features += [*np.log1p(sizes), np.arcsinh(part.mean(axis=1) - np.median(spo2, axis=1))]
+            features += [*np.log1p(sizes), np.arcsinh(part.mean(axis=1) - usual_level)]
         return np.column_stack(features)
+
+
+def _range_fall_and_rise(by_time: np.ndarray) -> list[np.ndarray]:
+    """Return each window's range, largest fall and largest rise, from [time, window].
+
+    Stepping through time with all windows at once is several times faster than NumPy's `accumulate`.
+    """
+    highest, lowest = by_time[0].copy(), by_time[0].copy()
+    fall, rise = np.zeros_like(highest), np.zeros_like(highest)
+    for now in by_time[1:]:
+        np.maximum(highest, now, out=highest)
+        np.minimum(lowest, now, out=lowest)
+        np.maximum(fall, highest - now, out=fall)
+        np.maximum(rise, now - lowest, out=rise)
+    return [highest - lowest, fall, rise]
