@@ -91,6 +91,7 @@ search:
 
 train:
   seed: 0
+  sweep: false # true tests only the development people, as tuning must
   models:
     # Mostafa et al. 2020: the networks of Table 3, and the picks of our own searches.
     mostafa-1:

@@ -4,6 +4,7 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -36,16 +37,21 @@ def swings(windows):
 
 
 mine = make_pipeline(FunctionTransformer(swings), StandardScaler(), LogisticRegression())
-rows = apnealab.evaluate(
-    {"mine": mine, "lda": "lda"}, database, protocol="locked", signals=["spo2"], rate=1, window_s=180
-)
-print(rows[["model", "subjects", "epochs", "kappa", "kappa_low", "kappa_high", "kappa_vs_best_high"]].round(3))
+print(apnealab.compare({"mine": mine, "lda": "lda"}, database, protocol="development", window_s=180))
 
-samples, minutes = apnealab.cut_windows(database, signals=["spo2"], rate=1, window_s=180)
-development = minutes[~minutes["locked"]]
-spread = samples[development.index, 0].std(axis=1)
-print(apnealab.measure(development["label"], spread > 1.5, development["subject"])["kappa"])
+weights = {f"C={c}": clone(mine).set_params(logisticregression__C=c) for c in (0.001, 0.1, 10)}
+tuning = apnealab.compare(weights, database, protocol="development")
+best = tuning.rows.query("fold == 'all'").sort_values("kappa")["model"].iloc[-1]
 
 trees = apnealab.Family("oximetry_features", design={"classifier": "boosted-trees", "trees": 20})
-model = apnealab.fit_model(trees, database, development["night"].unique(), window_s=900)
+model = apnealab.fit_model(trees, database, tuning.folds["night"].unique(), window_s=900)
 model.save("trees")
+
+methods = {"mine": weights[best], "trees": model, "ann": "ann", "desaturation-3": "desaturation-3"}
+comparison = apnealab.compare(methods, database, protocol="locked", seeds=3)
+gap = comparison.difference("mine", "ann")
+print(f"mine less ann: {gap.value:+.3f} ({gap.low:+.3f} to {gap.high:+.3f}), p = {gap.p_value:.3f}")
+
+comparison.table().to_latex("table.tex", index=False, escape=True)
+comparison.plot().savefig("ranking.pdf")
+comparison.predictions.to_csv("predictions.csv", index=False)

@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from apnealab.api.evaluation import evaluate, measure
+    from apnealab.api.comparison import Comparison
+    from apnealab.api.evaluation import compare, evaluate, measure
     from apnealab.api.fitting import Family, fit_model
     from apnealab.api.opening_databases import open_database
     from apnealab.api.own_lab import adapt_model, assess_model
@@ -30,6 +31,7 @@ __all__ = [
     "ApnealabError",
     "Beats",
     "ClassicalDesign",
+    "Comparison",
     "Database",
     "EpochScoring",
     "Event",
@@ -49,6 +51,7 @@ __all__ = [
     "WindowSet",
     "adapt_model",
     "assess_model",
+    "compare",
     "cut_windows",
     "evaluate",
     "fit_model",
@@ -61,7 +64,8 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "api.opening_databases": ["open_database"],
-    "api.evaluation": ["evaluate", "measure"],
+    "api.comparison": ["Comparison"],
+    "api.evaluation": ["compare", "evaluate", "measure"],
     "api.fitting": ["Family", "fit_model"],
     "api.own_lab": ["adapt_model", "assess_model"],
     "api.windows": ["WindowSet", "cut_windows"],

@@ -16,6 +16,9 @@ def test_the_tutorial_runs(tmp_path):
     write_cohort(tmp_path / "cohort")
     printed = run("python", ROOT / "examples/tutorial.py", "cohort", "night0", cwd=tmp_path).stdout
     assert float(re.search(r"mine +\d+ +\d+ +([\d.]+)", printed)[1]) > 0.5
+    assert re.search(r"mine less ann: [-+]0\.\d+ \(.* to .*\), p = ", printed)
+    assert (tmp_path / "table.tex").read_text().count(" to ") >= 4
+    assert (tmp_path / "ranking.pdf").stat().st_size > 5000
     assert (tmp_path / "night.png").stat().st_size > 10_000
     assert load_model(tmp_path / "trees.json").name == "oximetry_features"
 

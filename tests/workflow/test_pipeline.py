@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -75,6 +76,20 @@ def test_a_study_without_its_search_computes_only_what_its_models_use_and_passes
 
 
 @pytest.mark.slow
+def test_a_sweep_shows_no_result_on_a_locked_person_or_another_database(study):
+    run("dvc", "exp", "run", "-S", "train.sweep=true", cwd=study)
+    (documented,) = re.findall(r"(?m)^dvc exp show .*", (ROOT / "docs/lineage.md").read_text())
+    table = run(*shlex.split(documented), cwd=study).stdout
+    assert "development.evolved-3.kappa" in table
+    assert "search.generations" in table
+    assert max(map(len, table.splitlines())) <= 100
+    assert set(read_results(study / "reports/results.csv")["protocol"]) == {"development"}
+    tested = set(pd.read_csv(study / "reports/nights.csv")["night"])
+    assert tested == set(pd.read_csv(study / "data/windows/mine/splits.csv").query("not locked")["night"])
+    assert json.loads(run("apnealab", "audit", "--json", cwd=study).stdout)["faults"] == []
+
+
+@pytest.mark.slow
 def test_the_own_preset_needs_only_the_files_and_prints_little(tmp_path):
     run("apnealab", "init", study := tmp_path / "study", "--preset", "own", cwd=tmp_path)
     write_cohort(study / "data/own")
@@ -85,6 +100,7 @@ def test_the_own_preset_needs_only_the_files_and_prints_little(tmp_path):
     results = read_results(study / "reports/results.csv").query("fold == 'all' and protocol == 'twofold'")
     assert list(results["model"]) == ["lda", "ann", "desaturation-3"]
     assert set(results["subjects"]) == {9}  # people.csv was read
+    assert "events found" in (study / "reports/tables/missed.md").read_text()
 
 
 def test_changed_code_reruns_the_stages_that_use_it(study):

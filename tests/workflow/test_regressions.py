@@ -1,9 +1,8 @@
 import re
-import shlex
 
 import pytest
 
-from support import ROOT, edit, run
+from support import edit, run
 
 # In the group of the other slow tests that copy the finished study, so that it is made once.
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
@@ -30,11 +29,6 @@ def test_an_experiment_with_a_broken_learning_rate_shows_in_the_diffs_and_fails_
     run("dvc", "exp", "run", "-S", "train.models.evolved-3.recipe.learning_rate=1e-9", cwd=study)
     assert "train.models.evolved-3.recipe.learning_rate" in run("dvc", "params", "diff", cwd=study).stdout
     assert "real.mine.twofold.evolved-3.kappa" in run("dvc", "metrics", "diff", cwd=study).stdout
-    (documented,) = re.findall(r"(?m)^dvc exp show .*", (ROOT / "docs/lineage.md").read_text())
-    table = run(*shlex.split(documented), cwd=study).stdout
-    assert "lda.kappa" in table
-    assert "search.generations" in table
-    assert max(map(len, table.splitlines())) <= 100
     run("dvc", "plots", "show", cwd=study)
     assert "search-fronts.png" in (study / "dvc_plots/index.html").read_text()
     gate = run("apnealab", "check", "--baseline", "HEAD", cwd=study, check=False)

@@ -1,22 +1,19 @@
 """A lab's own model, with the measurements before and after."""
 
-import hashlib
 from dataclasses import dataclass
-
-import numpy as np
 
 from apnealab.adaptation.choosing import choose
 from apnealab.adaptation.lab import Lab
+from apnealab.adaptation.memories import night_hashes, nights_learned_from
 from apnealab.adaptation.rehearsing import Rehearsal, lab_folds, rehearse, why_not
 from apnealab.core.progress import progress
 from apnealab.core.recording import data_kind
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.clinical import Judged
-from apnealab.models.card import AdaptedRecord, FoldRecord, Parent, PooledRecord, Step, nights_of_database
+from apnealab.models.card import AdaptedRecord, FoldRecord, Parent, Step
 from apnealab.models.model import Model
 from apnealab.training.pooled_record import calls_of
 
-WINDOWS_AT_ONCE = 64
 LIMITS = (
     "Research software, and no diagnosis. It was adapted to one lab's scorers, devices and patients, and may do worse "
     "than its parent anywhere else. Its parent's limits hold too."
@@ -38,7 +35,7 @@ def adapt(lab: Lab, name: str) -> Adaptation:
     if reason := why_not(lab):
         raise ApnealabError(f"{lab.cohort.database}: {reason}")
     before = lab.as_it_is()
-    may_narrow = not nights_learned_from(lab)  # its errors on those are too small to set an interval
+    may_narrow = not any(nights_learned_from(lab.model, lab.cohort))  # its errors on those are too small
     after = rehearse(lab, "test the steps on held-out people", may_narrow=may_narrow)
     with progress("adapt to all people", 1, "model") as bar:
         choice = choose(lab, lab_folds(lab), may_narrow)
@@ -50,7 +47,7 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         data=data_kind(lab.cohort.simulated or earlier.data == "simulated"),
         parent=Parent(name=parent.name, weights_sha256=parent.weights_sha256),
         databases={} if isinstance(earlier, FoldRecord) else earlier.databases,
-        nights=sorted(night_hashes(lab).values()),
+        nights=sorted(night_hashes(lab.cohort).values()),
         people=lab.nights["subject"].nunique(),
         parameters=earlier.parameters,
         updates=lab.fit(choice.teachers).updates,
@@ -67,26 +64,3 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         limits=LIMITS,
     )
     return Adaptation(Model(name, parent.spec, parent.preprocessing, record, weights), choice.steps, before, after)
-
-
-def night_hashes(lab: Lab) -> dict[str, str]:
-    """Return the SHA-256 of each night's windows, as the model reads them. No name enters it."""
-    windows = lab.cohort.windows
-    hashes = {}
-    for night, rows in windows.index.groupby("night").indices.items():
-        digest = hashlib.sha256()
-        for part in np.array_split(rows, 1 + len(rows) // WINDOWS_AT_ONCE):
-            digest.update(np.ascontiguousarray(windows.gather(part)).data)
-        hashes[night] = digest.hexdigest()
-    return hashes
-
-
-def nights_learned_from(lab: Lab) -> list[str]:
-    """Return the lab's nights that the model's card names, by their hashes or their names."""
-    record, nights = lab.model.training, set(lab.nights.index)
-    if isinstance(record, AdaptedRecord):
-        return sorted(night for night, digest in night_hashes(lab).items() if digest in record.nights)
-    learned = {lab.cohort.database: record.nights}
-    if isinstance(record, PooledRecord):
-        learned = {database: nights_of_database(record.nights, database) for database in record.databases}
-    return sorted(nights & {night for names in learned.values() for night in names})

@@ -1,118 +1,140 @@
 """Setting a method of one's own beside the study's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from apnealab.api.fitting import Family, spec_of
-from apnealab.api.windows import cohort_of, parse_inputs
+from apnealab.api.comparison import Comparison
+from apnealab.api.fitting import Family
+from apnealab.api.methods import AnyMethod, Method, Trial, method_of
+from apnealab.api.reading import labels_of, require_database
+from apnealab.api.splitting import roles_of
+from apnealab.api.windows import parse_inputs
 from apnealab.databases.database import Database
+from apnealab.databases.options import PUBLIC
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.experiments import OK, Experiment
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Context, results_table, scored_with_intervals
 from apnealab.evaluation.splits import exposed_nights
+from apnealab.models.model import Model
 from apnealab.models.prediction import checked_probabilities
-from apnealab.models.spec import Inputs, Spec
 from apnealab.study.published import published_params
-from apnealab.training.cohort import Cohort
-from apnealab.training.estimator import Estimator, run_estimator
-from apnealab.training.learners import check_protocol
-from apnealab.training.within import Training
 
-Method = Estimator | Family | str
+
+def compare(
+    methods: AnyMethod | Mapping[str, AnyMethod],
+    database: Database | Sequence[Database],
+    protocol: str = "development",
+    *,
+    test: Database | None = None,
+    seeds: int = 1,
+    signals: Sequence[str] = ("spo2",),
+    rate: int = 1,
+    window_s: float = 180,
+) -> Comparison:
+    """Train and test methods on the study's own people and minutes, and return a Comparison.
+
+    `methods` is a dict of them by name, or a single one. A method is the name of one of the study's models, a Family,
+    a trained Model, or anything with `fit(X, y)` and `predict_proba(X)`, of which each fold fits a fresh copy. X is
+    float32 [minute, signal, sample], as `cut_windows` gives it: `window_s` seconds of `signals` at `rate` Hz, centred
+    on the minute. y is 0 or 1 for each. A model has its own inputs. A trained one is refused on nights that it learned
+    from, and marked on other nights of those people.
+
+    `protocol` is any of docs/methods.md. `development` leaves the locked people for one last test under `locked`.
+    `cross` and `transfer` need another database as `test`, and so does `leave-one-database-out`, which also takes a
+    list as `database`.
+
+    Each method is trained `seeds` times, and the intervals then cover seeds as well as people. An estimator's seed is
+    its `random_state`.
+    """
+    trial = _trial(protocol, database, test)
+    named = methods if isinstance(methods, Mapping) else {_name_of(methods): methods}
+    if not named or not all(isinstance(name, str) for name in named):
+        raise ApnealabError("a dict of methods needs at least one, and text for their names")
+    if isinstance(seeds, bool) or not isinstance(seeds, int | np.integer) or seeds < 1:
+        raise ApnealabError(f"`seeds` is how often to train each method, from 1, and not {seeds!r}")
+    inputs = parse_inputs(signals, rate, window_s)
+    # Every method is checked before any is trained.
+    checked = {name: method_of(name, method, trial, inputs) for name, method in named.items()}
+    runs = {
+        name: [_run(name, method, trial, seed) for seed in range(seeds if method.draws_anew(trial) else 1)]
+        for name, method in checked.items()
+    }
+    experiments = [experiment for of_method in runs.values() for experiment in of_method]
+    settings = published_params().report
+    rows = results_table(experiments, lambda one: _context(one, checked[one.model], trial), settings)
+    return Comparison(rows, runs, settings)
 
 
 def evaluate(
-    estimator: Method | Mapping[str, Method],
-    database: Database,
+    estimator: AnyMethod | Mapping[str, AnyMethod],
+    database: Database | Sequence[Database],
     protocol: str = "locked",
     *,
+    test: Database | None = None,
+    seeds: int = 1,
     signals: Sequence[str] = ("spo2",),
     rate: int = 1,
     window_s: float = 180,
 ) -> pd.DataFrame:
-    """Train and test on the study's own people and minutes, and return rows with the columns of results.csv.
+    """Return the rows of `compare`, which have the columns of results.csv. This one's default protocol is `locked`.
 
-    `estimator` is the name of one of the study's models, a Family, or anything with `fit(X, y)` and
-    `predict_proba(X)`, of which each fold fits a fresh copy. X is float32 [minute, signal, sample], as `cut_windows`
-    gives it: `window_s` seconds of `signals` at `rate` Hz, centred on the minute. y is 0 or 1 for each. A model of the
-    study has its own inputs. A dict of several, by name, also gets their paired differences from the best.
-
-    `protocol` is `locked`, `twofold`, `grouped`, `official` or another of docs/methods.md. The row whose `fold` is
-    `all` pools the folds, and has 95% intervals over people. Rates are fractions.
+    The row whose `fold` is `all` pools the folds, and has 95% intervals and the paired differences from the best
+    method. Rates are fractions.
     """
-    try:
-        chosen = Protocol.for_training(protocol)
-    except ValueError as error:
-        raise ApnealabError(str(error)) from None
-    methods = estimator if isinstance(estimator, Mapping) else {_name_of(estimator): estimator}
-    if not methods or not all(isinstance(name, str) for name in methods):
-        raise ApnealabError("evaluate: a dict of methods needs at least one, and text for their names")
-    inputs = parse_inputs(signals, rate, window_s)
-    # Every method is checked before any is trained.
-    plans = [_plan(name, method, chosen, inputs) for name, method in methods.items()]
-    experiments = []
-    exposed = set()
-    for its_inputs, run in plans:
-        cohort = cohort_of(database, its_inputs)
-        experiments.append(run(cohort))
-        exposed |= exposed_nights(cohort.roles)
-
-    def context_of(experiment: Experiment) -> Context:
-        published = database.layout.release.nights
-        in_full = min(published.get(signal, len(database.listed)) for signal in experiment.signal.split("+"))
-        method = methods[experiment.model]
-        return Context(
-            simulated=database.simulated,
-            tuned_on_tested=isinstance(method, str) and database.name in published_params().chosen_on(method),
-            nights_in_full=len(database.listed) if database.simulated else in_full,
-            retuned=isinstance(method, str) and published_params().report.was_retuned(method, database.name, chosen),
-            subjects={night.name: night.subject for night in database.listed},
-            exposed=exposed,
-        )
-
-    return results_table(experiments, context_of, published_params().report)
+    found = compare(
+        estimator, database, protocol, test=test, seeds=seeds, signals=signals, rate=rate, window_s=window_s
+    )
+    return found.rows
 
 
-def _name_of(method: Method) -> str:
+def _trial(protocol: str, database: Database | Sequence[Database], test: Database | None) -> Trial:
+    if protocol not in list(Protocol):
+        raise ApnealabError(f"{protocol!r} is none of the protocols {', '.join(Protocol)}")
+    chosen = Protocol(protocol)
+    sources = [require_database(one) for one in (database if isinstance(database, list | tuple) else [database])]
+    if not sources or (len(sources) > 1 and chosen is not Protocol.DATABASE_LEFT_OUT):
+        raise ApnealabError(f"{chosen} learns from one database, and only {Protocol.DATABASE_LEFT_OUT} from several")
+    if chosen.crosses_databases != (test is not None):
+        needs = "needs another database as `test`" if test is None else "takes no `test`; `cross` does"
+        raise ApnealabError(f"the protocol {chosen} {needs}")
+    if test is None:
+        return Trial(chosen, sources, sources[0])
+    require_database(test)
+    if any(test.folder == one.folder or test.name == one.name in PUBLIC for one in sources):
+        raise ApnealabError(f"{test.name}: is a database that the methods learn from, so it cannot be `test`")
+    return Trial(chosen, sources, test)
+
+
+def _name_of(method: AnyMethod) -> str:
     if isinstance(method, str):
         return method
-    return method.name if isinstance(method, Family) else type(method).__name__
+    return method.name if isinstance(method, Family | Model) else type(method).__name__
 
 
-def _plan(
-    name: str, method: Method, protocol: Protocol, inputs: Inputs
-) -> tuple[Inputs, Callable[[Cohort], Experiment]]:
-    """Check a method, and return the inputs that it reads with the function that trains and tests it."""
-    if isinstance(method, str | Family):
-        spec = spec_of(method, inputs)
-        check_protocol(spec, protocol)
-        return spec.inputs, partial(_run_family, name, method, spec, protocol)
-    if isinstance(method, type) or not isinstance(method, Estimator):
-        raise ApnealabError(f"{name}: needs to be an object with `fit` and `predict_proba`, a Family or a model's name")
-    return inputs, lambda cohort: run_estimator(name, method, cohort, inputs, protocol)
-
-
-def _run_family(name: str, method: str | Family, spec: Spec, protocol: Protocol, cohort: Cohort) -> Experiment:
-    """Train and test a Family or a model of the study, and return the experiment under `name`.
-
-    A model of the study keeps its own name while it trains, since the name is part of its seed.
-    """
-    params = published_params()
-    settings = params.train
-    job = Training(_name_of(method), spec, params.resample, cohort, [protocol], settings.seed, with_scales=False)
-    if isinstance(method, str):
-        entry = settings.models[method]
-        job = replace(job, random_folds=entry.random_folds, grid=entry.grid)
-    (experiment,) = job.run().experiments
+def _run(name: str, method: Method, trial: Trial, seed: int) -> Experiment:
+    experiment = method.run(trial, seed)
     if experiment.status != OK:
         raise ApnealabError(f"{name}: {experiment.status}")
     return replace(experiment, model=name)
+
+
+def _context(experiment: Experiment, method: Method, trial: Trial) -> Context:
+    tested, published = trial.tested, trial.tested.layout.release.nights
+    in_full = min(published.get(signal, len(tested.listed)) for signal in experiment.signal.split("+"))
+    return Context(
+        simulated=any(database.simulated for database in [*trial.sources, tested]) or method.is_simulated,
+        tuned_on_tested=tested.name in method.chosen_on(trial),
+        nights_in_full=len(tested.listed) if tested.simulated else in_full,
+        retuned=method.was_retuned(trial),
+        subjects={night.name: night.subject for night in tested.listed},
+        exposed=exposed_nights(roles_of(tested, labels_of(tested).minutes)),
+        known_before=method.people_learned_from(trial),
+    )
 
 
 def measure(labels: ArrayLike, probabilities: ArrayLike, subjects: ArrayLike) -> dict[str, float]:
@@ -133,5 +155,5 @@ def measure(labels: ArrayLike, probabilities: ArrayLike, subjects: ArrayLike) ->
         raise ApnealabError("measure: each label must be 0 or 1, and each minute must have a subject")
     chances = checked_probabilities(chances, len(truth), "measure: its second argument")
     return scored_with_intervals(
-        pd.DataFrame({"label": truth, "probability": chances, "subject": people}), published_params().report
+        [pd.DataFrame({"label": truth, "probability": chances, "subject": people})], published_params().report
     )

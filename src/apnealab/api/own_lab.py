@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.adaptation.adapted_model import adapt, nights_learned_from
+from apnealab.adaptation.adapted_model import adapt
 from apnealab.adaptation.lab import Lab
+from apnealab.adaptation.memories import nights_learned_from
 from apnealab.api.reading import facts_of, read_database, require_database
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
@@ -92,9 +93,11 @@ def _lab_of(source: ModelSource, database: Database, group_by: Sequence[str], se
     lab = Lab(model, cohort, replace(labels.references, people=labels.references.people[columns]), seed)
 
     lacking = [night for night in database if night not in lab.nights.index]
+    known = nights_learned_from(model, cohort)
     notes = [
         _warned(f"left out, with no labelled minute of {inputs.signal_name}", lacking),
-        _warned(f"known to {model.name} from its training, which flatters every figure", nights_learned_from(lab)),
+        _warned(f"known to {model.name} from its training, which flatters every figure", known.surely),
+        _warned(f"perhaps known to {model.name}, whose training had nights of these names", known.by_name),
     ]
     if database.excluded:
         notes.append(f"Left out, as not scored or as excluded: {counted(len(database.excluded), 'night')}.")

@@ -43,9 +43,16 @@ def read_database(database: Database, inputs: Inputs, cleaning: Resample | None 
     return kept.labels, kept.signals[key]
 
 
-def require_database(database: object) -> None:
+def labels_of(database: Database) -> Labels:
+    """Return a database's labels, which are read now unless an earlier call did that."""
+    kept: _Kept = database.memory.setdefault(__name__, _Kept())
+    return kept.labels or label_database(database)
+
+
+def require_database(database: object) -> Database:
     if not isinstance(database, Database):
         raise ApnealabError(f"{database!r} is no database; pass what open_database returns")
+    return database
 
 
 def facts_of(database: Database) -> Collection[str]:

@@ -15,6 +15,7 @@ from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
 from apnealab.models.spec import Inputs
 from apnealab.signals.kind import find_kind
+from apnealab.signals.preprocessing import Resample
 from apnealab.signals.window import labelled_index
 from apnealab.training.cohort import Cohort
 
@@ -57,12 +58,12 @@ def parse_inputs(signals: Sequence[str], rate: int, window_s: float) -> Inputs:
     return validate(Inputs, {"signals": names, "rate": int(rate), "window": {"length_s": float(window_s)}}, "")
 
 
-def cohort_of(database: Database, inputs: Inputs) -> Cohort:
+def cohort_of(database: Database, inputs: Inputs, cleaning: Resample | None = None) -> Cohort:
     """Return the windows and roles of a database's nights that have these inputs.
 
     People are split before anyone is dropped for lack of a signal, as in the study.
     """
-    labels, prepared = read_database(database, inputs)
+    labels, prepared = read_database(database, inputs, cleaning)
     roles = roles_of(database, labels.minutes)
     roles = roles[roles["night"].isin(prepared)]
     index = labelled_index(labels.minutes, inputs.window)

@@ -38,16 +38,32 @@ def counts_by_subject(predictions: pd.DataFrame) -> pd.DataFrame:
     return counts_by(predictions, "subject")
 
 
+def counts_by_seed(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Return the counts of each seed's predictions, with a row for each `seed` and `subject`."""
+    return pd.concat(dict(enumerate(map(counts_by_subject, seeds))), names=["seed", "subject"])
+
+
 def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
-    """Return the interval of each rate, from counts with a row for each person."""
-    return {name: _percentiles(drawn, len(counts), settings) for name, drawn in _resampled(counts, settings).items()}
+    """Return the interval of each rate, from counts with a row for each person, or for each seed and person."""
+    people = _people(counts)
+    return {name: _percentiles(drawn, people, settings) for name, drawn in _resampled(counts, settings).items()}
 
 
 def difference_intervals(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
     """Return the intervals of one model's rates less another's, with both drawing the same people each time."""
-    ours = _resampled(counts, settings)
-    theirs = _resampled(rival.loc[counts.index], settings)
-    return {name: _percentiles(ours[name] - theirs[name], len(counts), settings) for name in ours}
+    drawn = _resampled_differences(counts, rival, settings)
+    return {name: _percentiles(values, _people(counts), settings) for name, values in drawn.items()}
+
+
+def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, float]:
+    """Return for each rate the two-sided p-value of no difference: twice the share of draws on its rarer side."""
+    found = {}
+    for name, values in _resampled_differences(counts, rival, settings).items():
+        defined = values[np.isfinite(values)]
+        rarer = min(np.sum(defined <= 0), np.sum(defined >= 0))
+        is_testable = _people(counts) >= FEWEST_SUBJECTS and len(defined) > 0
+        found[name] = min(2 * (int(rarer) + 1) / (len(defined) + 1), 1.0) if is_testable else np.nan
+    return found
 
 
 def mean_over_people(values: pd.Series, subjects: pd.Series, settings: Bootstrap) -> Estimate:
@@ -76,8 +92,28 @@ def from_totals(
     }
 
 
-def _resampled(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, np.ndarray]:
-    return rates(_drawn_totals(counts, settings))
+def _people(counts: pd.DataFrame) -> int:
+    return int(counts.index.get_level_values(-1).nunique())
+
+
+def _resampled_differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, np.ndarray]:
+    same_people = rival[rival.index.get_level_values(-1).isin(counts.index.get_level_values(-1))]
+    ours, theirs = _resampled(counts, settings), _resampled(same_people, settings, side="rival")
+    return {name: ours[name] - theirs[name] for name in ours}
+
+
+def _resampled(counts: pd.DataFrame, settings: Bootstrap, side: str = "") -> dict[str, np.ndarray]:
+    """Return each rate as [resample]. Two models have nothing of a seed in common, so each `side` draws its own.
+
+    Drawing one seed fewer than there are gives their mean its unbiased variance, which matters with only three.
+    """
+    counts = counts.sort_index()
+    seeds = [part for _, part in counts.groupby("seed")] if "seed" in counts.index.names else [counts]
+    totals = np.array([_drawn_totals(part, settings) for part in seeds])
+    drawn = generator(settings.seed, "seeds", side).integers(
+        len(seeds), size=(max(len(seeds) - 1, 1), settings.resamples)
+    )
+    return rates(totals[drawn, np.arange(settings.resamples)].sum(axis=0))
 
 
 def _drawn_totals(by_person: pd.DataFrame, settings: Bootstrap) -> np.ndarray:

@@ -10,6 +10,7 @@ class Protocol(StrEnum):
     TWOFOLD = "twofold"
     OFFICIAL = "official"
     GROUPED = "grouped"
+    DEVELOPMENT = "development"
     HOLDOUT = "holdout"
     CROSS = "cross"
     TRANSFER = "transfer"
@@ -54,6 +55,7 @@ DESCRIPTIONS = {
     Protocol.TWOFOLD: "The people are split in two halves, and each is judged by a model that learned from the other.",
     Protocol.OFFICIAL: "The publisher's test records are judged. Some of their people are also in its learning set.",
     Protocol.GROUPED: "The people are split into folds, and each is judged by a model that learned from the others.",
+    Protocol.DEVELOPMENT: "For tuning: folds by person, without the locked people and any publisher's test records.",
     Protocol.HOLDOUT: "Half of the people train the model, a quarter choose its settings, and a quarter are judged.",
     Protocol.CROSS: "A model from another database judges this one as it is. Several folds' models are averaged.",
     Protocol.TRANSFER: "A model from another database is retrained on some of this one's people, and judges the rest.",

@@ -64,6 +64,8 @@ class ResultRow:
     calibration_error: float = float("nan")
     brier: float = float("nan")
     people_caveats: str = ""
+    seeds: int = 1
+    kappa_sd: float = float("nan")
 
     @property
     def key(self) -> tuple[str, str, str, str, str]:

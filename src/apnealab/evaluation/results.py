@@ -1,7 +1,7 @@
 """results.csv: the one table from which all others are drawn."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,10 +10,10 @@ import pandas as pd
 from apnealab.core.files import read_csv
 from apnealab.core.recording import data_kind
 from apnealab.errors import reading
-from apnealab.evaluation.bootstrap import Bootstrap, best_of, counts_by_subject, differences, intervals
+from apnealab.evaluation.bootstrap import Bootstrap, best_of, counts_by_seed, differences, intervals
 from apnealab.evaluation.caveats import exposure_caveat, people_caveats
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
-from apnealab.evaluation.metrics import COUNTS, calibration, score
+from apnealab.evaluation.metrics import COUNTS, calibration, rates, score
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import COLUMNS
 
@@ -21,7 +21,7 @@ KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
 RATES = ["accuracy", "sensitivity", "specificity", "precision", "f1", "kappa", "auc", "log_loss"]
 WITH_INTERVAL = ["accuracy", "sensitivity", "specificity", "kappa"]
 COMPARED = ["accuracy", "kappa"]
-WHOLE_NUMBERS = ["nights", "nights_in_full", "subjects", "epochs", "unscorable", "parameters", *COUNTS]
+WHOLE_NUMBERS = ["nights", "nights_in_full", "subjects", "epochs", "unscorable", "parameters", "seeds", *COUNTS]
 FIRST_COLUMNS = COLUMNS[: COLUMNS.index("calibration_bias")]  # the files of older studies have only these
 
 
@@ -38,49 +38,62 @@ class Context:
     retuned: bool = False  # whether the model was changed after an earlier result of this experiment was seen
     subjects: Mapping[str, str] = field(default_factory=dict)  # of the tested database, by night
     exposed: Collection[str] = ()  # its locked nights whose people were development people in an earlier deal
+    known_before: Collection[str] = ()  # its people whom a trained model had learned from
 
 
 def results_table(
     experiments: Iterable[Experiment], context_of: Callable[[Experiment], Context], bootstrap: Bootstrap
 ) -> pd.DataFrame:
-    """Return a row for each experiment, view and fold. Models that judged the same minutes are compared."""
+    """Return a row for each experiment, view and fold. Models that judged the same minutes are compared.
+
+    Experiments with the same model, databases and protocol are its seeds, and share their rows.
+    """
+    by_name = defaultdict(list)
+    for one in experiments:
+        by_name[one.model, one.trained_on, one.tested_on, one.protocol].append(one)
     rows: list[Cells] = []
     contests = defaultdict(list)
-    for experiment in experiments:
-        context = context_of(experiment)
-        about = _about(experiment, context)
+    for seeds in by_name.values():
+        experiment, context = seeds[0], context_of(seeds[0])
+        about = _about(experiment, context) | {"seeds": len(seeds)}
         learned_from = _people_of_the_learning_set(experiment, context)
         if experiment.status != OK:
             rows.append(about)
         for view in sorted(experiment.predictions["view"].unique(), key=lambda view: (view != MINUTES, view)):
             named = about | {"model": str(RowName(experiment.model, view))}
-            epochs = experiment.pooled(view)
-            pooled_row = {**named, **_sizes(epochs, learned_from), **scored_with_intervals(epochs, bootstrap)}
+            epochs = [one.pooled(view) for one in seeds]
+            pooled_row = {**named, **_sizes(epochs[0], learned_from), **scored_with_intervals(epochs, bootstrap)}
             rows.append(pooled_row)
             rows += [
-                {**named, "fold": fold, **_sizes(part, learned_from), **_scored(part)}
-                for fold, part in _folds(experiment, view)
+                {**named, "fold": fold, **_sizes(parts[0], learned_from), **_scored(parts)}
+                for fold, parts in _folds(seeds, view)
             ]
             if view == MINUTES:
-                same_minutes = (experiment.tested_on, experiment.protocol, frozenset(epochs["night"]))
-                contests[same_minutes].append((pooled_row, counts_by_subject(epochs)))
+                same_minutes = (experiment.tested_on, experiment.protocol, frozenset(epochs[0]["night"].unique()))
+                contests[same_minutes].append((pooled_row, counts_by_seed(epochs)))
     for contest in contests.values():
         _add_comparisons(contest, bootstrap)
     return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(WHOLE_NUMBERS, "Int64"))
 
 
-def scored_with_intervals(epochs: pd.DataFrame, bootstrap: Bootstrap) -> dict[str, float]:
-    """Return the metrics of these epochs, and the ends of the main rates' intervals, by their columns' names."""
-    found = intervals(counts_by_subject(epochs), bootstrap)
-    cells = _scored(epochs)
+def scored_with_intervals(seeds: Sequence[pd.DataFrame], bootstrap: Bootstrap) -> dict[str, float]:
+    """Return the metrics of each seed's epochs together, and the ends of the main rates' intervals, by column."""
+    found = intervals(counts_by_seed(seeds), bootstrap)
+    cells = _scored(seeds)
     for rate in WITH_INTERVAL:
         cells[f"{rate}_low"], cells[f"{rate}_high"] = found[rate]
     return cells
 
 
-def _scored(epochs: pd.DataFrame) -> dict[str, float]:
-    labels, probabilities = epochs["label"], epochs["probability"]
-    return score(labels, probabilities) | calibration(labels, probabilities)
+def _scored(seeds: Sequence[pd.DataFrame]) -> dict[str, float]:
+    """Return the metrics. Counts add up over seeds and give the rates, and any other metric is their mean."""
+    each = [score(one["label"], one["probability"]) | calibration(one["label"], one["probability"]) for one in seeds]
+    if len(each) == 1:
+        return each[0]
+    table = pd.DataFrame(each)
+    counts = table[COUNTS].sum()
+    from_counts = {name: float(rate) for name, rate in rates(counts).items()}
+    return dict(table.mean().to_dict() | counts.to_dict() | from_counts, kappa_sd=table["kappa"].std())
 
 
 def _about(experiment: Experiment, context: Context) -> Cells:
@@ -102,22 +115,21 @@ def _about(experiment: Experiment, context: Context) -> Cells:
     }
 
 
-def _folds(experiment: Experiment, view: str) -> list[tuple[str, pd.DataFrame]]:
-    """Return the predictions of each fold that gets a row.
-
-    A single fold gets none, which would repeat the pooled one.
-    """
-    chosen = experiment.predictions[experiment.predictions["view"] == view]
-    return list(chosen.groupby("fold", observed=True)) if chosen["fold"].nunique() > 1 else []
+def _folds(seeds: Sequence[Experiment], view: str) -> Iterator[tuple[str, list[pd.DataFrame]]]:
+    """Yield each seed's predictions in each fold. A single fold gets no row, which would repeat the pooled one."""
+    chosen = [one.predictions[one.predictions["view"] == view] for one in seeds]
+    if len(folds := sorted(chosen[0]["fold"].unique())) > 1:
+        for fold in folds:
+            yield fold, [one[one["fold"] == fold] for one in chosen]
 
 
 def _people_of_the_learning_set(experiment: Experiment, context: Context) -> set[str]:
-    """Return the people whom a publisher's split trains on, and nobody under another protocol.
+    """Return the people whom a publisher's split trains on, and those whom a trained model knew.
 
     Only a publisher's split can hold one person's nights on both sides, without meaning to.
     """
     folds = experiment.folds if experiment.protocol is Protocol.OFFICIAL else []
-    return {context.subjects[night] for fold in folds for night in fold.train}
+    return {context.subjects[night] for fold in folds for night in fold.train} | set(context.known_before)
 
 
 def _sizes(epochs: pd.DataFrame, learned_from: set[str]) -> Cells:

@@ -53,6 +53,8 @@ def folds(roles: pd.DataFrame, protocol: Protocol) -> list[Fold]:
     match protocol:
         case Protocol.TWOFOLD | Protocol.GROUPED:
             return _rotated(roles, str(protocol))
+        case Protocol.DEVELOPMENT:
+            return _rotated(roles[~roles["locked"] & (roles["official"] != "test")], Protocol.GROUPED.value)
         case Protocol.LOCKED:
             return [Fold("1", _nights(roles, "locked", False), _nights(roles, "locked", True))]
         case Protocol.OFFICIAL:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,6 +61,19 @@ class StoredNight:
         digest = " ".join(hashlib.sha256(np.ascontiguousarray(channel).data).hexdigest() for channel in values)
         return cls(span.start, len(span), digest, channels)
 
+    def read_windows(self, out: np.ndarray, offsets: list[int]) -> None:
+        """Fill [window, channel, time] from these samples on. Windows that overlap share one read."""
+        length, start = out.shape[2], min(offsets)
+        span = max(offsets) - start + length
+        for place, channel in enumerate(self.channels):
+            if span < len(offsets) * length:
+                whole = np.empty(span, out.dtype)
+                channel.read_into(whole, self.first + start)
+                out[:, place] = sliding_window_view(whole, length)[np.subtract(offsets, start)]
+            else:
+                for window, offset in zip(out, offsets, strict=True):
+                    channel.read_into(window[place], self.first + offset)
+
 
 @dataclass(frozen=True)
 class StoredSamples:
@@ -94,10 +108,9 @@ class StoredSamples:
         windows = np.empty((len(starts), self.shape[0], length), self.dtype)
         numbers = np.searchsorted(self._beginnings, starts, side="right") - 1
         offsets = starts - self._beginnings[numbers]
-        for row, (number, offset) in enumerate(zip(numbers.tolist(), offsets.tolist(), strict=True)):
-            night = self.nights[number]
-            for place, channel in enumerate(night.channels):
-                channel.read_into(windows[row, place], night.first + offset)
+        for first, last in pairwise([0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(starts)]):
+            if last > first:
+                self.nights[numbers[first]].read_windows(windows[first:last], offsets[first:last].tolist())
         return windows
 
     @cached_property

@@ -62,18 +62,13 @@ class Pooling:
 
     def run(self) -> PooledFindings:
         """Train the model on all databases and without each, and fit its AHI scale."""
-        cohorts = [cohort for cohort in self.cohorts if len(cohort.roles)]
-        if not cohorts:
-            raise NotTrainableError("no night at hand has its signals")
-        windows = _joined([self._with_folds(cohort) for cohort in cohorts])
-        learner = make_learner(self.spec.model_copy(update={"members": 1}))
+        learner, windows = self._prepare()
         model, minutes = self._train(learner, windows)
         without = {}
         experiments = []
         left_out = [minutes[:0]]
-        for database in (cohort.database for cohort in cohorts):
-            others = "+".join(cohort.database for cohort in cohorts if cohort.database != database)
-            planned = Experiment(self.name, self.spec.inputs.signal_name, others, database, Protocol.DATABASE_LEFT_OUT)
+        for database in self._at_hand:
+            planned = self._planned(database)
             try:
                 without[database], judged = self._train(learner, windows, database)
             except NotTrainableError as reason:
@@ -94,6 +89,26 @@ class Pooling:
             }
         )
         return PooledFindings(replace(model, training=record), without, experiments, ahi_nights)
+
+    def test_without(self, database: str) -> Experiment:
+        """Return only the experiment in which this database is left out."""
+        model, judged = self._train(*self._prepare(), database)
+        return self._experiment(self._planned(database), model, judged[judged["database"] == database])
+
+    @property
+    def _at_hand(self) -> dict[str, Cohort]:
+        """The cohorts that have any night with the model's signals, by name."""
+        return {cohort.database: cohort for cohort in self.cohorts if len(cohort.roles)}
+
+    def _prepare(self) -> tuple[Learner, Windows]:
+        if not self._at_hand:
+            raise NotTrainableError("no night at hand has its signals")
+        windows = _joined([self._with_folds(cohort) for cohort in self._at_hand.values()])
+        return make_learner(self.spec.model_copy(update={"members": 1})), windows
+
+    def _planned(self, database: str) -> Experiment:
+        others = "+".join(name for name in self._at_hand if name != database)
+        return Experiment(self.name, self.spec.inputs.signal_name, others, database, Protocol.DATABASE_LEFT_OUT)
 
     def _with_folds(self, cohort: Cohort) -> Windows:
         """Return a cohort's windows, each with its `database`, its `fold` and whether it is `held_out`.
@@ -179,6 +194,19 @@ class Pooling:
 def is_held_out(roles: pd.DataFrame, is_source: bool) -> pd.Series:
     """Return for each night whether pooling spares it: as a publisher's test record, or as locked in the source."""
     return (roles["official"] == "test") | (roles["locked"] & is_source)
+
+
+def as_one_split(sources: list[Cohort], left_out: Cohort, source: str) -> Cohort:
+    """Return one cohort whose `official` split learns from the nights that pooling would, and tests `left_out`."""
+    parts, roles = [], []
+    for cohort in sources:
+        prefix, index = f"{cohort.database}/", cohort.windows.index
+        parts.append(replace(cohort.windows, index=index.assign(night=prefix + index["night"])))
+        developing = cohort.roles.loc[~is_held_out(cohort.roles, cohort.database == source), "night"]
+        roles.append(pd.DataFrame({"night": prefix + developing, "official": "train"}))
+    roles.append(left_out.roles[["night"]].assign(official="test"))
+    simulated = any(cohort.simulated for cohort in [*sources, left_out])
+    return Cohort(left_out.database, simulated, _joined([*parts, left_out.windows]), pd.concat(roles))
 
 
 def _as_ensemble(members: list[Weights]) -> Weights:

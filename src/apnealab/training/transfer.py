@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from apnealab.models.model import Model
 from apnealab.training.cohort import Cohort, FoldRows
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
-from apnealab.training.loop import NetworkLearner
 from apnealab.training.own_scale import with_own_scale
 from apnealab.training.streams import transfer_stream
 from apnealab.training.transfer_plans import Retraining
 from apnealab.training.within import Findings
+
+if TYPE_CHECKING:
+    from apnealab.training.loop import NetworkLearner
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Transfer:
         runs = {Protocol.CROSS: partial(self._cross, make_learner(spec))}
         design = parse_design(spec)
         if self.retraining and isinstance(design, NetworkDesign):
+            from apnealab.training.loop import NetworkLearner  # imports JAX
+
             new_spec = spec.without_blend().model_copy(update={"recipe": self.retraining.recipe})
             learner = NetworkLearner(new_spec, design, self.retraining.freeze_trunk)
             runs[Protocol.TRANSFER] = partial(self._retrain, learner, self.retraining, findings.models)
@@ -84,7 +89,7 @@ class Transfer:
         return self._planned(Protocol.CROSS, target).done(tested, learner.views(judged))
 
     def _retrain(
-        self, learner: NetworkLearner, plan: Retraining, retrained: dict[str, Model], target: Target
+        self, learner: "NetworkLearner", plan: Retraining, retrained: dict[str, Model], target: Target
     ) -> Experiment:
         """Return the experiment of retraining on a target, and add its models to `retrained`."""
         cohort = target.cohort

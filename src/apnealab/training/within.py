@@ -43,7 +43,6 @@ class Training:
     seed: int
     random_folds: int = 2
     grid: dict[str, list[object]] = field(default_factory=dict)
-    with_scales: bool = True  # whether its models get an AHI scale where the cohort allows one
 
     def run(self) -> Findings:
         """Train and test under each protocol. One that cannot be run gives an experiment that says why."""
@@ -71,7 +70,7 @@ class Training:
                 learner, model = self._best_of_grid(protocol, part)
             else:
                 model = self._fit(learner, protocol, part)
-            if self.with_scales and isinstance(model.training, FoldRecord) and not protocol.mixes_people:
+            if isinstance(model.training, FoldRecord) and not protocol.mixes_people:
                 model = replace(model, training=with_own_scale(model.training, self.cohort, learner, self.seed))
             judged.append(learner.judge(model.weights, self.cohort.windows, part.test).assign(fold=part.fold.name))
             models[f"{protocol}-{part.fold.name}"] = model

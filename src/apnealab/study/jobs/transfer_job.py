@@ -44,13 +44,8 @@ def transfer_model(params: Params, name: str, database: str) -> None:
 
 def _targets(params: Params, name: str, database: str) -> dict[str, Protocol | None]:
     """Return the other databases, each with the protocol whose folds the retraining takes there, if any."""
+    if params.train.sweep:  # another database would be tested whole, with its locked people
+        return {}
     retraining = params.retraining(name, database)
-    as_from_scratch = retraining is not None and retraining.folds == "as-from-scratch"
     others = [target for target in params.databases if target != database]
-    return {target: _own_protocol(params, name, target) if as_from_scratch else None for target in others}
-
-
-def _own_protocol(params: Params, name: str, database: str) -> Protocol:
-    """Return the first protocol by person under which the model is trained on this database from scratch."""
-    protocols = params.protocols(name).get(database, [])
-    return next((protocol for protocol in protocols if not protocol.mixes_people), Protocol.GROUPED)
+    return {target: params.retraining_protocol(name, retraining, target) for target in others}

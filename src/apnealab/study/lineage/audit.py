@@ -116,7 +116,8 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
 def rates_against_counts() -> Iterator[str]:
     """Yield a line for each rate in results.csv that does not follow from the counts of its row."""
     stored = read_results(RESULTS).dropna(subset="epochs")
-    expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=stored[COUNTS].sum(axis=1))
+    epochs = stored[COUNTS].sum(axis=1) / stored.get("seeds", 1)
+    expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=epochs)
     yield from _differences(RESULTS, KEY, stored, expected, "its counts give")
 
 

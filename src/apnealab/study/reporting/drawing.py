@@ -57,6 +57,12 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
+def shown_in_notebooks(figure: Figure) -> Figure:
+    """Return the figure, able to show itself in a notebook that has not imported pyplot."""
+    figure._repr_png_ = lambda: png(figure)  # type: ignore[attr-defined]
+    return figure
+
+
 def intervals_figure(rows: dict[str, dict[str, Estimate]], quantity: str, mark_zero: bool = False) -> Figure:
     """Draw a labelled row for each entry, with a dot and an interval for each of its series.
 

@@ -113,11 +113,7 @@ class Study:
         """Return whether a new deal made a pooled model hold out people of the source who had helped to choose it."""
         source = self.params.source_database
         nights = held_out.loc[held_out["database"] == source, "night"]
-        return bool(nights.isin(self.exposed[source]).any()) and source in self._pooled_chosen_on(model)
-
-    def _pooled_chosen_on(self, model: str) -> list[str]:
-        tuned_on = self.params.transfer.pooled[model].tuned_on
-        return [*self.params.chosen_on(model), *map(self.params.database_named, tuned_on)]
+        return bool(nights.isin(self.exposed[source]).any()) and source in self.params.pooled_chosen_on(model)
 
     def predictions_folder(self, experiment: Experiment) -> Path:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
@@ -195,7 +191,7 @@ class Study:
 
     def _context(self, experiment: Experiment) -> Context:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
-            chosen_on = self._pooled_chosen_on(experiment.model)
+            chosen_on = self.params.pooled_chosen_on(experiment.model)
         else:
             chosen_on = self.params.chosen_on(experiment.model)
         return Context(

@@ -9,7 +9,7 @@ from apnealab.core.files import read_yaml
 from apnealab.databases.options import PUBLIC
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.dropped_models import forget_dropped_models
-from apnealab.study.workspace.params import SOURCE, Params
+from apnealab.study.workspace.params import SOURCE, Params, TransferPlans
 
 
 def examine_params(content: Any, faults: Faults) -> Params:
@@ -17,6 +17,9 @@ def examine_params(content: Any, faults: Faults) -> Params:
     forget_dropped_models(content)
     params = faults.validate(Params, content)
     _check_references(params, faults)
+    with faults.checking():
+        if params.train.sweep:  # retraining and pooling test locked people
+            params = params.model_copy(update={"transfer": TransferPlans(retrain={}, pooled={})})
     return params
 
 

@@ -81,6 +81,7 @@ class ModelEntry(Settings):
 
 class Train(Settings):
     seed: int
+    sweep: bool = False  # whether to test only the development people
     models: Annotated[dict[Name, ModelEntry], Field(min_length=1)]
 
 
@@ -178,13 +179,17 @@ class Params(Settings):
         for name, protocols in self.train.models[model].protocols.items():
             known = merged.setdefault(self.database_named(name), [])
             known += [protocol for protocol in dict.fromkeys(protocols) if protocol not in known]
-        return merged
+        return {database: [Protocol.DEVELOPMENT] for database in merged} if self.train.sweep else merged
 
     def chosen_on(self, model: str) -> list[str]:
         """Return the databases whose development people chose a model's design or recipe."""
         entry = self.train.models[model]
         searched = [self.searched_database(entry.searched_by)] if entry.searched_by else []
         return searched + [self.database_named(name) for name in entry.tuned_on]
+
+    def pooled_chosen_on(self, model: str) -> list[str]:
+        """Return the databases whose development people chose a model for new nights."""
+        return [*self.chosen_on(model), *map(self.database_named, self.transfer.pooled[model].tuned_on)]
 
     def searched_database(self, search: str) -> str:
         return self.database_named(self.searches.named(search).database)
@@ -195,6 +200,13 @@ class Params(Settings):
             if model in plan.models and self.database_named(plan.database) == database:
                 return plan
         return None
+
+    def retraining_protocol(self, model: str, plan: Retraining | None, database: str) -> Protocol | None:
+        """Return the protocol whose folds a retraining takes on a database, if the plan takes those of one."""
+        if plan is None or plan.folds != "as-from-scratch":
+            return None
+        protocols = self.protocols(model).get(database, [])
+        return next((protocol for protocol in protocols if not protocol.mixes_people), Protocol.GROUPED)
 
     @property
     def adaptations(self) -> list[tuple[str, str]]:

@@ -50,7 +50,7 @@ def _in_8_bits(study: Study) -> Iterator[str]:
             continue
         named = minutes.assign(label=minutes["apnea"], subject=minutes["subject"])
         rounded, exact = (named.assign(probability=minutes[form]) for form in ("int8", "float"))
-        scored = scored_with_intervals(rounded, study.params.report)
+        scored = scored_with_intervals([rounded], study.params.report)
         kappa = Estimate(scored["kappa"], scored["kappa_low"], scored["kappa_high"])
         databases = minutes["database"].unique()
         simulated = study.simulated(*study.params.transfer.pooled[model].databases)

@@ -9,6 +9,6 @@ train:
   models:
     others: drop
     desaturation-3: {}
-    # These two hold what they learn from in memory, so they take at most the minutes of about 1,000 nights.
+    # These two hold what they learn from in memory, so they take the minutes of at most 1,000 and 200 nights.
     lda: {design: {subsample: 500000}}
-    ann: {design: {subsample: 500000}}
+    ann: {design: {subsample: 100000}}
