@@ -16,7 +16,7 @@ from apnealab.study.workspace import paths
 FORMAT = 1
 USUAL = ["steps", "thompson", "search", "scaling", "scoring"]
 OF_THE_SEARCH = ["strategies", "operators", "ranking", "long_search"]
-OF_SIZE = ["rehearsal", "large_cohort"]
+OF_SIZE = ["rehearsal", "large_cohort", "pulled_clone"]
 NAMES = [*USUAL, *OF_THE_SEARCH, *OF_SIZE, "scoring_vs_released", "spread", "spread_full", "device", "clinic"]
 RESULTS = paths.REPORTS / "benchmarks.json"
 

@@ -125,6 +125,14 @@ def test_assessing_gives_the_errors_of_the_scores_themselves(folder):
     assert bias == pytest.approx((estimates - people["AHI"]).mean(), abs=0.2)
 
 
+def test_an_ahi_that_cannot_be_one_counts_as_not_given(folder, tmp_path, capsys):
+    people = pd.read_csv(shutil.copytree(folder, tmp_path / "lab") / "people.csv")
+    people.assign(AHI=[999, -9, ">30", 0, "12,5", "", 40]).to_csv(tmp_path / "lab/people.csv", index=False)
+    given = apnealab.open_database(tmp_path / "lab").given_ahi()
+    assert {night[-1]: ahi.lowest for night, ahi in given.items()} == {"3": 0, "4": 12.5, "6": 40}
+    assert "for 3 nights, and counts as not given; Lovelace0 has 999.0" in capsys.readouterr().err
+
+
 def test_a_timid_model_is_recalibrated_and_one_that_is_no_network_is_not_fine_tuned(lda, folder):
     record = apnealab.adapt_model(shifted(lda, -9), apnealab.open_database(folder)).training
     assert (steps_of(record)["recalibration"].kept, record.offset > 1) == (True, True)

@@ -13,7 +13,6 @@ from apnealab.models.model import read_model
 from apnealab.models.prediction import SUREST
 from apnealab.models.spec import Blend
 from apnealab.study.workspace.specs import model_spec
-from apnealab.training.ahi_scale import reference_nights
 from apnealab.training.learners import make_learner
 from apnealab.training.pooled import Pooling, is_held_out
 from apnealab.training.pooled_record import screening_of
@@ -65,7 +64,7 @@ def test_a_card_with_other_weights_or_a_newer_format_is_refused(source, tmp_path
     (tmp_path / "m.safetensors").write_bytes((source[3] / "twofold-2.safetensors").read_bytes())
     with pytest.raises(ApnealabError, match="not the weights"):
         read_model(tmp_path / "m")
-    edit(tmp_path / "m.json", '"format": 2', '"format": 3')
+    edit(tmp_path / "m.json", '"format": 3', '"format": 4')
     with pytest.raises(ApnealabError, match="newer apnealab"):
         read_model(tmp_path / "m")
 
@@ -120,16 +119,16 @@ def test_test_labels_do_not_steer_the_grid_or_the_weights(source, tmp_path):
 
 
 def pooling(cohorts, **plan):
-    references = []
-    for cohort in cohorts:
+    held_out = {}
+    for at, cohort in enumerate(cohorts):
         per_hour = 60 * cohort.windows.index.groupby("night")["apnea"].mean()
         ahi = per_hour * 4 / 3
         nights = cohort.references.nights.assign(scorer_per_hour=per_hour, known_lowest=ahi, known_highest=ahi)
-        held_out = cohort.roles.loc[is_held_out(cohort.roles, cohort.database == "sim"), "night"]
-        references.append(reference_nights(cohort.database, replace(cohort.references, nights=nights), False, held_out))
+        cohorts[at] = replace(cohort, references=replace(cohort.references, nights=nights))
+        held_out[cohort.database] = list(cohort.roles.loc[is_held_out(cohort.roles, cohort.database == "sim"), "night"])
     credits = {cohort.database: Credit(title="", licence="", credit="") for cohort in cohorts}
     spec = changed(SPEC, recipe={"epochs": 2})
-    return Pooling("m", spec, PARAMS.resample, cohorts, Pooled(**plan), credits, pd.concat(references), "sim", 2, 30, 0)
+    return Pooling("m", spec, PARAMS.resample, cohorts, Pooled(**plan), credits, "sim", 2, 30, 0, held_out)
 
 
 def with_flipped_labels(cohort, nights):
@@ -156,6 +155,12 @@ def test_the_locked_people_steer_neither_a_pooled_model_nor_its_interval(source,
     assert same_weights(found.model, again)
     assert found.model.training.ahi.nights_with_ahi > 19
     assert found.model.training.ahi == again.training.ahi
+
+
+def test_a_model_pooled_from_one_cohort_gets_a_scale_from_its_development_people(source):
+    cohort = source[2]
+    scale = pooling([cohort], shares={"sim": 1}).run().model.training.ahi
+    assert (scale.per_apnea_minute, scale.lab.nights) == (1.333, (~cohort.roles["locked"]).sum())
 
 
 def test_a_database_left_out_is_tested_whole_and_teaches_nothing(source, pooled_pair):

@@ -30,7 +30,7 @@ SPLITS = "data/windows/mine/splits.csv"
 
 def test_an_untouched_study_passes_whole(finished):
     found = json.loads(run("apnealab", "audit", "--json", cwd=finished).stdout)
-    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (6, [], [])
+    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (7, [], [])
     assert any("minutes are unscorable" in note for note in found["notes"])
 
 

@@ -196,7 +196,7 @@ def test_the_local_profile_keeps_jobs_within_the_machines_memory(study):
 
 def test_dvc_yaml_and_the_snakefile_agree(study, monkeypatch):
     monkeypatch.chdir(study)
-    edit(study / "params.yaml", "pooled: {}", "pooled: {fixed: {repeats: {mine: 1}}}")
+    edit(study / "params.yaml", "pooled: {}", "pooled: {fixed: {repeats: {mine: 1, sim-psg: 1}}}")
     fixed = "{family: vaquerizo, rate: 1, window: 3-minute, recipe: {epochs: 1, batch: 8, learning_rate: 0.1}, "
     fixed += "design: {blocks: 1, filters: 1, width: 1, pool: 1, dense: 1, dropout: 0.0}, protocols: {mine: [locked]}}"
     edit(study / "params.yaml", "    lda:\n", f"    fixed: {fixed}\n    lda:\n")

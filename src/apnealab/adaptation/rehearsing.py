@@ -9,9 +9,9 @@ from apnealab.adaptation.choosing import Folds, choose, others
 from apnealab.adaptation.lab import Lab
 from apnealab.core.files import read_json, write_json, write_table
 from apnealab.core.progress import progress
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.seeds import generator
 from apnealab.errors import reading
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.clinical import Judged
 from apnealab.evaluation.splits import Fold, even_folds
 

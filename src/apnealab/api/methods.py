@@ -4,8 +4,6 @@ import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from apnealab.adaptation.memories import nights_learned_from
 from apnealab.api.fitting import Family, spec_of
 from apnealab.api.windows import cohort_of
@@ -163,7 +161,6 @@ class _Designed(Method):
             cohorts=cohorts,
             plan=plan,
             credits={cohort.database: Credit(title=cohort.database, licence="", credit="") for cohort in cohorts},
-            references=pd.DataFrame(),
             source=params.source_database,
             folds=params.split.folds,
             patient_minutes_per_hour=params.report.patient_minutes_per_hour,

@@ -1,7 +1,9 @@
 """A database's files, read through its layout."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ from apnealab.signals.night import Night
 from apnealab.signals.night_file import TEXT_COLUMNS
 from apnealab.signals.preprocessing import Resample
 from apnealab.signals.recorded import Recording
+
+HIGHEST_AHI = 360  # events of 10 s, end to end; a table may write 999 or -9 for none
 
 
 class Database(Mapping[str, Night]):
@@ -73,8 +77,18 @@ class Database(Mapping[str, Night]):
         """Return the AHI of each night for which the table of people or the publisher gives one, or its class."""
         if self.simulated:
             return {}
-        given = {info.name: info.person.get("ahi") for info in self.listed}
-        exact = {night: KnownAhi(ahi, ahi) for night, ahi in given.items() if isinstance(ahi, int | float) and ahi >= 0}
+        given = {name: info.person.get("ahi") for name, info in self._usable.items()}
+        exact = {
+            night: KnownAhi(float(ahi), float(ahi))
+            for night, ahi in given.items()
+            if isinstance(ahi, Real) and 0 <= float(ahi) <= HIGHEST_AHI
+        }
+        if unusable := [night for night, ahi in given.items() if ahi is not None and night not in exact]:
+            print(
+                f"warning: {self.name}: the AHI is no number from 0 to {HIGHEST_AHI} for {len(unusable)} nights, "
+                f"and counts as not given; {unusable[0]} has {given[unusable[0]]!r}",
+                file=sys.stderr,
+            )
         return self.layout.published_ahi(self.folder) | exact
 
     def people(self) -> pd.DataFrame:

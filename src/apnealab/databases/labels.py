@@ -114,7 +114,8 @@ def label_database(
             of_nights[night] = labels.misfit
     for finding in misfits(all_pairs, of_nights):
         print(f"warning: {database.name}: {finding}", file=sys.stderr)
-    infos = [info for info in database.listed if not info.excluded]
+    listed = {info.name: info for info in database.listed}
+    infos = [listed[night] for night in database]
     references = References.collect(infos, figures, events, database.given_ahi(), facts)
     return Labels(_minutes_table(list(database), columns), ignored, references)
 

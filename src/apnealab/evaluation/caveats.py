@@ -3,10 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
-
-FEWEST_PEOPLE = 5  # behind a result that may stand in a headline
 
 
 @dataclass(frozen=True)

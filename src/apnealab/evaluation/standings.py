@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.experiments import OK, POOLED
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows

@@ -111,7 +111,7 @@ def _without_ahi(night: Evidence) -> Verdict:
         return Verdict(
             "positive", f"The model finds at least its threshold of {night.threshold:g} apnea minutes per hour."
         )
-    return Verdict(None, "This model has no interval for the AHI, so it cannot rule out sleep apnea.")
+    return Verdict(None, "This model has no AHI interval, so it cannot rule out sleep apnea.")
 
 
 def _positive_unless_doubted(night: Evidence, ahi: Ahi) -> Verdict:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.files import atomic_folder, read_json, write_json, write_table
-from apnealab.core.recording import Event, EventScoring, EventType, KnownAhi, NightInfo, Scoring, Signal
+from apnealab.core.recording import FEWEST_PEOPLE, Event, EventScoring, EventType, KnownAhi, NightInfo, Scoring, Signal
 from apnealab.core.text import plain_id
 from apnealab.errors import reading
 from apnealab.signals.desaturations import Desaturation
@@ -18,7 +18,6 @@ from apnealab.signals.stages import MOST_UNSTAGED_SHARE, Sleep
 
 FORMAT = 1
 GIVEN, PER_SLEEP, PER_RECORDED_HOUR = "given", "scored sleep", "recorded hours"  # where a true AHI comes from
-FEWEST_PEOPLE = 5  # with an AHI per hour of sleep, for a cohort to do without recorded hours
 FEWEST_HOURS = 0.5  # behind any figure per hour
 LATEST_NADIR_S = 60  # after the end of the event that a desaturation is matched with
 EVENT_TYPES = get_args(EventType)
@@ -54,10 +53,10 @@ def night_figures(
         matched=None,
         odi=None,
         odi_asleep=None,
-        stages="".join(STAGE_LETTERS[stage] for stage in scoring.stages)
-        if sleep and scoring.stages is not None
-        else "",
+        stages="",
     )
+    if sleep and sleep.stages is not None:
+        figures["stages"] = "".join(STAGE_LETTERS.get(stage, STAGE_LETTERS["unknown"]) for stage in sleep.stages)
     if spo2:
         figures["desaturations"] = len(desaturations)
         figures["odi"] = _per_hour(len(desaturations), spo2.valid.sum() / 3600)
@@ -112,7 +111,8 @@ def count_matches(events: Iterable[Event], nadirs_s: Sequence[float]) -> int:
 def event_array(scoring: Scoring) -> np.ndarray:
     """Return a night's events as [event, 3]: the onset, the duration, and the type's place in `EVENT_TYPES`."""
     events = scoring.events if isinstance(scoring, EventScoring) else []
-    return np.array([(one.onset_s, one.duration_s, EVENT_TYPES.index(one.type)) for one in events]).reshape(-1, 3)
+    types = [EVENT_TYPES.index(one.type if one.type in EVENT_TYPES else "apnea") for one in events]
+    return np.column_stack([[one.onset_s for one in events], [one.duration_s for one in events], types]).astype(float)
 
 
 @dataclass(frozen=True)

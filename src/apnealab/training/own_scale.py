@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.ahi_agreement import exactly_known
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.metrics import score_calls
 from apnealab.evaluation.splits import even_folds
 from apnealab.evaluation.tallies import night_tallies
+from apnealab.models.ahi import AhiScale
 from apnealab.models.card import FoldRecord
+from apnealab.models.spec import Inputs
+from apnealab.signals.references import References
 from apnealab.training.cohort import Cohort
 from apnealab.training.lab_scale import fit_lab_scale
 from apnealab.training.learner import Learner
@@ -40,10 +43,17 @@ def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: i
         minutes = _each_by_the_other(learner.alone(), cohort, halves, rng)
     except NotTrainableError:
         return record
-    tallies = night_tallies(minutes, references, with_odi=learner.spec.inputs.has_spo2)
     kappa = score_calls(minutes["label"], minutes["probability"])["kappa"]
-    scale = fit_lab_scale(None, tallies, references.per_recorded_hour).scale
+    scale = scale_from_folds(minutes, references, learner.spec.inputs)
     return record.model_copy(update={"ahi": scale, "tested_kappa": round(float(np.nan_to_num(kappa)), 4)})
+
+
+def scale_from_folds(minutes: pd.DataFrame, references: References, inputs: Inputs) -> AhiScale | None:
+    """Return a scale from minutes that were judged in folds by person, if enough of those people have a known AHI."""
+    tallies = night_tallies(minutes, references, inputs.has_spo2)
+    if exactly_known(tallies)["subject"].nunique() < FEWEST_PEOPLE:
+        return None
+    return fit_lab_scale(None, tallies, references.per_recorded_hour).scale
 
 
 def _each_by_the_other(

@@ -1,17 +1,19 @@
 """A model for new nights: trained on all databases together, so that it has met more than one lab and scorer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from apnealab.core.recording import data_kind
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.experiments import Experiment
+from apnealab.evaluation.ahi_agreement import exactly_known
+from apnealab.evaluation.experiments import MINUTES, Experiment
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold
 from apnealab.evaluation.views import views
 from apnealab.models import correction
+from apnealab.models.ahi import AhiScale
 from apnealab.models.card import Credit, PooledRecord
 from apnealab.models.family import Weights
 from apnealab.models.model import Model
@@ -19,10 +21,11 @@ from apnealab.models.prediction import make_predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.preprocessing import Resample
 from apnealab.signals.window import Windows, end_to_end
-from apnealab.training.ahi_scale import fit_ahi_scale
+from apnealab.training.ahi_scale import fit_ahi_scale, reference_nights
 from apnealab.training.cohort import Cohort
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
+from apnealab.training.own_scale import scale_from_folds
 from apnealab.training.pooled_record import LIMITS, results_by_database, screening_of
 from apnealab.training.streams import pooled_stream
 from apnealab.training.transfer_plans import Pooled
@@ -54,11 +57,11 @@ class Pooling:
     cohorts: list[Cohort]
     plan: Pooled
     credits: dict[str, Credit]
-    references: pd.DataFrame  # as `reference_nights` gives them
     source: str
     folds: int
     patient_minutes_per_hour: float
     seed: int
+    held_out: dict[str, list[str]] = field(default_factory=dict)  # by database, with the nights that lack its signals
 
     def run(self) -> PooledFindings:
         """Train the model on all databases and without each, and fit its AHI scale."""
@@ -77,7 +80,8 @@ class Pooling:
             left_out.append(judged[judged["database"] == database])
             experiments.append(self._experiment(planned, without[database], left_out[-1]))
         unmet = pd.concat(left_out)
-        scale, by_others, ahi_nights = fit_ahi_scale(unmet, self.references)
+        scale, by_others, ahi_nights = fit_ahi_scale(unmet, self._reference_nights())
+        scale = scale or self._scale_at_home(minutes)
         for database, partial in without.items():
             own_record = partial.training.model_copy(update={"ahi": by_others.get(database)})
             without[database] = replace(partial, training=own_record)
@@ -89,6 +93,30 @@ class Pooling:
             }
         )
         return PooledFindings(replace(model, training=record), without, experiments, ahi_nights)
+
+    def _reference_nights(self) -> pd.DataFrame:
+        """Return what is known of each night's severity, also of those that lack the model's signals."""
+        tables = [
+            reference_nights(
+                cohort.database, cohort.references, self.spec.inputs.has_spo2, self.held_out[cohort.database]
+            )
+            for cohort in self.cohorts
+            if cohort.references
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _scale_at_home(self, minutes: pd.DataFrame) -> AhiScale | None:
+        """Return a scale from the development people of the cohort with the most known AHIs, if it has enough.
+
+        It serves where no database that was left out gives one, as when there is only one.
+        """
+        known = {name: cohort.references for name, cohort in self._at_hand.items() if cohort.references}
+        database = max(known, key=lambda name: len(exactly_known(known[name].nights)))
+        own = minutes[(minutes["database"] == database) & ~minutes["held_out"]]
+        if own.empty:
+            return None
+        epochs = views(own.assign(night=own["own_name"], fold=""), self.spec.inputs.window)
+        return scale_from_folds(epochs[epochs["view"] == MINUTES], known[database], self.spec.inputs)
 
     def test_without(self, database: str) -> Experiment:
         """Return only the experiment in which this database is left out."""

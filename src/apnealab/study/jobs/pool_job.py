@@ -1,23 +1,18 @@
 """The pool stage's job."""
 
-import pandas as pd
-
 from apnealab.core.files import write_table, write_text
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import save_experiments
 from apnealab.evaluation.splits import read_roles
 from apnealab.models.card import Credit
-from apnealab.models.spec import Inputs
-from apnealab.signals.references import References
-from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of
+from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of, with_references
 from apnealab.study.jobs.findings import training_folders
 from apnealab.study.jobs.job_keys import Job, reference_hashes
 from apnealab.study.jobs.study_databases import raw_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import pooled_spec
-from apnealab.training.ahi_scale import reference_nights
 from apnealab.training.pooled import Pooling, is_held_out
 
 
@@ -52,7 +47,7 @@ def pool_model(params: Params, name: str) -> None:
     plan = params.transfer.pooled[name]
     spec = pooled_spec(params, name)
     window = params.train.models[name].window
-    cohorts = [load_cohort(params, database, window, spec.inputs) for database in plan.databases]
+    cohorts = [with_references(load_cohort(params, database, window, spec.inputs)) for database in plan.databases]
     pooling = Pooling(
         name=name,
         spec=spec,
@@ -60,11 +55,11 @@ def pool_model(params: Params, name: str) -> None:
         cohorts=cohorts,
         plan=plan,
         credits={database: _credit(database) for database in plan.databases},
-        references=pd.concat([_references(params, one, spec.inputs) for one in plan.databases], ignore_index=True),
         source=params.source_database,
         folds=params.split.folds,
         patient_minutes_per_hour=params.report.patient_minutes_per_hour,
         seed=params.train.seed,
+        held_out={database: _held_out(params, database) for database in plan.databases},
     )
     with training_folders(pool_job(params, name)) as (models, predictions):
         try:
@@ -80,11 +75,9 @@ def pool_model(params: Params, name: str) -> None:
         write_table(predictions / paths.AHI_TABLE, findings.ahi_nights)
 
 
-def _references(params: Params, database: str, inputs: Inputs) -> pd.DataFrame:
-    """Return what is known of each night's severity, against which the model's AHI is fitted and tested."""
+def _held_out(params: Params, database: str) -> list[str]:
     roles = read_roles(paths.splits(database))
-    held_out = roles.loc[is_held_out(roles, database == params.source_database), "night"]
-    return reference_nights(database, References.load(paths.references(database)), inputs.has_spo2, held_out)
+    return list(roles.loc[is_held_out(roles, database == params.source_database), "night"])
 
 
 def _credit(database: str) -> Credit:

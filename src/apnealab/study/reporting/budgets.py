@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apnealab.evaluation.caveats import FEWEST_PEOPLE, MIXED, OPTIMISTIC
+from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.evaluation.caveats import MIXED, OPTIMISTIC
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.models.cost import multiply_adds
 from apnealab.search.candidate_score import OK

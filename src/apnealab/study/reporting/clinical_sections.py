@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.severity import SEVERITIES
 from apnealab.evaluation.ahi_agreement import CUTS
-from apnealab.evaluation.caveats import FEW_PEOPLE, FEWEST_PEOPLE
+from apnealab.evaluation.caveats import FEW_PEOPLE
 from apnealab.evaluation.clinical import AHI, ALL, BY, CLASSES, DESATURATIONS, EVENTS, MINUTES, STAGES, Figures
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.signals.references import GIVEN, LATEST_NADIR_S, PER_RECORDED_HOUR, PER_SLEEP, References

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.bootstrap import Estimate, counts_by_subject, differences
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.experiments import RowName
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.bootstrap import Estimate
-from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
+from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.experiments import OK, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows

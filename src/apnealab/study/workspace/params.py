@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
 from apnealab.databases.options import FOLDER_LAYOUT, Download, Folder
 from apnealab.evaluation.bootstrap import Bootstrap
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Split
 from apnealab.models.spec import Blend, DesignValues, Recipe

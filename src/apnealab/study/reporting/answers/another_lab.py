@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from apnealab.evaluation.caveats import FEWEST_PEOPLE, marks_of
+from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.clinical import ALL, BY, EVENTS, STAGES
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.bootstrap import Estimate
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.results import scored_with_intervals
 from apnealab.study.reporting import budgets
 from apnealab.study.reporting.benchmarked import read_benchmarked

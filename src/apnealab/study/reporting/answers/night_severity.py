@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.severity import MILD
 from apnealab.evaluation.ahi_agreement import ahi_errors, exactly_known, right_answers
 from apnealab.evaluation.bootstrap import mean_over_people
-from apnealab.evaluation.caveats import FEWEST_PEOPLE
 from apnealab.evaluation.clinical import AHI
 from apnealab.evaluation.result_row import ResultRow
 from apnealab.evaluation.standings import AT_HOME
