@@ -29,9 +29,10 @@ def measure_in(study: Path) -> dict[str, Any]:
     if not os.environ.get("APNEALAB_MIRROR"):
         raise ApnealabError("this benchmark needs real recordings; set APNEALAB_MIRROR")
     _git("clone", CHECKOUT, study, cwd=CHECKOUT)
-    whole_s = python("-m", "dvc", "repro", cwd=study).seconds
+    # Its processor time, shared perfectly among the cores, is the least that it can take, whatever else runs meanwhile.
+    whole_s = python("-m", "dvc", "repro", cwd=study).processor_seconds / (os.cpu_count() or 1)
     change_s = seconds_for_a_change(study)
-    figures = {"study_minutes": round(whole_s / 60, 1), "change_seconds": round(change_s)}
+    figures = {"least_study_minutes": round(whole_s / 60, 1), "change_seconds": round(change_s)}
     return {"pulled_clone": figures | {"study_over_change": round(whole_s / change_s, 1)}}
 
 

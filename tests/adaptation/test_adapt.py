@@ -12,9 +12,11 @@ import pytest
 import apnealab
 from apnealab.adaptation.choosing import choose
 from apnealab.adaptation.lab import Lab
+from apnealab.adaptation.memories import nights_to_hand_down
 from apnealab.adaptation.rehearsing import lab_folds, rehearse
 from apnealab.core.files import sha256
 from apnealab.models import correction
+from apnealab.models.ahi import LabScale
 from apnealab.models.spec import Blend
 from apnealab.scoring.models import SHIPPED
 from apnealab.simulator.as_folder import write as write_edf_night
@@ -115,6 +117,29 @@ def test_a_model_that_has_met_the_nights_says_so(adapted, folder, capsys):
     apnealab.assess_model(adapted[0] / "ours.json", apnealab.open_database(folder), page=adapted[0] / "again.html")
     assert "known to ours from its training" in capsys.readouterr().err
     assert "flatters every figure: 7 nights" in (adapted[0] / "again.html").read_text()
+
+
+@pytest.mark.xdist_group("adapted")
+def test_an_adapted_model_remembers_its_ancestors_nights(adapted):
+    ours = apnealab.load_model(adapted[0] / "ours.json").training
+    assert "hugcdn/D7" in ours.ancestors_nights
+    assert set(nights_to_hand_down(ours)) == {*ours.nights, *ours.ancestors_nights}
+
+
+def test_a_labs_lower_scale_gives_no_negative_that_the_parent_withholds(tmp_path):
+    write_edf_night(tmp_path, "calm", simulated_night(3, minutes=300, burden=0.01, fall_per_s=0.25))
+    shipped = apnealab.load_model("apnealab-spo2")
+    lab = LabScale(
+        first=[0, 9], moved=[0, 5], met=[0, 9], below=0.5, above=0.5, sets_interval=True, people=30, nights=30
+    )
+
+    def summary(above):
+        scale = shipped.training.ahi.model_copy(update={"lab": lab, "above": above})
+        model = replace(shipped, training=shipped.training.model_copy(update={"ahi": scale}))
+        return apnealab.score_night(tmp_path / "calm.edf", model=model).summary
+
+    assert summary(above=1)["screening"] == "negative"
+    assert (summary(above=4)["screening"], summary(above=4)["ahi_high"] < 5) == (None, True)
 
 
 def test_assessing_gives_the_errors_of_the_scores_themselves(folder):

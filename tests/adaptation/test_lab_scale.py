@@ -75,6 +75,27 @@ def test_a_model_without_a_scale_gets_one_that_rules_nothing_out_until_the_peopl
     assert many.estimate(1.5, None).high < 15 <= few.estimate(0, None).high
 
 
+def test_hours_of_sleep_get_no_narrow_interval_from_recorded_hours():
+    scale = fit_lab_scale(PARENT, nights(40, factor=2, noise=0.1), False).scale
+    assert scale.estimate(20, None, asleep=True).low <= PARENT.estimate(20, None).low < scale.estimate(20, None).low
+
+
+def test_a_later_labs_interval_holds_only_for_nights_like_its_own():
+    first = fit_lab_scale(PARENT, nights(40, factor=2, noise=0.1), False).scale
+    exact = with_estimates(nights(20, between=(25, 40)), first)
+    exact = exact.assign(known_lowest=exact["estimate"], known_highest=exact["estimate"])
+    second, _, kept = fit_lab_scale(first, exact, False)
+    assert not kept
+    assert second.estimate(1.7, None).high >= PARENT.estimate(1.7, None).high
+    unknown = fit_lab_scale(first, exact.assign(known_lowest=np.nan), False).scale
+    assert unknown.estimate(30, None).low <= PARENT.estimate(30, None).low
+
+
+def test_an_interval_from_events_per_recorded_hour_is_marked_though_no_line_is_kept():
+    scale, _, kept = fit_lab_scale(PARENT, nights(30, noise=0), per_recorded_hour=True)
+    assert (kept, scale.per_recorded_hour) == (False, True)
+
+
 def test_without_known_ahis_the_scale_stays():
     unknown = nights(30).assign(known_lowest=np.nan)
     assert fit_lab_scale(PARENT, unknown, False).scale == PARENT

@@ -122,9 +122,10 @@ def test_every_night_is_in_a_group_and_only_named_columns_are_kept():
     assert groups["site"].value_counts()["a"] == 5
 
 
-def test_a_column_of_ids_gives_a_dozen_groups_and_one_for_the_rest():
-    found = references([STAGED] * 30, facts=[{"id": f"x{at}"} for at in range(30)], columns=["id"])
-    assert groupings(found)["id"].value_counts()["all others"] == 18
+def test_a_column_gives_a_dozen_groups_at_most_and_shows_no_single_persons_text():
+    facts = [{"name": f"Ada {at}", "ward": f"w{at // 2}"} for at in range(30)]
+    groups = groupings(references([STAGED] * 30, facts=facts, columns=["name", "ward"]))
+    assert (set(groups["name"]), groups["ward"].value_counts()["all others"]) == ({"all others"}, 6)
 
 
 @pytest.mark.parametrize("right", [0, 3, 8])

@@ -54,6 +54,8 @@ def test_a_night_on_which_all_agree_is_negative():
         ({"valid_hours": 4.5}, "no valid signal"),
         ({"simulated_model": True}, "simulated"),
         ({"ahi": None}, "no AHI interval"),
+        ({"ahi_before_adapting": Ahi(5.6, 1.1, 19.1)}, "before it was adapted"),
+        ({"scale_counts_waking": True}, "per recorded hour"),
         ({"daytime_share": 0.6}, "in the daytime"),
         ({"knows_sleep": True, "unstaged_share": 0.4}, "no sleep stage"),
         ({"knows_sleep": True, "apnea_minutes_awake": 30}, "30 apnea minutes outside"),

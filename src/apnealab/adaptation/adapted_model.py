@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from apnealab.adaptation.choosing import choose
 from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.memories import night_hashes, nights_learned_from
+from apnealab.adaptation.memories import night_hashes, nights_learned_from, nights_to_hand_down
 from apnealab.adaptation.rehearsing import Rehearsal, lab_folds, rehearse, why_not
 from apnealab.core.progress import progress
 from apnealab.core.recording import data_kind
@@ -48,6 +48,7 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         parent=Parent(name=parent.name, weights_sha256=parent.weights_sha256),
         databases={} if isinstance(earlier, FoldRecord) else earlier.databases,
         nights=sorted(night_hashes(lab.cohort).values()),
+        ancestors_nights=nights_to_hand_down(earlier),
         people=lab.nights["subject"].nunique(),
         parameters=earlier.parameters,
         updates=lab.fit(choice.teachers).updates,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apnealab.models.card import AdaptedRecord, FoldRecord, nights_of_database
+from apnealab.databases.options import PUBLIC
+from apnealab.models.card import AdaptedRecord, FoldRecord, TrainingRecord
 from apnealab.models.model import Model
 from apnealab.training.cohort import Cohort
 
@@ -21,17 +22,29 @@ class KnownNights(NamedTuple):
 
 def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
     """Return the nights that a model's card names. The cohort must be cut as the model reads it."""
-    record = model.training
+    record, nights = model.training, set(cohort.roles["night"])
+    named = _named_nights(record)
+    surely = {night for database, night in named if database == cohort.database} & nights
     if isinstance(record, AdaptedRecord):
-        return KnownNights([night for night, digest in night_hashes(cohort).items() if digest in record.nights], [])
-    if isinstance(record, FoldRecord):
-        learned = {one.database: one.nights for one in (record.started_from, record) if one}
-    else:
-        learned = {database: nights_of_database(record.nights, database) for database in record.databases}
-    nights = set(cohort.roles["night"])
-    surely = nights & set(learned.get(cohort.database, []))
-    by_name = nights & {night for names in learned.values() for night in names}
+        hashes = {*record.nights, *record.ancestors_nights}
+        surely |= {night for night, digest in night_hashes(cohort).items() if digest in hashes}
+    by_name = {night for _, night in named} & nights
     return KnownNights(sorted(surely), sorted(by_name - surely))
+
+
+def nights_to_hand_down(record: TrainingRecord) -> list[str]:
+    """Return the nights that an adapted model's card keeps of its parent's. Only public names are safe to keep."""
+    if isinstance(record, AdaptedRecord):
+        return sorted({*record.nights, *record.ancestors_nights})
+    return sorted(f"{database}/{night}" for database, night in _named_nights(record) if database in PUBLIC)
+
+
+def _named_nights(record: TrainingRecord) -> set[tuple[str, str]]:
+    """Return the database and the name of each night that a card names."""
+    if isinstance(record, FoldRecord):
+        return {(one.database, night) for one in (record.started_from, record) if one for night in one.nights}
+    names = record.ancestors_nights if isinstance(record, AdaptedRecord) else record.nights
+    return {(database, night) for database, _, night in (name.partition("/") for name in names) if night}
 
 
 def night_hashes(cohort: Cohort) -> dict[str, str]:

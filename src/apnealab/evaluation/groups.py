@@ -8,7 +8,7 @@ import pandas as pd
 
 from apnealab.core.severity import SEVERITIES, severity_of
 from apnealab.core.text import plain_id
-from apnealab.signals.references import References
+from apnealab.signals.references import KEPT_FACTS, References
 
 NOT_KNOWN, OTHERS = "not known", "all others"
 EDGES: dict[str, list[float]] = {"age": [18, 40, 60], "bmi": [25, 30, 35]}
@@ -19,9 +19,18 @@ MOST_GROUPS = 12
 
 def groupings(references: References) -> dict[str, pd.Series]:
     """Return each night's group, by severity and by each fact that some night has. Groups are ordered categories."""
-    found = {key: _groups(key, facts) for key, facts in references.people.items()}
+    found = {}
+    for key, facts in references.people.items():
+        name = "severity in people.csv" if key == "severity" else key
+        found[name] = _groups(key, facts if key in KEPT_FACTS else _without_ids(facts, references.nights["subject"]))
     found["severity"] = _severities(references.nights)
     return {key: groups for key, groups in found.items() if (groups != NOT_KNOWN).any()}
+
+
+def _without_ids(facts: pd.Series, subjects: pd.Series) -> pd.Series:
+    """Hide a text that only one person has, since it may be their name."""
+    is_text = (facts != "") & pd.to_numeric(facts, errors="coerce").isna()
+    return facts.mask(is_text & (subjects.groupby(facts.map(plain_id)).transform("nunique") == 1), OTHERS)
 
 
 def _severities(nights: pd.DataFrame) -> pd.Series:
@@ -55,8 +64,10 @@ def _one_spelling(key: str, texts: pd.Series) -> pd.Series:
 
 
 def _ordered(groups: pd.Series, first: list[str]) -> pd.Series:
-    """Put these groups first, and then the largest of the others. A column of ids would give a group for each."""
-    sizes = groups[~groups.isin(first)].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    """Put these groups first, and then the largest of the others."""
+    sizes = (
+        groups[~groups.isin([*first, OTHERS])].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    )
     names = list(dict.fromkeys([*first, *sizes.index[:MOST_GROUPS], OTHERS, NOT_KNOWN]))
     filled = groups.astype(object).where(groups.isin(names), np.where(groups.isna(), NOT_KNOWN, OTHERS))
     return filled.astype(pd.CategoricalDtype(names, ordered=True))

@@ -25,8 +25,9 @@ class Ahi(NamedTuple):
 class LabScale(Settings):
     """A lab's scale moves a first estimate to the AHI that its scorers give. All its figures are square roots."""
 
-    first: Ends  # the lowest and the highest first estimate among the lab's nights,
+    first: Ends  # the lowest and the highest first estimate behind the line,
     moved: list[float] = Field(min_length=2, max_length=2)  # and what these two become
+    met: Ends  # the same behind the interval, which may be a later lab's
     below: NotNegative
     above: NotNegative
     sets_interval: bool  # whether its errors are enough to replace the interval that the model had
@@ -44,7 +45,7 @@ class LabScale(Settings):
 
     def has_met(self, root: float) -> bool:
         """Say whether the lab had nights with about this first estimate."""
-        return self.first[0] - NEAR <= root <= self.first[1] + NEAR
+        return self.met[0] - NEAR <= root <= self.met[1] + NEAR
 
 
 class AhiScale(Settings):
@@ -75,6 +76,17 @@ class AhiScale(Settings):
         """Return the lab's scale for figures per hour of sleep, or per recorded hour."""
         return (self.lab_asleep if asleep else None) or self.lab
 
+    def has_labs_interval(self, asleep: bool) -> bool:
+        """Say whether a lab's errors in this kind of hours set the interval."""
+        lab = self.lab_asleep if asleep else self.lab
+        return lab is not None and lab.sets_interval
+
+    def before_any_lab(self) -> "AhiScale | None":
+        """Return the scale as other databases set it, if they did and a lab has changed it since."""
+        if self.lab is None or not self.nights_with_ahi + self.nights_by_proxy:
+            return None
+        return self.model_copy(update={"lab": None, "lab_asleep": None})
+
     def estimate(
         self, apnea_minutes_per_hour: float, odi: float | None, unusual: bool = False, asleep: bool = False
     ) -> Ahi:
@@ -84,7 +96,7 @@ class AhiScale(Settings):
         low, high = first - widening * self.below, first + widening * self.above
         if lab := self.lab_for(asleep):
             root = lab.move(first)
-            if lab.sets_interval and lab.has_met(first):
+            if self.has_labs_interval(asleep) and lab.has_met(first):
                 low, high = root - widening * lab.below, root + widening * lab.above
             else:
                 low = min(low, root - widening * max(self.below, lab.below))

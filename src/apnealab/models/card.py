@@ -135,6 +135,7 @@ class AdaptedRecord(Settings):
     parent: Parent
     databases: dict[str, Credit]  # that its ancestors learned from, as far as they are public
     nights: list[str]
+    ancestors_nights: list[str] = []  # by hash, or for a public database as DATABASE/NIGHT
     people: int
     parameters: int
     updates: int | None = None  # of each network's weights, if it was fine-tuned

@@ -8,7 +8,7 @@ import numpy as np
 from apnealab.core.recording import MINUTE_S
 from apnealab.core.severity import MILD, Severity, severity_of
 from apnealab.evaluation.metrics import THRESHOLD
-from apnealab.models.ahi import Ahi
+from apnealab.models.ahi import Ahi, AhiScale
 from apnealab.scoring.clock import Clock
 from apnealab.scoring.examination import Examination
 from apnealab.scoring.oximetry import NO_OXIMETRY, Oximetry, measure_oximetry, minutes_under_90
@@ -94,14 +94,17 @@ def _evidence(found: Examination) -> Evidence:
         oximetry = measure_oximetry(found.spo2, found.desaturations, asleep)
         still_share = asleep[still_seconds(found.spo2, STILL_S)].sum() / max(np.sum(asleep & found.spo2.valid), 1)
     knows_sleep = found.sleep is not None
-    ahi = record.ahi.estimate(per_hour, oximetry["odi_3"], bool(found.unusual), knows_sleep) if record.ahi else None
+
+    def ahi_by(scale: AhiScale | None) -> Ahi | None:
+        return scale.estimate(per_hour, oximetry["odi_3"], bool(found.unusual), knows_sleep) if scale else None
+
     middles_s = MINUTE_S * (np.flatnonzero(found.scorable) + 0.5)
     return Evidence(
         valid_hours=hours,
         recorded_hours=float(found.sleep_shares.sum()) / 60,
         apnea_minutes_per_hour=per_hour,
         threshold=record.threshold,
-        ahi=ahi,
+        ahi=ahi_by(record.ahi),
         oximetry=oximetry,
         unusual=found.unusual,
         simulated_model=record.data == "simulated",
@@ -112,6 +115,8 @@ def _evidence(found: Examination) -> Evidence:
         minutes_under_90=minutes_under_90(found.spo2) if found.spo2 else 0,
         daytime_share=Clock.of(found.start).daytime_share(middles_s),
         still_share=float(still_share),
+        ahi_before_adapting=ahi_by(record.ahi and record.ahi.before_any_lab()),
+        scale_counts_waking=record.ahi is not None and record.ahi.per_recorded_hour,
     )
 
 
@@ -123,8 +128,7 @@ def _warnings(found: Examination, evidence: Evidence) -> list[str]:
     warnings = [one.sentence for one in found.unusual]
     if evidence.simulated_model:
         warnings.append(f"{found.model.name} was trained on simulated nights")
-    scale = found.model.training.ahi
-    if scale and scale.per_recorded_hour:
+    if evidence.scale_counts_waking:
         warnings.append(f"{found.model.name}'s AHI was fitted to events per recorded hour, which run lower than an AHI")
     if evidence.valid_hours < FEWEST_HOURS:
         warnings.append(f"under {FEWEST_HOURS} hours of {evidence.time_counted}, so there is no screening result")

@@ -56,13 +56,13 @@ def interval_basis(scale: AhiScale, knows_sleep: bool = False) -> str:
 
 def _interval_source(scale: AhiScale, knows_sleep: bool) -> str:
     lab = scale.lab_for(knows_sleep)
-    if lab and lab.sets_interval:
+    if lab and scale.has_labs_interval(knows_sleep):
         return (
             f"It comes from the errors on {lab.nights} held-out nights of the lab that the model was fitted to, and is "
             "wider for a night unlike those."
         )
     if lab and not scale.nights_with_ahi + scale.nights_by_proxy:
-        return f"The model was fitted to {lab.people} people, who are too few to set it, so it is kept very wide."
+        return "Too few held-out nights like this one stand behind it, so it is kept very wide."
     source = (
         f"It comes from the errors on databases left out of training: {scale.nights_with_ahi} nights with a known AHI"
     )

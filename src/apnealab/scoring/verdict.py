@@ -41,6 +41,8 @@ class Evidence:
     minutes_under_90: float = 0  # asleep or awake
     daytime_share: float = 0  # of the valid time, by the file's clock
     still_share: float = 0  # of the valid time, in which SpO2 stays on one level for minutes
+    ahi_before_adapting: Ahi | None = None
+    scale_counts_waking: bool = False  # whether the AHI was fitted to events per recorded hour
 
     @property
     def reaches_threshold(self) -> bool:
@@ -139,6 +141,14 @@ def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
         yield f"SpO2 is under 90% for {night.minutes_under_90:.0f} minutes, too long to rule out sleep apnea."
     if ahi.estimate >= MILD or ahi.high >= MODERATE:
         yield f"An AHI between {ahi_text(ahi.low)} and {ahi_text(ahi.high)} neither shows nor rules out sleep apnea."
+    earlier = night.ahi_before_adapting
+    if earlier and (earlier.estimate >= MILD or earlier.high >= MODERATE):
+        yield (
+            f"On the scale that the model had before it was adapted, the AHI is between {ahi_text(earlier.low)} and "
+            f"{ahi_text(earlier.high)}, which does not rule out sleep apnea."
+        )
+    if night.scale_counts_waking:
+        yield "The model's AHI was fitted to events per recorded hour, which run too low to rule out sleep apnea."
     if night.reaches_threshold:
         yield f"The model finds {night.apnea_minutes_per_hour:.0f} apnea minutes an hour, too many to rule it out."
     if odi is None:

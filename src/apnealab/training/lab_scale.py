@@ -35,7 +35,7 @@ class FittedScale(NamedTuple):
 def fit_lab_scale(
     before: AhiScale | None, tallies: pd.DataFrame, per_recorded_hour: bool, may_narrow: bool = True
 ) -> FittedScale:
-    """Return the scale for a lab, from its `night_tallies`. Too few known AHIs leave the scale as it was.
+    """Return the scale for a lab, from its `night_tallies`. Too few known AHIs leave the estimates as they were.
 
     A model without a scale first gets the factor from the scorer's apnea minutes to the AHI. A new line is kept only
     if it lowers the error of people who were left out of it.
@@ -43,15 +43,17 @@ def fit_lab_scale(
     known = exactly_known(tallies).dropna(subset="per_hour")
     recorded, asleep = (known[known["hours"] == hours] for hours in (RECORDED, SLEEP))
     if recorded["subject"].nunique() < FEWEST_TO_SHOW_A_GAIN:
-        return FittedScale(before)
+        return FittedScale(before and _without_labs_intervals(before))
     scale = before or _first_scale(recorded)
     if scale is None:
         return FittedScale(None)
     lab, gain, kept = _for_lab(scale, recorded, may_narrow, asleep=False)
-    lab_asleep = None
+    lab_asleep = None if kept else _without_labs_intervals(scale).lab_asleep
     if asleep["subject"].nunique() >= FEWEST_TO_SHOW_A_GAIN:
         lab_asleep, *_ = _for_lab(scale, asleep, may_narrow, asleep=True)
-    counts_waking = per_recorded_hour if kept or before is None else before.per_recorded_hour
+    counts_waking = per_recorded_hour
+    if before and not kept:
+        counts_waking = before.per_recorded_hour or (per_recorded_hour and lab.sets_interval)
     changes = {"lab": lab, "lab_asleep": lab_asleep, "per_recorded_hour": counts_waking}
     return FittedScale(scale.model_copy(update=changes), gain, kept)
 
@@ -63,6 +65,13 @@ def with_estimates(tallies: pd.DataFrame, scale: AhiScale | None) -> pd.DataFram
         if scale and not np.isnan(night.per_hour):
             ahis[at] = scale.estimate(night.per_hour, night.odi, asleep=night.hours == SLEEP)
     return tallies.assign(**dict(zip(Ahi._fields, ahis.T, strict=True)))
+
+
+def _without_labs_intervals(scale: AhiScale) -> AhiScale:
+    """Return a scale in which no earlier lab narrows the interval, since its errors say little of this one."""
+    labs = {"lab": scale.lab, "lab_asleep": scale.lab_asleep}
+    widened = {name: lab.model_copy(update={"sets_interval": False}) for name, lab in labs.items() if lab}
+    return scale.model_copy(update=widened)
 
 
 def _first_scale(nights: pd.DataFrame) -> AhiScale | None:
@@ -94,7 +103,7 @@ def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bo
     sets_interval = may_narrow and people.nunique() >= FEWEST_FOR_INTERVAL
     if earlier and not sets_interval:
         below, above = max(below, earlier.below), max(above, earlier.above)
-    sizes = {"people": people.nunique(), "nights": len(nights)}
+    sizes = {"met": _line(first, truth).met, "people": people.nunique(), "nights": len(nights)}
     return line.model_copy(update={"below": below, "above": above, "sets_interval": sets_interval} | sizes), gain, kept
 
 
@@ -115,5 +124,12 @@ def _line(first: np.ndarray, truth: np.ndarray) -> LabScale:
     ends = np.round([first.min(), first.max()], 3)
     moved = np.round(truth.mean() + slope * (ends - first.mean()), 3)
     return LabScale(
-        first=ends.tolist(), moved=moved.tolist(), below=0, above=0, sets_interval=False, people=0, nights=0
+        first=ends.tolist(),
+        moved=moved.tolist(),
+        met=ends.tolist(),
+        below=0,
+        above=0,
+        sets_interval=False,
+        people=0,
+        nights=0,
     )

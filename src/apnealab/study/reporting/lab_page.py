@@ -6,6 +6,7 @@ from pathlib import Path
 
 from apnealab.adaptation.adapted_model import Adaptation
 from apnealab.adaptation.lab import Lab
+from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.evaluation.clinical import AHI, ALL, GAIN, MINUTES, Figures, Judged, as_table, clinical_figures, gains
 from apnealab.evaluation.tallies import RECORDED
@@ -17,6 +18,7 @@ from apnealab.study.reporting.clinical_sections import Shown, Site, clinical_sec
 from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.pages import write_single_page
 from apnealab.study.reporting.wording import bracketed, counted, decimal, listed, paragraphs, people, percent, tenths
+from apnealab.training.ahi_scale import FEWEST_FOR_INTERVAL
 
 HOW_TO_READ = (
     "Kappa measures the agreement with the scorer on each minute: 0 is chance, and 1 is perfect. Brackets hold 95% "
@@ -69,6 +71,7 @@ class LabFindings:
         if self.after and self.adaptation:
             kept = [step.name for step in self.adaptation.steps if step.kept]
             yield f"Kept: {listed(kept)}." if kept else "No step is kept, since held-out people gain from none."
+            yield from _of_the_interval(self.lab, self.adaptation)
             yield f"On people who took no part in adapting it, the new model {self._how_well(self.after)}."
             yield from _against_it(self.after.figures)
         if self.lab.references.per_recorded_hour:
@@ -83,6 +86,25 @@ class LabFindings:
         if error := result.figures.find(AHI, RECORDED, "mean absolute error"):
             return f"{words}, and misses the AHI by {bracketed(error.estimate, tenths)} on average"
         return f"{words}, and no AHI to hold against a known one"
+
+
+def _of_the_interval(lab: Lab, adaptation: Adaptation) -> Iterator[str]:
+    """Yield what changes about the AHI whichever steps are kept."""
+    scale = adaptation.model.training.ahi
+    if scale is None:
+        return
+    if lab.model.training.ahi is None:
+        yield "The model gave no AHI before, and now it does."
+    if not scale.has_labs_interval(asleep=False):
+        yield "These nights cannot narrow the AHI's interval, so it stays wide."
+        return
+    yield "The AHI's interval now comes from the errors on these nights."
+    with_ahi = exactly_known(adaptation.before.nights)
+    folds = adaptation.after.folds
+    if any(
+        with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() < FEWEST_FOR_INTERVAL for fold in folds
+    ):
+        yield "The folds have too few people for that, so the figures here test a wider interval than the model has."
 
 
 def _against_it(after: Figures) -> Iterator[str]:
