@@ -47,9 +47,13 @@ def measure(nights: int = NIGHTS) -> dict[str, Any]:
         again = _prepared_after_adding(study, range(nights // 10, nights // 10 + ADDED))
     with scratch_study("own") as study:
         write_nights(study / OWN, range(nights))
-        large = _repro(study)
+        # Preparing the nights on two cores is a part of the study's time too.
+        listing, two_cores = _repro(study, "download"), _prepare(study, cores=2)
+        large = _in_turn([listing, two_cores, _repro(study)])
         audit = python(Path(sys.executable).with_name("apnealab"), "audit", cwd=study)
-        one_core, two_cores = (_seconds_to_prepare(study, cores) for cores in (1, 2))
+        for done in (paths.STORE / "nights", paths.KEYS / "resample", paths.KEYS / "label"):
+            shutil.rmtree(study / done)
+        one_core = _prepare(study, cores=1)
     with scratch_study(_one_epoch_at_50_hz()) as study:
         write_nights(study / OWN, range(nights // 6))
         prepare(study, "own")
@@ -65,7 +69,7 @@ def measure(nights: int = NIGHTS) -> dict[str, Any]:
             "audit_peak_gb": round(audit.peak_gb, 2),
             "audit_seconds": round(audit.seconds),
             "epoch_at_50_hz_peak_gb": round(epoch.peak_gb, 2),
-            "two_cores_against_one": round(one_core / two_cores, 2),
+            "two_cores_against_one": round(one_core.seconds / two_cores.seconds, 2),
             "prepared_after_adding_10": again,
             "step_from_disk_over_memory": round(step_ratio, 2),
         },
@@ -89,17 +93,23 @@ def _prepared_after_adding(study: Path, numbers: range) -> int:
     return len(notes() - before)
 
 
-def _seconds_to_prepare(study: Path, cores: int) -> float:
-    """Time the resample and label stages from nothing."""
-    for done in (paths.STORE / "nights", paths.KEYS / "resample", paths.KEYS / "label"):
-        shutil.rmtree(study / done)
+def _in_turn(runs: list[Run]) -> Run:
+    """Return several runs as one."""
+    seconds, processor_seconds = sum(run.seconds for run in runs), sum(run.processor_seconds for run in runs)
+    return Run(seconds, max(run.peak_gb for run in runs), "", processor_seconds)
+
+
+def _prepare(study: Path, cores: int) -> Run:
+    """Run the resample and label stages."""
     profile = study / "profiles" / f"{cores}-cores"
     profile.mkdir()
     (profile / "config.yaml").write_text(f"cores: {cores}\n")
     environment = {"SNAKEMAKE_PROFILE": str(profile)}
-    return sum(
-        python("stages/run.py", stage, f"{stage}_database", f"{stage}_batch", cwd=study, env=environment).seconds
-        for stage in ("resample", "label")
+    return _in_turn(
+        [
+            python("stages/run.py", stage, f"{stage}_database", f"{stage}_batch", cwd=study, env=environment)
+            for stage in ("resample", "label")
+        ]
     )
 
 

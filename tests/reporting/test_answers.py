@@ -12,7 +12,6 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold
 from apnealab.search.outcome import Outcome, Pick
 from apnealab.study.reporting.answers import another_lab, best_method, evolution, leak, microcontroller, night_severity
-from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.papers import papers_chapter
 from apnealab.study.reporting.report import QUESTIONS
 from apnealab.study.reporting.study import Study
@@ -39,7 +38,7 @@ def study_of(*experiments, **parts):
         nights=dict.fromkeys(PARAMS.databases, nights),
         manifests=dict.fromkeys(PARAMS.databases, SimpleNamespace(published_nights={"spo2": 9, "rr": 9, "ecg": 9})),
         exposed={name: set() for name in PARAMS.databases},
-        **{"pooled_models": [], "int8_minutes": {}, "references": {}} | parts,
+        **{"pooled_models": [], "int8_minutes": {}, "references": {}, "searches": {}} | parts,
     )
     study.params.search.compact.clear()
     return study
@@ -80,7 +79,7 @@ def test_nothing_from_four_people_stands_in_the_paper():
         experiment("zleepnet", 0.95, "cross", "ucddb", "hugcdn", people=4),
     )
     sections = [question.answer(study, study.results) for question in QUESTIONS]
-    assert [one.name for one in sections if "cannot say" not in one.lead] == ["evolution"]
+    assert [one.name for one in sections if "cannot say" not in one.lead] == []
     for section in sections + papers_chapter(study, study.results).sections:
         assert not re.search(r"0\.900|95\.0", section.lead + section.text)
         assert not section.pictures
@@ -129,12 +128,16 @@ def test_severity_counts_the_patients_that_it_takes_for_healthy(monkeypatch):
     assert "Of the 4 nights with an AHI of 5 or more, it takes 1 for healthy" in found.text
 
 
-@pytest.mark.parametrize(("ratios", "verdict"), [([1.1, 1.3], "Yes,"), ([0.9, 1.5], "Not reliably,")])
-def test_evolution_wins_only_in_every_seed(monkeypatch, ratios, verdict):
-    measured = changed(read_benchmarked(), evolution={"ratio_by_seed": ratios})
-    monkeypatch.setattr(evolution, "read_benchmarked", lambda: measured)
-    found = ask(evolution, experiment("evolved-1", 0.7), experiment("mostafa-1", 0.8), experiment("mostafa-3", 0.6))
-    assert found.lead.startswith(verdict)
+def test_evolution_is_judged_by_this_studys_own_searches():
+    pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(5)])])
+    searches = {
+        name: Outcome(pd.DataFrame({"generation": [1, 1, 2], "kappa": [0.7, np.nan, child]}), pd.DataFrame(), pick)
+        for name, child in {"1-minute": 0.7004, "3-minute": 0.6, "5-minute": 0.72}.items()
+    }
+    rivals = experiment("evolved-1", 0.7), experiment("mostafa-1", 0.8), experiment("mostafa-3", 0.6)
+    assert "cannot say" in ask(evolution, *rivals).lead
+    found = ask(evolution, *rivals, searches=searches)
+    assert re.fullmatch(r"In 1 of this study's 3 searches, .* The largest gain was 0.020.", found.lead)
     assert "more than chance in 0 of 1 cases" in found.text
     assert "evolved-1 † less that of mostafa-1 is -0.200" in found.text
 
@@ -201,6 +204,7 @@ def test_a_search_on_few_people_is_not_drawn(people, pictures):
         "collapsed": False,
         "multiply_adds": 10,
         "log_loss": 0.3,
+        "kappa": 0.5,
     }
     study = study_of(experiment("lda", 0.8), searches={"spo2": Outcome(pd.DataFrame(tried), pd.DataFrame(), pick)})
     study.params.search.compact["spo2"] = PARAMS.search.compact["spo2"]

@@ -30,7 +30,7 @@ def copy(tmp_path, monkeypatch):
         ("reports/nights.csv", ",locked,", ",grouped,", "do not add up to its row"),
         ("reports/tables/leaderboards.md", "| 0.7", "| 0.8", "leaderboards.md: lacks the row"),
         ("reports/results.csv", ",tuned again,", ",,", "leaderboards.md: lacks the row"),
-        ("reports/benchmarks.json", '"nsga2_vs_random": ', '"nsga2_vs_random": 1', "benchmarked.json: its figures"),
+        ("reports/benchmarks.json", '"device_ram_bytes": ', '"device_ram_bytes": 1', "benchmarked.json: its figures"),
     ],
 )
 def test_a_changed_figure_or_a_lost_caveat_is_named(file, old, new, fault):

@@ -10,14 +10,6 @@ FORMAT = 1
 FILE = Path(__file__).with_suffix(".json")
 
 
-class Evolution(Settings):
-    """This benchmark sets NSGA-II against random sampling, with the same number of candidates."""
-
-    candidates: int
-    ratio: float  # of the mean hypervolumes of NSGA-II and of random sampling
-    ratio_by_seed: list[float]
-
-
 class Device(Settings):
     """This benchmark gives the firmware's needs, and its accuracy live and on a computer."""
 
@@ -31,7 +23,6 @@ class Benchmarked(Settings):
     """This is the content of benchmarked.json."""
 
     format: int = FORMAT
-    evolution: Evolution
     device: Device
 
 
@@ -42,13 +33,8 @@ def read_benchmarked() -> Benchmarked:
 
 def quoted_from(benchmarks: dict[str, Any]) -> Benchmarked:
     """Return the figures that a report quotes, from the content of reports/benchmarks.json."""
-    strategies = benchmarks["strategies"]
     shipped = benchmarks["device"]["test_minutes"]["shipped"]
-    by_seed = [round(seed["nsga2"] / seed["random"], 3) for seed in strategies["hypervolume_by_seed"]]
     return Benchmarked(
-        evolution=Evolution(
-            candidates=strategies["candidates"], ratio=benchmarks["nsga2_vs_random"], ratio_by_seed=by_seed
-        ),
         device=Device(
             ram_bytes=benchmarks["device_ram_bytes"],
             cycles_per_minute=benchmarks["device_cycles_per_minute"],

@@ -99,14 +99,8 @@ def candidates_picture(study: Study) -> list[Picture]:
         "generation is drawn at random."
     )
     ours = [name for name in study.params.searches_in_use if name in study.params.searches.compact]
-    searches = [name for name in ours if _development_people(study, name) >= FEWEST_PEOPLE]
+    searches = [name for name in ours if study.searched_people(name) >= FEWEST_PEOPLE]
     return [Picture("candidates", caption, _tried(study, searches))] if searches else []
-
-
-def _development_people(study: Study, search: str) -> int:
-    pick = study.searches[search].pick
-    subjects = study.subjects(pick.database)
-    return len({subjects[night] for fold in pick.folds for night in fold.test})
 
 
 def _quality_and_cost(boards: list[pd.DataFrame]) -> Figure:

@@ -58,7 +58,8 @@ def _how_to_read(study: Study) -> str:
     return (
         "Kappa measures agreement with the scorer: 0 is chance, and 1 is perfect. Brackets hold "
         f"{study.params.report.confidence:.0%} intervals, from drawing the tested people again and again. "
-        "With under about 20 people they tend to be too narrow."
+        "With under about 20 people they tend to be too narrow. Each model was trained from one seed, and they do not "
+        "cover the luck of that."
     )
 
 

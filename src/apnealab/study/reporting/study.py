@@ -139,6 +139,12 @@ class Study:
     def searches(self) -> dict[str, Outcome]:
         return {name: load_outcome(paths.search(name)) for name in self.params.searches_in_use}
 
+    def searched_people(self, search: str) -> int:
+        """Return how many people a search scored its candidates on."""
+        pick = self.searches[search].pick
+        subjects = self.subjects(pick.database)
+        return len({subjects[night] for fold in pick.folds for night in fold.test})
+
     @cached_property
     def results(self) -> pd.DataFrame:
         """Return the table of results as the predictions give it, whatever results.csv says."""

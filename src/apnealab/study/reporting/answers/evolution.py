@@ -4,35 +4,53 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.result_row import ResultRow
-from apnealab.study.reporting.benchmarked import read_benchmarked
 from apnealab.study.reporting.budgets import candidates_picture
-from apnealab.study.reporting.document import Section
-from apnealab.study.reporting.headlines import gain, main_contest, minutes_of
+from apnealab.study.reporting.document import Section, Table
+from apnealab.study.reporting.headlines import cannot_say, gain, main_contest, minutes_of
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import bracketed, marked, paragraphs, people_tested
+from apnealab.study.reporting.wording import bracketed, counted, decimal, marked, paragraphs, people_tested
 
 NAME = "evolution"
 QUESTION = "Does evolution beat chance?"
+LEAST_GAIN = 0.001  # in kappa
 METHOD = (
-    "A search is scored by the area under its best trade-offs between kappa and cost, which is called the hypervolume. "
-    "Both searches tried {candidates} networks, whose best were then trained anew. The benchmark comes with apnealab, "
-    "and this study did not repeat it. The search on SpO2 and the paper's search have not been set against chance."
+    "A search starts from random designs, and breeds children from the better ones. These kappas come from short "
+    "trainings on the development people, and the best of many is partly luck. More random designs would also have "
+    "gained something, so a gain here is no proof of evolution, and a search may also gain in cost alone."
 )
 
 
 def answer(study: Study, results: pd.DataFrame) -> Section:
-    """Return the section that quotes the benchmark of the search, and sets this study's picks against fixed designs."""
-    measured = read_benchmarked().evolution
-    ratios = measured.ratio_by_seed
-    verdict = "Yes" if min(ratios) > 1 else "Not reliably"
-    lead = (
-        f"{verdict}, in apnealab's benchmark on the heartbeats of Apnea-ECG. Evolution scores {measured.ratio:.2f} "
-        f"times as high as random sampling there, and from {min(ratios):.2f} to {max(ratios):.2f} times over "
-        f"{len(ratios)} seeds."
-    )
-    text = paragraphs([METHOD.format(candidates=measured.candidates)], _against_published_networks(study, results))
-    return Section(NAME, QUESTION, text, pictures=candidates_picture(study), lead=lead, see=["search", "budgets"])
+    """Return the section on what this study's searches gained over their random start, and over fixed designs."""
+    found = {name: kappas for name in study.searches if (kappas := _best_kappas(study, name))}
+    lead = cannot_say("a search that breeds a second generation")
+    if found:
+        gains = [best - first for first, best in found.values()]
+        ahead = sum(one >= LEAST_GAIN for one in gains)
+        lead = (
+            f"In {ahead} of this study's {counted(len(gains), 'search', 'searches')}, a child beat the best of the "
+            f"random first generation by {LEAST_GAIN} or more in kappa. The largest gain was {decimal(max(gains))}."
+        )
+    rows = [
+        {"search": name, "best kappa of the first generation": decimal(first), "best kappa of all": decimal(best)}
+        for name, (first, best) in found.items()
+    ]
+    text = paragraphs([METHOD if found else ""], _against_published_networks(study, results))
+    tables = [Table("", rows)] if rows else []
+    return Section(NAME, QUESTION, text, tables, candidates_picture(study), lead=lead, see=["search", "budgets"])
+
+
+def _best_kappas(study: Study, name: str) -> tuple[float, float] | None:
+    """Return the best kappa of a search's first generation and of all, if it bred children on enough people."""
+    if study.searched_people(name) < FEWEST_PEOPLE or study.params.searches.named(name).strategy == "random":
+        return None
+    tried = study.searches[name].candidates
+    is_first = tried["generation"] == tried["generation"].min()
+    if is_first.all() or tried.loc[is_first, "kappa"].isna().all():
+        return None
+    return tried.loc[is_first, "kappa"].max(), tried["kappa"].max()
 
 
 def _against_published_networks(study: Study, results: pd.DataFrame) -> Iterator[str]:
