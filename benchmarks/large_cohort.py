@@ -41,6 +41,23 @@ TIMED_ROWS, ROUNDS = 2048, 5
 
 def measure(nights: int = NIGHTS) -> dict[str, Any]:
     use_one_core()
+    with scratch_study(one_epoch_at_50_hz()) as study:
+        at_50_hz = {"epoch_at_50_hz_peak_gb": epoch_peak_gb(study, nights // 6)}
+        at_50_hz["step_from_disk_over_memory"] = round(step_from_disk_over_memory(study), 2)
+    return summed_up(of_the_own_preset(nights) | at_50_hz)
+
+
+def summed_up(figures: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures as benchmarks.json has them."""
+    return {
+        "large_cohort_peak_gb": max(figures["own_preset_peak_gb"], figures["epoch_at_50_hz_peak_gb"]),
+        "large_cohort_ten_times": figures.pop("ten_times"),
+        "large_cohort": figures,
+    }
+
+
+def of_the_own_preset(nights: int) -> dict[str, Any]:
+    """Run the preset on a tenth of the nights and on all, and prepare those again on one core."""
     with scratch_study("own") as study:
         write_nights(study / OWN, range(nights // 10))
         small = _repro(study)
@@ -54,26 +71,23 @@ def measure(nights: int = NIGHTS) -> dict[str, Any]:
         for done in (paths.STORE / "nights", paths.KEYS / "resample", paths.KEYS / "label"):
             shutil.rmtree(study / done)
         one_core = _prepare(study, cores=1)
-    with scratch_study(_one_epoch_at_50_hz()) as study:
-        write_nights(study / OWN, range(nights // 6))
-        prepare(study, "own")
-        epoch = python("stages/train.py", FAST_MODEL, "own", cwd=study, env=ONE_CORE)
-        step_ratio = _step_from_disk_over_memory(study)
     return {
-        "large_cohort_peak_gb": round(max(large.peak_gb, epoch.peak_gb), 2),
-        "large_cohort_ten_times": round(large.seconds / small.seconds, 2),
-        "large_cohort": {
-            "nights": nights,
-            "own_preset_peak_gb": round(large.peak_gb, 2),
-            "own_preset_minutes": round(large.seconds / 60, 1),
-            "audit_peak_gb": round(audit.peak_gb, 2),
-            "audit_seconds": round(audit.seconds),
-            "epoch_at_50_hz_peak_gb": round(epoch.peak_gb, 2),
-            "two_cores_against_one": round(one_core.seconds / two_cores.seconds, 2),
-            "prepared_after_adding_10": again,
-            "step_from_disk_over_memory": round(step_ratio, 2),
-        },
+        "nights": nights,
+        "ten_times": round(large.seconds / small.seconds, 2),
+        "own_preset_peak_gb": round(large.peak_gb, 2),
+        "own_preset_minutes": round(large.seconds / 60, 1),
+        "audit_peak_gb": round(audit.peak_gb, 2),
+        "audit_seconds": round(audit.seconds),
+        "two_cores_against_one": round(one_core.seconds / two_cores.seconds, 2),
+        "prepared_after_adding_10": again,
     }
+
+
+def epoch_peak_gb(study: Path, nights: int) -> float:
+    """Train the study's model for its one epoch on so many nights, and return the job's memory."""
+    write_nights(study / OWN, range(nights))
+    prepare(study, "own")
+    return round(python("stages/train.py", FAST_MODEL, "own", cwd=study, env=ONE_CORE).peak_gb, 2)
 
 
 def _repro(study: Path, *stages: str) -> Run:
@@ -113,13 +127,14 @@ def _prepare(study: Path, cores: int) -> Run:
     )
 
 
-def _one_epoch_at_50_hz() -> dict[str, Any]:
+def one_epoch_at_50_hz() -> dict[str, Any]:
+    """Return the preset for the study of the 50 Hz model."""
     overlay: dict[str, Any] = read_yaml(PACKAGE / "study/workspace/presets/own.yaml")
     model = {"rate": 50, "recipe": {"epochs": 1}, "protocols": {"others": "drop", "own": ["locked"]}}
     return overlay | {"train": {"models": {"others": "drop", FAST_MODEL: model}}}
 
 
-def _step_from_disk_over_memory(study: Path) -> float:
+def step_from_disk_over_memory(study: Path) -> float:
     """Time the same steps on both, in turns. The files are in the system's cache, as they are after a first epoch."""
     with chdir(study), patch.object(stored_samples, "MOST_HELD_BYTES", 0):
         params = load_params()
