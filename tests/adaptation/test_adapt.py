@@ -158,8 +158,9 @@ def test_an_ahi_that_cannot_be_one_counts_as_not_given(folder, tmp_path, capsys)
     assert "for 3 nights, and counts as not given; Lovelace0 has 999.0" in capsys.readouterr().err
 
 
-def test_a_timid_model_is_recalibrated_and_one_that_is_no_network_is_not_fine_tuned(lda, folder):
-    record = apnealab.adapt_model(shifted(lda, -9), apnealab.open_database(folder)).training
+def test_a_timid_model_is_recalibrated_and_one_that_is_no_network_is_not_fine_tuned(lda, tmp_path):
+    database = apnealab.open_database(write_lab(tmp_path / "lab", people=15))
+    record = apnealab.adapt_model(shifted(lda, -9), database).training
     assert (steps_of(record)["recalibration"].kept, record.offset > 1) == (True, True)
     assert record.after.kappa > record.before.kappa + 0.05
     assert "no neural network" in steps_of(record)["fine-tuning"].reason

@@ -18,7 +18,7 @@ from apnealab.models.card import Step, StepName
 from apnealab.scoring.verdict import HIGHEST_NORMAL_ODI
 from apnealab.training.lab_scale import fit_lab_scale
 
-CERTAINTY = 0.9  # that a change of the calls raises kappa
+CERTAINTY = 0.99  # that a change of the calls raises kappa; with less, a few people let harmful ones through
 LEAST_GAIN = 0.01  # in kappa, for which the calls are changed
 OFFSETS = np.arange(-8, 9) / 4  # of the log-odds
 COST_OF_AN_OFFSET = 0.01  # in kappa, for its square; a far one must earn its distance
