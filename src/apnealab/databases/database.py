@@ -81,7 +81,7 @@ class Database(Mapping[str, Night]):
         exact = {
             night: KnownAhi(float(ahi), float(ahi))
             for night, ahi in given.items()
-            if isinstance(ahi, Real) and 0 <= float(ahi) <= HIGHEST_AHI
+            if ahi is not None and isinstance(ahi, Real) and 0 <= float(ahi) <= HIGHEST_AHI
         }
         if unusable := [night for night, ahi in given.items() if ahi is not None and night not in exact]:
             print(
