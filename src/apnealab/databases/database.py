@@ -3,10 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from apnealab.core.recording import KnownAhi, NightInfo, Scoring
@@ -78,11 +78,8 @@ class Database(Mapping[str, Night]):
         if self.simulated:
             return {}
         given = {name: info.person.get("ahi") for name, info in self._usable.items()}
-        exact = {
-            night: KnownAhi(float(ahi), float(ahi))
-            for night, ahi in given.items()
-            if ahi is not None and isinstance(ahi, Real) and 0 <= float(ahi) <= HIGHEST_AHI
-        }
+        numbers = {night: float(ahi) for night, ahi in given.items() if isinstance(ahi, int | float | np.number)}
+        exact = {night: KnownAhi(ahi, ahi) for night, ahi in numbers.items() if 0 <= ahi <= HIGHEST_AHI}
         if unusable := [night for night, ahi in given.items() if ahi is not None and night not in exact]:
             print(
                 f"warning: {self.name}: the AHI is no number from 0 to {HIGHEST_AHI} for {len(unusable)} nights, "
