@@ -98,12 +98,13 @@ def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bo
     old, new = np.array([as_it_was.move(root) for root in first]), _by_other_peoples_lines(first, truth, people)
     gain = error_gain(new**2 - nights["known"], old**2 - nights["known"], people)
     kept = gain.is_beyond_chance(CERTAINTY)
-    line, shortfalls = (_line(first, truth), truth - new) if kept else (as_it_was, truth - old)
+    own_line = _line(first, truth)
+    line, shortfalls = (own_line, truth - new) if kept else (as_it_was, truth - old)
     below, above = conformal_reach(-shortfalls), conformal_reach(shortfalls)
     sets_interval = may_narrow and people.nunique() >= FEWEST_FOR_INTERVAL
     if earlier and not sets_interval:
         below, above = max(below, earlier.below), max(above, earlier.above)
-    sizes = {"met": _line(first, truth).met, "people": people.nunique(), "nights": len(nights)}
+    sizes = {"met": own_line.met, "people": people.nunique(), "nights": len(nights)}
     return line.model_copy(update={"below": below, "above": above, "sets_interval": sets_interval} | sizes), gain, kept
 
 
