@@ -9,6 +9,10 @@ from pathlib import Path
 # The library that dvc.yaml watches, whichever copy may be installed.
 sys.path.insert(0, str(Path("src").resolve()))
 
+from apnealab.core import garbage
+
+garbage.collect_rarely()  # before the slow imports
+
 from snakemake.logging import logger
 
 from apnealab.errors import ApnealabError
@@ -40,7 +44,8 @@ DATABASES = list(PARAMS.databases)
 REFERENCES = [paths.references(database) for database in DATABASES]
 SEARCHES = [paths.search(name) for name in PARAMS.searches_in_use]
 TRAININGS = [(model, database) for model in PARAMS.train.models for database in PARAMS.protocols(model)]
-POOLED = [place(model) for model in PARAMS.transfer.pooled for place in (paths.pooled_model, paths.pooled_predictions)]
+POOLINGS = [(model, seed) for model in PARAMS.transfer.pooled for seed in PARAMS.pooled_seeds(model)]
+POOLED = [place(*pooling) for pooling in POOLINGS for place in (paths.pooled_model, paths.pooled_predictions)]
 ADAPTED = [paths.adapted(*adaptation) for adaptation in PARAMS.adaptations]
 STRESSED = [paths.stress(model) for model in PARAMS.transfer.pooled]
 QUANTISED = [paths.device(model) for model in PARAMS.transfer.pooled]
@@ -50,6 +55,20 @@ MEMORY = workflow.global_resources.get("mem_mb")  # the profile's cap, if it has
 
 def windows_of(database, windows):
     return [paths.signals(database), paths.splits(database), *(paths.windows(database, w) for w in windows)]
+
+
+def seeds_of(model, database):
+    from apnealab.study.workspace.specs import protocols_by_seed  # slow to import
+
+    return range(len(protocols_by_seed(PARAMS, model, database)))
+
+
+def seeded(trainings):
+    return [(*training, seed) for training in trainings for seed in seeds_of(*training)]
+
+
+def outputs_of(trainings):
+    return [place("train", *job) for job in seeded(trainings) for place in (paths.models, paths.predictions)]
 
 
 def window_of(job):
@@ -65,12 +84,21 @@ def pooled_from(job):
     return PARAMS.transfer.pooled[job.model].databases
 
 
+def inputs_of_pooling(job):
+    return [
+        path
+        for database in pooled_from(job)
+        for path in (paths.raw(database), paths.references(database), *windows_of(database, [window_of(job)]))
+    ]
+
+
 def key_of(stage):
     """Give a rule its jobs' keys as a param, so that Snakemake alone notices changed settings and code."""
 
     def key(job):
         names = [job[wildcard] for wildcard in ("search", "model", "database") if wildcard in job.keys()]
-        return describe_job(PARAMS, stage, *names).key_before_data()
+        seed = [int(job.seed)] if "seed" in job.keys() else []
+        return describe_job(PARAMS, stage, *names, *seed).key_before_data()
 
     return key
 
@@ -81,7 +109,8 @@ def targets_of(stage, names):
     @cache
     def targets():
         try:
-            jobs = [describe_job(PARAMS, stage, *([name] if isinstance(name, str) else name)) for name in names]
+            named = seeded(names) if stage == "train" else names
+            jobs = [describe_job(PARAMS, stage, *([name] if isinstance(name, str) else name)) for name in named]
             if config.get("only_due"):
                 jobs = start_stage(PARAMS, stage, jobs)
         except (ApnealabError, OSError) as error:
@@ -129,6 +158,7 @@ wildcard_constraints:
     database="[^/.]+",
     model="[^/.]+",
     search="[^/.]+",
+    seed=r"\d+",
 
 
 rule all:
@@ -144,14 +174,15 @@ rule report:
         [paths.splits(database) for database in DATABASES],
         REFERENCES,
         SEARCHES,
-        [paths.models("train", *training) for training in TRAININGS],
-        [paths.predictions(stage, *training) for stage in ("train", "transfer") for training in TRAININGS],
+        lambda job: outputs_of(TRAININGS),
+        [paths.predictions("transfer", *training) for training in TRAININGS],
         POOLED,
         ADAPTED,
         STRESSED,
         QUANTISED,
     output:
-        [paths.REPORTS / name for name in ("results.csv", "nights.csv", "clinical.csv", "metrics.json", "versions.json")],
+        [paths.REPORTS / table for table in ("results.csv", "nights.csv", "clinical.csv", "estimates.csv")],
+        [paths.REPORTS / record for record in ("metrics.json", "versions.json")],
         [paths.REPORTS / page for page in ("README.md", "index.html")],
         directory(paths.REPORTS / "tables"),
         directory(paths.REPORTS / "figures"),
@@ -306,6 +337,7 @@ rule train_model:
         key_of("train"),
     log:
         "logs/train/{model}/{database}.log",
+    priority: 1  # the further seeds' jobs are shorter, so they fill the end of the stage
     threads: 1
     resources:
         mem_mb=lambda job: memory.model_mb(PARAMS, job.model, [job.database]),
@@ -313,10 +345,28 @@ rule train_model:
         "{JOB} {log} stages/train.py {wildcards.model} {wildcards.database}"
 
 
+rule train_seed:
+    input:
+        lambda job: windows_of(job.database, [window_of(job)]),
+        paths.references("{database}"),
+        search_of,
+    output:
+        directory(paths.models("train", "{model}", "{database}", "{seed}")),
+        directory(paths.predictions("train", "{model}", "{database}", "{seed}")),
+    params:
+        key_of("train"),
+    log:
+        "logs/train/{model}/{database}.seed-{seed}.log",
+    threads: 1
+    resources:
+        mem_mb=lambda job: memory.model_mb(PARAMS, job.model, [job.database]),
+    shell:
+        "{JOB} {log} stages/train.py {wildcards.model} {wildcards.database} --seed {wildcards.seed}"
+
+
 rule transfer_model:
     input:
-        paths.models("train", "{model}", "{database}"),
-        paths.predictions("train", "{model}", "{database}"),
+        lambda job: outputs_of([(job.model, job.database)]),
         lambda job: [path for other in DATABASES for path in windows_of(other, [window_of(job)])],
         REFERENCES,
     output:
@@ -335,8 +385,7 @@ rule transfer_model:
 
 rule pool_model:
     input:
-        lambda job: [place(database) for database in pooled_from(job) for place in (paths.raw, paths.references)],
-        lambda job: [path for database in pooled_from(job) for path in windows_of(database, [window_of(job)])],
+        inputs_of_pooling,
     output:
         directory(paths.pooled_model("{model}")),
         directory(paths.pooled_predictions("{model}")),
@@ -349,6 +398,23 @@ rule pool_model:
         mem_mb=lambda job: memory.pool_mb(PARAMS, job.model),
     shell:
         "{JOB} {log} stages/pool.py {wildcards.model}"
+
+
+rule pool_seed:
+    input:
+        inputs_of_pooling,
+    output:
+        directory(paths.pooled_model("{model}", "{seed}")),
+        directory(paths.pooled_predictions("{model}", "{seed}")),
+    params:
+        key_of("pool"),
+    log:
+        "logs/pool/{model}.seed-{seed}.log",
+    threads: 1
+    resources:
+        mem_mb=lambda job: memory.pool_mb(PARAMS, job.model),
+    shell:
+        "{JOB} {log} stages/pool.py {wildcards.model} --seed {wildcards.seed}"
 
 
 rule adapt_model:
@@ -411,7 +477,7 @@ for stage, names in {
     "search": PARAMS.searches_in_use,
     "train": TRAININGS,
     "transfer": TRAININGS,
-    "pool": PARAMS.transfer.pooled,
+    "pool": POOLINGS,
     "adapt": PARAMS.adaptations,
     "stress": PARAMS.transfer.pooled,
     "quantise": PARAMS.transfer.pooled,

@@ -143,8 +143,8 @@ stages:
       - data/keys/search: {persist: true}
 
   train:
-    desc: Train and test each model under its protocols.
-    cmd: python3 stages/run.py train train_model
+    desc: Train and test each model under its protocols, from each of its seeds.
+    cmd: python3 stages/run.py train train_model train_seed
     params: [databases, resample, window, train]
     deps:
       - data/plan/source.json
@@ -203,7 +203,7 @@ stages:
 
   pool:
     desc: Train the models for new nights, on all databases together and with each left out.
-    cmd: python3 stages/run.py pool pool_model
+    cmd: python3 stages/run.py pool pool_model pool_seed
     params: [databases, resample, label, window, split, transfer.pooled, report.patient_minutes_per_hour]
     deps:
       - data/plan/pooling.json
@@ -344,6 +344,7 @@ stages:
       - reports/results.csv: {cache: false}
       - reports/nights.csv: {cache: false}
       - reports/clinical.csv: {cache: false}
+      - reports/estimates.csv: {cache: false}
       - reports/versions.json: {cache: false}
       - reports/README.md: {cache: false}
       - reports/index.html: {cache: false}

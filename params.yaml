@@ -60,13 +60,14 @@ search:
       window: 31-minute
       objectives: [log_loss, multiply_adds]
       design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      population: 20
+      population: 10
       generations: 10
       strategy: nsga2
       crossover_probability: 0.9
       crossover_eta: 3
-      mutation_probability: 0.15
-      mutation_eta: 3
+      mutation_probability: 0.3
+      mutation_eta: 1
+      children_per_trial: 10
       reject_collapsed: true
       only_new_designs: true
       recipe: {epochs: 12, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
@@ -91,49 +92,53 @@ search:
 
 train:
   seed: 0
+  seeds: {locked: 3, official: 3} # how often a model that draws at random is trained; other protocols have one
   sweep: false # true tests only the development people, as tuning must
-  models:
+  models: # one rule chose the epochs and the baselines' settings; see docs/methods.md
     # Mostafa et al. 2020: the networks of Table 3, and the picks of our own searches.
     mostafa-1:
       family: mostafa
       rate: 50
       window: 1-minute
+      tuned_on: [hugcdn]
       design: {layers: [conv 15x9/5, pool 5/5, conv 8x8/3, conv 8x8/3, conv 13x4/2], dense: 117}
-      recipe: {epochs: 8, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 6}
+      recipe: {epochs: 4, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 3}
       protocols: {source: [twofold, locked]}
     mostafa-3:
       family: mostafa
       rate: 50
       window: 3-minute
+      tuned_on: [hugcdn]
       design: {layers: [conv 15x9/5, pool 5/5, conv 12x8/3, conv 9x8/3, conv 14x4/2], dense: 124}
-      recipe: {epochs: 6, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 4}
+      recipe: {epochs: 8, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 6}
       protocols: {source: [twofold, locked]}
     mostafa-5:
       family: mostafa
       rate: 50
       window: 5-minute
+      tuned_on: [hugcdn]
       design:
         layers: [conv 6x7/3, pool 3/3, conv 14x9/9, pool 3/2, conv 12x7/1, pool 3/2, conv 15x5/3]
         dense: 99
-      recipe: {epochs: 6, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 4}
+      recipe: {epochs: 4, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 3}
       protocols: {source: [twofold, locked]}
     evolved-1:
       family: mostafa
       evolved: true
       window: 1-minute
-      recipe: {epochs: 8, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 6}
+      recipe: {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
       protocols: {source: [twofold, locked]}
     evolved-3:
       family: mostafa
       evolved: true
       window: 3-minute
-      recipe: {epochs: 8, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 6}
+      recipe: {epochs: 2, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 2}
       protocols: {source: [twofold, locked]}
     evolved-5:
       family: mostafa
       evolved: true
       window: 5-minute
-      recipe: {epochs: 8, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 6}
+      recipe: {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
       protocols: {source: [twofold, locked]}
 
     # Vaquerizo-Villar et al. 2019.
@@ -141,21 +146,24 @@ train:
       family: vaquerizo
       rate: 1
       window: 1-minute
+      tuned_on: [hugcdn]
       label_rule: half-of-event
       balance: true
       design: {blocks: 6, filters: 16, width: 5, pool: 5, dense: 1000, dropout: 0.1}
       grid: {blocks: [3, 6], filters: [8, 16]}
       recipe: {epochs: 8, batch: 256, learning_rate: 0.001}
-      protocols: {source: [twofold, locked, holdout]}
+      protocols: {source: [locked, holdout]}
 
     # Chaw et al. 2023.
     zleepnet:
       family: zleepnet
       rate: 16
       window: half-minute
+      tuned_on: [hugcdn]
       design: {dropout: 0.0}
-      recipe: {epochs: 3, batch: 100, learning_rate: 0.001}
-      protocols: {source: [twofold, locked, random-epochs]}
+      recipe: {epochs: 2, batch: 100, learning_rate: 0.001}
+      protocols: {source: [locked, twofold, random-epochs]}
+      seeds: {twofold: 3, random-epochs: 3} # for what a leak adds
       random_folds: 2
 
     # Thompson et al. 2023, Tables 11 to 13.
@@ -168,6 +176,7 @@ train:
       design: {filters: 150, width: 150, pool: 50, dense: 50, centre: true}
       recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
       protocols: {apnea-ecg: [official, grouped, random-epochs]}
+      seeds: {grouped: 3, random-epochs: 3} # for what a leak adds
       random_folds: 2
     thompson-1000:
       family: thompson
@@ -228,31 +237,31 @@ train:
       protocols: {apnea-ecg: [official, grouped, random-epochs]}
       random_folds: 2
 
-    # Hemrajani et al. 2023.
+    # Hemrajani et al. 2023. On drawn ECG, the rhythm shows only after some 9,000 updates.
     mobilenet:
       family: mobilenet
       signals: [ecg]
       rate: 100
       window: 1-minute
-      design: {width_multiplier: 0.5, resolution_multiplier: 1.0, noise_threshold: 0.9}
-      recipe: {epochs: 3, batch: 32, learning_rate: 0.003, schedule: cosine}
+      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true}
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
       protocols: {apnea-ecg: [official, grouped]}
     mobilenet-lstm:
       family: mobilenet
       signals: [ecg]
       rate: 100
       window: 1-minute
-      design: {width_multiplier: 0.5, resolution_multiplier: 1.0, noise_threshold: 0.9, recurrent: lstm}
-      recipe: {epochs: 3, batch: 32, learning_rate: 0.003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped]}
+      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true, recurrent: lstm}
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
+      protocols: {apnea-ecg: [official]}
     mobilenet-gru:
       family: mobilenet
       signals: [ecg]
       rate: 100
       window: 1-minute
-      design: {width_multiplier: 0.5, resolution_multiplier: 1.0, noise_threshold: 0.9, recurrent: gru}
-      recipe: {epochs: 3, batch: 32, learning_rate: 0.003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped]}
+      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true, recurrent: gru}
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
+      protocols: {apnea-ecg: [official]}
 
     # Our own.
     apnealab-spo2:
@@ -263,8 +272,8 @@ train:
       design: {filters: 32, dropout: 0.3, stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
       members: 3
       blend: {family: oximetry_features, design: {classifier: ann}, share: 0.4, offset: 0.2}
-      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
-      protocols: {source: [twofold, locked]}
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
+      protocols: {source: [locked]}
     apnealab-rr:
       family: sequence
       signals: [rr]
@@ -273,8 +282,9 @@ train:
       tuned_on: [apnea-ecg]
       design: {filters: 32, dropout: 0.1, stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
       members: 2
-      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
-      protocols: {apnea-ecg: [official, grouped], source: [twofold, locked], ucddb: [grouped]}
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      protocols: {apnea-ecg: [official], source: [locked], ucddb: [grouped]}
+      seeds: {leave-one-database-out: 3} # for how well a night's severity is told
     apnealab-fusion:
       family: sequence
       signals: [spo2, rr]
@@ -287,9 +297,8 @@ train:
         stretch: 0.1
         spo2: {gain: [0.5, 1.35], delay_s: [-5, 15]}
         rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}
-      members: 3
-      recipe: {epochs: 30, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [twofold, locked]}
+      recipe: {epochs: 64, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [locked]}
 
     # The picks of our own searches. A budget is in multiply-adds for each minute.
     compact-spo2-small:
@@ -299,8 +308,8 @@ train:
       rate: 1
       window: 31-minute
       design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [twofold, locked]}
+      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [locked]}
     compact-spo2-middle:
       family: compact
       search: spo2
@@ -308,16 +317,16 @@ train:
       rate: 1
       window: 31-minute
       design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [twofold, locked]}
+      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [locked]}
     compact-spo2-best:
       family: compact
       search: spo2
       rate: 1
       window: 31-minute
       design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 60, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [twofold, locked]}
+      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+      protocols: {source: [locked]}
     compact-rr-small:
       family: compact
       search: rr
@@ -326,7 +335,7 @@ train:
       rate: 1
       window: 31-minute
       design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
-      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
+      recipe: {epochs: 64, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
     compact-rr-middle:
       family: compact
@@ -336,7 +345,7 @@ train:
       rate: 1
       window: 31-minute
       design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
-      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
+      recipe: {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
     compact-rr-best:
       family: compact
@@ -346,7 +355,7 @@ train:
       window: 31-minute
       design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
       members: 3
-      recipe: {epochs: 100, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
+      recipe: {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
       protocols: {apnea-ecg: [official]}
 
     # Baselines.
@@ -360,25 +369,29 @@ train:
       family: oximetry_features
       rate: 1
       window: 15-minute
-      design: {classifier: svm, subsample: 8000}
+      tuned_on: [hugcdn]
+      design: {classifier: svm, subsample: 16000}
       protocols: {source: [twofold, locked]}
     bagged-trees:
       family: oximetry_features
       rate: 1
       window: 15-minute
-      design: {classifier: bagged-trees, trees: 30}
+      tuned_on: [hugcdn]
+      design: {classifier: bagged-trees, trees: 15}
       protocols: {source: [twofold, locked]}
     ann:
       family: oximetry_features
       rate: 1
       window: 15-minute
-      design: {classifier: ann}
+      tuned_on: [hugcdn]
+      design: {classifier: ann, epochs: 30}
       protocols: {source: [twofold, locked]}
     boosted-trees:
       family: oximetry_features
       rate: 1
       window: 15-minute
-      design: {classifier: boosted-trees, trees: 200}
+      tuned_on: [hugcdn]
+      design: {classifier: boosted-trees, trees: 100}
       protocols: {source: [twofold, locked]}
     desaturation-3:
       family: desaturation
@@ -386,6 +399,20 @@ train:
       window: 3-minute
       design: {fall: 3, within_s: 45, delay_s: 20}
       protocols: {source: [twofold, locked]}
+    desaturation-tuned:
+      family: desaturation
+      rate: 1
+      window: 3-minute
+      tuned_on: [hugcdn]
+      design: {fall: 4, within_s: 45, delay_s: 20}
+      protocols: {source: [twofold, locked]}
+    rr-logistic:
+      family: heartbeat_features
+      signals: [rr]
+      rate: 2
+      window: 15-minute
+      design: {classifier: logistic}
+      protocols: {apnea-ecg: [official, grouped], source: [locked], ucddb: [grouped]}
 
 transfer:
   retrain:
@@ -401,7 +428,7 @@ transfer:
       folds: as-from-scratch
       freeze_trunk: false
       keep_output: true
-      recipe: {epochs: 40, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05} # as from scratch
+      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05} # as from scratch
   pooled: # the models for new nights, with wider variation for the devices and scorers that they will meet
     apnealab-spo2:
       shares: {hugcdn: 0.72, apnea-ecg: 0.03, ucddb: 0.25}
@@ -423,15 +450,14 @@ report:
   patient_minutes_per_hour: 10
   group_by: [] # columns of people.csv, besides sex, age and BMI
   retuned: # changed after these results had been seen; docs/methods.md says how
-    - {models: [apnealab-spo2], databases: [hugcdn]}
-    - models: [evolved-1, evolved-3, evolved-5, vaquerizo, zleepnet]
+    - models: [mostafa-1, mostafa-3, mostafa-5, evolved-1, evolved-3, evolved-5, vaquerizo, zleepnet]
+      databases: [hugcdn, apnea-ecg, ucddb]
+    - models: [apnealab-spo2, apnealab-rr, apnealab-fusion, svm, bagged-trees, ann, boosted-trees, desaturation-tuned]
       databases: [hugcdn, apnea-ecg, ucddb]
     - models: [compact-spo2-small, compact-spo2-middle, compact-spo2-best, compact-rr-small, compact-rr-middle, compact-rr-best]
       databases: [hugcdn, apnea-ecg, ucddb]
-    - {models: [apnealab-rr], databases: [hugcdn, ucddb], protocols: [transfer]}
-    - {models: [apnealab-spo2, apnealab-rr], databases: [hugcdn, apnea-ecg, ucddb], protocols: [leave-one-database-out]}
 
-check: # twice the range over seeds; see docs/lineage.md
+check: # for results with one seed: twice the range over seeds; see docs/lineage.md
   tolerance: {accuracy: 0.015, kappa: 0.04, auc: 0.01}
   by_model:
     apnealab-fusion: {auc: 0.015}

@@ -7,6 +7,7 @@ resample:
 label:
   rules: {others: drop, lab: ten-seconds}
 train:
+  seeds: {others: drop}
   models:
     others: drop
     dips:
@@ -14,6 +15,7 @@ train:
       rate: 1
       window: 3-minute
       design: {parts: 9}
+      seeds: {locked: 2}
       protocols: {source: [twofold, locked]}
     small-cnn:
       family: small_cnn

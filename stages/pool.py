@@ -6,9 +6,9 @@ from apnealab.study.jobs.pool_job import pool_model
 from apnealab.study.workspace.loading import open_workspace
 
 
-def main(model: str) -> None:
+def main(model: str, seed: int = 0) -> None:
     use_one_core()
-    pool_model(open_workspace(), model)
+    pool_model(open_workspace(), model, seed)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Write the results, tables, figures and pages."""
 
 from apnealab.core import command
+from apnealab.study.jobs.job_keys import processors_used
 from apnealab.study.lineage.versions import write_versions
 from apnealab.study.reporting.report import write_report
 from apnealab.study.reporting.study import Study
@@ -10,8 +11,9 @@ from apnealab.study.workspace.pipeline import read_pipeline, stage_inputs
 
 
 def main() -> None:
-    write_report(Study(open_workspace()), stage_inputs(read_pipeline()), paths.REPORTS)
-    write_versions()
+    processor = processors_used()
+    write_report(Study(open_workspace()), stage_inputs(read_pipeline()), processor, paths.REPORTS)
+    write_versions(processor)
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def test_faults_of_every_kind_are_named_at_once_and_each_once(tmp_path, monkeypa
         "train.models.apnealab-rr.rate": ("      rate: 2", "      rate: 3"),
         "train.models.thompson-1000.window": ("window: 10-second", "window: 10-seconds"),
         "train.models.vaquerizo.family": ("family: vaquerizo", "family: vaquerizzo"),
-        "train.models.boosted-trees.design.tres": ("trees: 200", "tres: 200"),
+        "train.models.boosted-trees.design.tres": ("boosted-trees, trees:", "boosted-trees, tres:"),
         "databases.ucddb.layout": ("layout: ucddb", "layout: ucd"),
         "own_recordings": None,
         "check.by_model": ("  by_model:", "  by_model:\n    lad: {auc: 0.1}"),
@@ -196,7 +196,8 @@ def test_the_published_caveats_name_real_models_and_do_not_follow_them_to_anothe
         assert set(one.models) <= set(PARAMS.train.models)
         assert set(one.databases) <= set(PARAMS.databases)
     assert PARAMS.report.was_retuned("apnealab-spo2", "hugcdn", "locked")
-    assert not PARAMS.report.was_retuned("apnealab-rr", "hugcdn", "locked")
+    assert not PARAMS.report.was_retuned("apnealab-spo2", "own", "locked")
+    assert not PARAMS.report.was_retuned("lda", "hugcdn", "locked")
     assert changed(PARAMS, search={"database": "ucddb"}).chosen_on("apnealab-spo2") == ["hugcdn"]
 
 

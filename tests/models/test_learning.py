@@ -13,7 +13,7 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.formats import wfdb
 from apnealab.formats.channels import Request
 from apnealab.models import classifiers
-from apnealab.models.family import parse_design
+from apnealab.models.family import Batch, parse_design
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import Windows
 from apnealab.study.workspace.specs import model_spec
@@ -24,13 +24,14 @@ from support import PARAMS, changed, simulated_cohort
 
 QUICK = {"batch": 32, "micro_batch": None, "schedule": "constant"}
 OWN = {"members": 1, "design": {"filters": 8}, "recipe": {"epochs": 12, "batch": 8, "learning_rate": 0.01}}
-SMALL_MOBILENET = {"design": {"width_multiplier": 0.125, "resolution_multiplier": 0.25}, "recipe": {"epochs": 14}}
+# Hiding the sleeper would hide the planted mark too, which is the beat's sign.
+SMALL_MOBILENET = {"design": {"width_multiplier": 0.125, "hide_sleeper": False}, "recipe": {"epochs": 14}}
 CASES = {
     **{f"mostafa-{minutes}": {"recipe": QUICK | {"epochs": 5}} for minutes in (1, 3, 5)},
     "vaquerizo": {"design": {"dense": 50}, "recipe": QUICK | {"epochs": 30}},
     "zleepnet": {"recipe": QUICK | {"epochs": 4}},
     **{f"apnealab-{signal}": OWN for signal in ("spo2", "rr", "fusion")},
-    **{name: {} for name in ("lda", "svm", "bagged-trees", "ann", "boosted-trees", "desaturation-3")},
+    **{name: {} for name in ("lda", "svm", "bagged-trees", "ann", "boosted-trees", "desaturation-3", "rr-logistic")},
 }
 ECG_CASES = {
     **{
@@ -72,6 +73,23 @@ def test_learns_a_mark_planted_in_the_ecg(name, reference_ecg):
         probabilities = learner.predict(fit.weights, real, np.arange(len(real.index)))
         assert np.ptp(probabilities) > 0
         assert np.all((probabilities >= 0) & (probabilities <= 1))
+
+
+def test_hiding_the_sleeper_changes_the_heart_rate_and_the_beat_but_keeps_the_rhythm():
+    spec = model_spec(PARAMS, "mobilenet")
+    spikes = np.zeros((50, 1, 6000), np.float32)
+    spikes[..., np.cumsum(np.tile([80, 120], 30)) - 1] = 1
+    batch = Batch(spikes, np.ones((50, 1)), np.ones((50, 1)))
+    varied = parse_design(spec).augment(batch, spec.inputs, np.random.default_rng(0)).windows[:, 0]
+    short, long, heights = [], [], []
+    for trace in varied[:, 50:-50]:
+        moving = np.flatnonzero(np.abs(trace - np.median(trace)) > 1e-3)
+        gaps = np.diff(moving[np.diff(moving, prepend=-99) > 25])
+        short, long = [*short, gaps.min()], [*long, np.quantile(gaps, 0.6)]
+        heights.append(trace.max())
+    assert np.ptp(short) > 20
+    assert np.ptp(heights) > 1
+    assert np.median(np.divide(long, short)) == pytest.approx(1.5, abs=0.15)
 
 
 @pytest.fixture

@@ -145,34 +145,34 @@ def same_weights(one, other):
 @pytest.fixture(scope="module")
 def pooled_pair(source):
     other = simulated_cohort(SPEC.inputs, nights=16, minutes=30, name="other")
-    return other, pooling([source[2], other], shares={"sim": 3, "other": 1}).run()
+    return other, *pooling([source[2], other], shares={"sim": 3, "other": 1}).run()
 
 
 def test_the_locked_people_steer_neither_a_pooled_model_nor_its_interval(source, pooled_pair):
-    cohort, (other, found) = source[2], pooled_pair
+    cohort, (other, model, _) = source[2], pooled_pair
     flipped = with_flipped_labels(cohort, cohort.roles.query("locked")["night"])
-    again = pooling([flipped, other], shares={"sim": 3, "other": 1}).run().model
-    assert same_weights(found.model, again)
-    assert found.model.training.ahi.nights_with_ahi > 19
-    assert found.model.training.ahi == again.training.ahi
+    again, _ = pooling([flipped, other], shares={"sim": 3, "other": 1}).run()
+    assert same_weights(model, again)
+    assert model.training.ahi.nights_with_ahi > 19
+    assert model.training.ahi == again.training.ahi
 
 
 def test_a_model_pooled_from_one_cohort_gets_a_scale_from_its_development_people(source):
     cohort = source[2]
-    scale = pooling([cohort], shares={"sim": 1}).run().model.training.ahi
+    scale = pooling([cohort], shares={"sim": 1}).run()[0].training.ahi
     assert (scale.per_apnea_minute, scale.lab.nights) == (1.333, (~cohort.roles["locked"]).sum())
 
 
 def test_a_database_left_out_is_tested_whole_and_teaches_nothing(source, pooled_pair):
-    other, found = pooled_pair
+    other, model, found = pooled_pair
     assert [(one.trained_on, one.tested_on, len(one.pooled())) for one in found.experiments] == [
         ("other", "sim", 8 * 120),
         ("sim", "other", 16 * 30),
     ]
     flipped = with_flipped_labels(other, other.roles["night"])
-    again = pooling([source[2], flipped], shares={"sim": 3, "other": 1}).run()
-    assert same_weights(found.without["other"], again.without["other"])
-    assert not same_weights(found.model, again.model)
+    model_again, again = pooling([source[2], flipped], shares={"sim": 3, "other": 1}).run()
+    assert same_weights(found.models["other"], again.models["other"])
+    assert not same_weights(model, model_again)
 
 
 @pytest.mark.parametrize(

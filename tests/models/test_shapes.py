@@ -77,7 +77,9 @@ def test_thompsons_table_11(samples, filters, width, batch):
 
 @pytest.mark.parametrize(("name", "features"), [("mobilenet", 1024), ("mobilenet-lstm", 64), ("mobilenet-gru", 64)])
 def test_mobilenet_halves_the_length_in_each_separable_block(name, features):
-    found = shapes(name, mobilenet.Entry, mobilenet.Pointwise, nnx.Dropout, width_multiplier=1.0)
+    found = shapes(
+        name, mobilenet.Entry, mobilenet.Pointwise, nnx.Dropout, width_multiplier=1.0, resolution_multiplier=1.0
+    )
     lengths = [3000, 1500, 750, 375, 188, 94, 47, 24, 12, 6]
     assert found == [*zip(lengths, [32, 64, 128, 128, 256, 256, 512, 512, 1024, 1024], strict=True), (1, features)]
     assert len(shapes(name, mobilenet.Depthwise)) == 13 - 4

@@ -150,7 +150,7 @@ def test_any_shell_runs_a_stage_with_the_users_profile(study, shell):
 def test_no_command_needs_a_particular_shell():
     commands = [stage["cmd"] for stage in read_yaml(ROOT / "dvc.yaml")["stages"].values()]
     commands += re.findall(r'shell:\n +"(.*)"', (ROOT / "Snakefile").read_text())
-    assert len(commands) == 2 * len(read_yaml(ROOT / "dvc.yaml")["stages"]) + 2  # two stages also have batches
+    assert len(commands) == 2 * len(read_yaml(ROOT / "dvc.yaml")["stages"]) + 4  # two have batches, and two seeds
     assert [command for command in commands if not re.fullmatch(r"[\w ./{}-]+", command)] == []
 
 

@@ -18,7 +18,7 @@ train:
   models:
     others: drop
     evolved-3:
-      recipe: {epochs: 8, batch: 32, learning_rate: 0.002}
+      recipe: {epochs: 8, batch: 32, learning_rate: 0.002, drop_every: 6}
       protocols: {source: [twofold]}
     lda: {}
 transfer:

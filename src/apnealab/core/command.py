@@ -6,7 +6,10 @@ from collections.abc import Callable
 
 import typer
 
+from apnealab.core import garbage
 from apnealab.errors import ApnealabError, is_full_disk
+
+garbage.collect_rarely()  # only programs import this module, and they do so before their slow imports
 
 
 def group(*commands: Callable[..., None], summary: str | None = None) -> typer.Typer:

@@ -19,24 +19,31 @@ LEAF = -1
 class ClassifierDesign(ClassicalDesign):
     """This design fits one of scikit-learn's classifiers to standardised features. A family adds the features."""
 
-    classifier: Literal["lda", "svm", "ann", "bagged-trees", "boosted-trees", "random-forest"]
+    classifier: Literal["lda", "logistic", "svm", "ann", "bagged-trees", "boosted-trees", "random-forest"]
     trees: Count = 100
+    epochs: Count = 60  # of the ANN, at most
     subsample: Count | None = None
 
     def most_rows(self) -> int | None:
         return self.subsample
 
+    def draws_at_random(self) -> bool:
+        return self.subsample is not None or self.classifier not in ("lda", "logistic", "svm")
+
     def estimator(self, seed: int, features: int) -> Any:
         """Return the classifier, not yet fitted, for this number of features."""
-        from sklearn import discriminant_analysis, ensemble, neural_network, svm, tree  # only training needs it
+        # Only training needs it.
+        from sklearn import discriminant_analysis, ensemble, linear_model, neural_network, svm, tree
 
         match self.classifier:
             case "lda":
                 return discriminant_analysis.LinearDiscriminantAnalysis(solver="lsqr", shrinkage=1e-3)
+            case "logistic":
+                return linear_model.LogisticRegression(max_iter=1000)
             case "svm":
                 return svm.SVC(kernel="rbf", gamma=1 / features)
             case "ann":
-                return neural_network.MLPClassifier((16,), alpha=0.01, max_iter=60, random_state=seed)
+                return neural_network.MLPClassifier((16,), alpha=0.01, max_iter=self.epochs, random_state=seed)
             case "bagged-trees":
                 pruned = tree.DecisionTreeClassifier(min_samples_leaf=20)
                 return ensemble.BaggingClassifier(pruned, self.trees, max_samples=0.5, random_state=seed)
@@ -60,7 +67,7 @@ class ClassifierDesign(ClassicalDesign):
     def export(self, fitted: Any) -> Weights:
         """Return the numbers of a fitted classifier that `predict` needs."""
         match self.classifier:
-            case "lda":
+            case "lda" | "logistic":
                 return {"coefficients": fitted.coef_[0], "intercept": fitted.intercept_}
             case "svm":
                 vectors = fitted.support_vectors_.astype(np.float32)

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from apnealab.models.nn.layers import Network
 
 BUILT_IN = [
-    "compact", "desaturation", "ecg_samples", "mobilenet", "mostafa", "oximetry_features", "sequence", "thompson",
-    "vaquerizo", "zleepnet",
+    "compact", "desaturation", "ecg_samples", "heartbeat_features", "mobilenet", "mostafa", "oximetry_features",
+    "sequence", "thompson", "vaquerizo", "zleepnet",
 ]  # fmt: skip
 FAMILIES = Catalogue(
     kind="family",
@@ -53,6 +53,10 @@ class BaseDesign(Settings):
     def clean_windows(self, night: np.ndarray, inputs: Inputs) -> np.ndarray | None:
         """Say which of one night's windows pass the family's noise filter, if it has one."""
         return None
+
+    def draws_at_random(self) -> bool:
+        """Say whether another seed can give another model. If none can, the study trains it only once."""
+        return True
 
 
 class NetworkDesign(BaseDesign):
@@ -146,6 +150,14 @@ def check_signals(names: Iterable[str], where: str) -> None:
 def require_signal(inputs: Inputs, signal: str) -> None:
     if inputs.signals != [signal]:
         raise ValueError(f"needs `signals: [{signal}]`")
+
+
+def draws_at_random(spec: Spec) -> bool:
+    """Say whether the seed matters to a model, by its family, its balancing or its partner."""
+    if spec.recipe or spec.balance or parse_design(spec).draws_at_random():
+        return True
+    partner = spec.partner()
+    return partner is not None and draws_at_random(partner)
 
 
 def judges_stretches(spec: Spec, where: str = "") -> bool:

@@ -122,6 +122,11 @@ class NetworkLearner(Learner):
         trained, others = nnx.state(network, self._trained, ...)
         return jax.tree.leaves((trained, others, self._begin(trained)))
 
+    def update(self, network: Network, state: State) -> None:
+        """Give a network the weights that its training has reached."""
+        trained, others, _moments = jax.tree.unflatten(self._layout, state)
+        nnx.update(network, trained, others)
+
     def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
         epochs, members = self.recipe.epochs, self.spec.members
         # Whole batches only, so that there is one shape to compile; the last is filled from the epoch's start.
@@ -135,8 +140,7 @@ class NetworkLearner(Learner):
                 run = _Run(self.begin(network), np.zeros((epochs, steps)), np.zeros((steps, self._batch), int))
                 self._train(run, windows, labels, rows, rng, bar)
                 losses[member] = run.losses
-                trained, others, _moments = jax.tree.unflatten(self._layout, run.state)
-                nnx.update(network, trained, others)
+                self.update(network, run.state)
                 if self._regather:
                     sample = run.order[: math.ceil(REGATHERED_WINDOWS / self._batch)]
                     prepared = (self.design.prepare(windows.gather(chosen), self.spec.inputs) for chosen in sample)

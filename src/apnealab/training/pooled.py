@@ -21,7 +21,7 @@ from apnealab.models.prediction import make_predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.preprocessing import Resample
 from apnealab.signals.window import Windows, end_to_end
-from apnealab.training.ahi_scale import fit_ahi_scale, reference_nights
+from apnealab.training.ahi_scale import PooledScales, fit_ahi_scale, reference_nights
 from apnealab.training.cohort import Cohort
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
@@ -34,13 +34,13 @@ HELD_OUT = 0  # in place of a fold
 
 
 @dataclass(frozen=True)
-class PooledFindings:
-    """These findings hold the model for new nights, and its tests with each database left out."""
+class LeftOut:
+    """These are the tests of a model for new nights, for which it is made again without each database in turn."""
 
-    model: Model
-    without: dict[str, Model]  # by the database that each left out
-    experiments: list[Experiment]  # of those
-    ahi_nights: pd.DataFrame
+    models: dict[str, Model]  # by the database that each left out
+    experiments: list[Experiment]
+    minutes: pd.DataFrame  # each judged by the model that never met its database
+    scales: PooledScales
 
 
 @dataclass(frozen=True)
@@ -63,36 +63,44 @@ class Pooling:
     seed: int
     held_out: dict[str, list[str]] = field(default_factory=dict)  # by database, with the nights that lack its signals
 
-    def run(self) -> PooledFindings:
+    def run(self) -> tuple[Model, LeftOut]:
         """Train the model on all databases and without each, and fit its AHI scale."""
         learner, windows = self._prepare()
         model, minutes = self._train(learner, windows)
-        without = {}
-        experiments = []
-        left_out = [minutes[:0]]
-        for database in self._at_hand:
-            planned = self._planned(database)
-            try:
-                without[database], judged = self._train(learner, windows, database)
-            except NotTrainableError as reason:
-                experiments.append(planned.not_run(reason))
-                continue
-            left_out.append(judged[judged["database"] == database])
-            experiments.append(self._experiment(planned, without[database], left_out[-1]))
-        unmet = pd.concat(left_out)
-        scale, by_others, ahi_nights = fit_ahi_scale(unmet, self._reference_nights())
-        scale = scale or self._scale_at_home(minutes)
-        for database, partial in without.items():
-            own_record = partial.training.model_copy(update={"ahi": by_others.get(database)})
-            without[database] = replace(partial, training=own_record)
+        left_out = self._leave_each_out(learner, windows)
+        scale = left_out.scales.scale or self._scale_at_home(minutes)
         record = model.training.model_copy(
             update={
-                "results": results_by_database(minutes, unmet),
+                "results": results_by_database(minutes, left_out.minutes),
                 "screening": None if scale else screening_of(minutes, self.patient_minutes_per_hour),
                 "ahi": scale,
             }
         )
-        return PooledFindings(replace(model, training=record), without, experiments, ahi_nights)
+        return replace(model, training=record), left_out
+
+    def test_without_each(self) -> LeftOut:
+        """Return only the tests in which a database is left out."""
+        return self._leave_each_out(*self._prepare())
+
+    def _leave_each_out(self, learner: Learner, windows: Windows) -> LeftOut:
+        models = {}
+        experiments = []
+        unmet = [windows.index[:0].assign(probability=0.0)]
+        for database in self._at_hand:
+            planned = self._planned(database)
+            try:
+                models[database], judged = self._train(learner, windows, database)
+            except NotTrainableError as reason:
+                experiments.append(planned.not_run(reason))
+                continue
+            unmet.append(judged[judged["database"] == database])
+            experiments.append(self._experiment(planned, models[database], unmet[-1]))
+        minutes = pd.concat(unmet)
+        scales = fit_ahi_scale(minutes, self._reference_nights())
+        for database, model in models.items():
+            record = model.training.model_copy(update={"ahi": scales.by_others.get(database)})
+            models[database] = replace(model, training=record)
+        return LeftOut(models, experiments, minutes, scales)
 
     def _reference_nights(self) -> pd.DataFrame:
         """Return what is known of each night's severity, also of those that lack the model's signals."""

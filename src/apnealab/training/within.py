@@ -27,6 +27,10 @@ class Findings:
     experiments: list[Experiment] = field(default_factory=list)
     models: dict[str, Model] = field(default_factory=dict)  # by the name of their files
 
+    def of_seed(self, seed: int) -> "Findings":
+        """Return the findings with their experiments numbered as this one of the model's seeds."""
+        return Findings([replace(experiment, seed=seed) for experiment in self.experiments], self.models)
+
 
 @dataclass(frozen=True)
 class Training:

@@ -29,6 +29,9 @@ class Design(ClassicalDesign):
         start = (inputs.length - 60 * inputs.rate) // 2 + round(self.delay_s * inputs.rate)
         return (peak_before - spo2)[:, start : start + 60 * inputs.rate].max(axis=1, keepdims=True)
 
+    def draws_at_random(self) -> bool:
+        return False
+
     def fit(self, features: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> Weights:
         return {}
 

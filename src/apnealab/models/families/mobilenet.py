@@ -14,13 +14,13 @@ from flax import nnx
 from jax import Array
 from pydantic import Field
 from scipy import fft
-from scipy.signal import resample
+from scipy.signal import fftconvolve, resample
 
 from apnealab.core.settings import Count, Probability
-from apnealab.models.family import NetworkDesign, require_signal
+from apnealab.models.family import Batch, NetworkDesign, require_signal
 from apnealab.models.nn import kernels
 from apnealab.models.nn.layers import BatchNormRelu, Conv, Network, draw_kernel, dropout
-from apnealab.models.scaling import standardise
+from apnealab.models.scaling import centre, standardise
 from apnealab.models.spec import Inputs
 
 # MobileNet V1's widths, less four of its five repeated blocks of 512.
@@ -28,6 +28,8 @@ WIDTHS = [32, 64, 128, 128, 256, 256, 512, 512, 1024, 1024]
 TAPS = 3
 STRIDE = 2
 DROPOUT = 0.5
+BEAT_FILTER_S = 0.2
+LARGEST_STRETCH = 0.25  # of the pace's logarithm, which covers the usual heart rates of sleep
 LONGEST_LAG_S = 0.25  # within one beat, so that the filter judges the beat's shape and not the rhythm
 
 Multiplier = Annotated[float, Field(gt=0, le=1)]
@@ -98,6 +100,19 @@ def _halved(length: int) -> int:
     return -(-length // STRIDE)
 
 
+def _as_another_sleeper(windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Keep each window's rhythm, and hide whose it is.
+
+    It is played at another pace from a random start, wrapping round, and a random filter changes the beats' shape.
+    """
+    count, _, length = windows.shape
+    paces = np.exp(rng.uniform(-LARGEST_STRETCH, LARGEST_STRETCH, (count, 1, 1)))
+    positions = rng.uniform(0, length, (count, 1, 1)) + paces * np.arange(length)
+    replayed = np.take_along_axis(centre(windows), positions.astype(np.intp) % length, axis=-1)
+    filters = rng.standard_normal((count, 1, max(round(BEAT_FILTER_S * rate), 1)), np.float32)
+    return np.asarray(fftconvolve(replayed, filters, "same", axes=-1), np.float32)
+
+
 class Design(NetworkDesign):
     """This design scales MobileNet's widths and input, and sets the noise filter and the recurrent layer."""
 
@@ -106,6 +121,7 @@ class Design(NetworkDesign):
     noise_threshold: Probability
     recurrent: Literal["lstm", "gru"] | None = None
     recurrent_units: Count = 64
+    hide_sleeper: bool = False  # in training
 
     def check(self, inputs: Inputs) -> None:
         require_signal(inputs, "ecg")
@@ -114,6 +130,11 @@ class Design(NetworkDesign):
         if self.resolution_multiplier < 1:
             windows = resample(windows, self._length(inputs), axis=-1)
         return standardise(windows)
+
+    def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
+        if not self.hide_sleeper:
+            return batch
+        return batch._replace(windows=_as_another_sleeper(batch.windows, inputs.rate, rng))
 
     def clean_windows(self, night: np.ndarray, inputs: Inputs) -> np.ndarray:
         """Return which windows' autocorrelation has the shape that is usual for the night, by cosine similarity."""

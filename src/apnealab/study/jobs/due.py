@@ -19,7 +19,7 @@ BEARABLE = {"machine", "spare rates"}  # changes after which outputs still serve
 IDLE_NOTE = "nothing.txt"
 
 
-def describe_job(params: Params, stage: str, *names: str) -> Job:
+def describe_job(params: Params, stage: str, *names: str | int) -> Job:
     """Return one of a stage's jobs. Its module is imported only now, since some take seconds."""
     module = importlib.import_module(f"apnealab.study.jobs.{MODULES.get(stage, f'{stage}_job')}")
     job: Job = getattr(module, f"{stage}_job")(params, *names)

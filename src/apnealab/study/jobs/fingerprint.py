@@ -22,7 +22,7 @@ from pydantic import BaseModel
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import sha256
-from apnealab.study.jobs.imports import OUR_PACKAGE, Code, parse_source, reachable_code
+from apnealab.study.jobs.imports import OUR_PACKAGE, Code, parse_source, reachable_code, statements_in
 
 KEY_LENGTH = 24  # of a fingerprint in a file's name
 
@@ -112,7 +112,7 @@ def _contents(files: Mapping[str, Path]) -> dict[str, str]:
 def _meaning(path: Path, source: bytes) -> str:
     """Return a Python file's syntax tree as text, without its docstrings."""
     tree = parse_source(path, source)
-    for node in ast.walk(tree):
+    for node in statements_in(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
             del node.body[0]
     return ast.dump(tree)

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import PackageNotFoundError, packages_distributions, requires
+from importlib.metadata import Distribution, PackageNotFoundError, distributions, requires
 from importlib.util import find_spec, resolve_name
+from itertools import chain
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -111,6 +112,14 @@ def parse_source(path: Path, source: bytes) -> ast.Module:
         return ast.parse(source)
 
 
+def statements_in(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield a node and all statements inside it. This skips expressions, which are most of what `ast.walk` visits."""
+    yield node
+    for block in ("body", "handlers", "cases", "orelse", "finalbody"):
+        for inner in getattr(node, block, []):
+            yield from statements_in(inner)
+
+
 @cache
 def _imported_names(path: Path, source: bytes, package: str, with_lazy: bool = True) -> list[str]:
     """Return each module that a file may import. Of `from a import b`, both `a` and `a.b` may be one."""
@@ -119,7 +128,7 @@ def _imported_names(path: Path, source: bytes, package: str, with_lazy: bool = T
         is_lazy = isinstance(statement, ast.If) and "TYPE_CHECKING" in ast.unparse(statement.test)
         if is_lazy and not with_lazy:
             continue
-        for node in ast.walk(statement):
+        for node in statements_in(statement):
             if isinstance(node, ast.Import):
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
@@ -140,13 +149,10 @@ def _files_along(name: str) -> Iterator[tuple[str, Path]]:
     folders = list(map(Path, spec.submodule_search_locations or []))
     for part in parts:
         module = f"{module}.{part}"
-        for folder in folders:
-            candidates = [
-                folder / part / "__init__.py",
-                folder / f"{part}.py",
-                *folder.glob(f"{glob.escape(part)}.*so"),
-            ]
-            if found := next(filter(Path.is_file, candidates), None):
+        for folder in filter(Path.is_dir, folders):
+            plain = [folder / part / "__init__.py", folder / f"{part}.py"]
+            compiled = folder.glob(f"{glob.escape(part)}.*so")
+            if found := next(filter(Path.is_file, chain(plain, compiled)), None):
                 yield module, found
         folders = [folder / part for folder in folders]
 
@@ -160,10 +166,22 @@ def _libraries_of(package: str) -> frozenset[str]:
     places = [spec.origin or "", *(spec.submodule_search_locations or [])]
     if not any({"site-packages", "dist-packages"} & set(Path(place).parts) for place in places):
         return frozenset()
-    return frozenset(_distributions().get(package, []))
+    starts = (f"\n{package}/", f"\n{package}.")
+    return frozenset(library.name for library, paths in _installed_paths() if any(one in paths for one in starts))
 
 
-_distributions = cache(packages_distributions)
+@cache
+def _installed_paths() -> list[tuple[Distribution, str]]:
+    """Return each installed distribution with a text in which each of its paths begins a line.
+
+    Searching these texts spares each job the half second in which `packages_distributions` parses them.
+    """
+    listed = []
+    for library in distributions():
+        packages = (library.read_text("top_level.txt") or "").split()  # a system's package may have no RECORD
+        lines = ["", *(f"{package}/" for package in packages), library.read_text("RECORD") or ""]
+        listed.append((library, "\n".join(lines)))
+    return listed
 
 
 @cache

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from apnealab.core.extensions import Catalogue
 from apnealab.core.files import read_json, sha256, write_json
+from apnealab.core.processor import processor_type
 from apnealab.errors import ApnealabError
 from apnealab.study.jobs.fingerprint import (
     fingerprint,
@@ -96,7 +97,14 @@ def with_receipt(job: Job) -> Iterator[str]:
     key = job.key()
     yield fingerprint(key)
     receipt = {"key": key, "outputs": hashes_of(*job.outputs), "installed": outside_fingerprints(job.modules)}
-    write_json(job.receipt, {"format": FORMAT} | receipt)
+    trained_on = {"processor": processor_type()} if job.computes_with_jax else {}
+    write_json(job.receipt, {"format": FORMAT} | receipt | trained_on)
+
+
+def processors_used() -> str:
+    """Return the types of processor on which the study's jobs trained, which need not be this machine's."""
+    receipts = (read_json(receipt, FORMAT) for receipt in paths.KEYS.rglob("[!.]*.json"))
+    return "; ".join(sorted({receipt["processor"] for receipt in receipts if "processor" in receipt}))
 
 
 def hashes_of(*places: Path) -> dict[str, str]:

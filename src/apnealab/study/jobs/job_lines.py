@@ -73,6 +73,9 @@ class JobLines(logging.Handler):
 def _title(rule: str, wildcards: Mapping[str, str]) -> str:
     """Return a job's name, such as `train lda on hugcdn`."""
     stage = rule.partition("_")[0]
+    if "seed" in wildcards:
+        others = {name: value for name, value in wildcards.items() if name != "seed"}
+        return f"{_title(rule, others)}, seed {wildcards['seed']}"
     if wildcards.keys() == {"model", "database"}:
         link = {"transfer": "from", "adapt": "to"}.get(stage, "on")
         return f"{stage} {wildcards['model']} {link} {wildcards['database']}"

@@ -25,7 +25,11 @@ def plan_of(params: Params) -> dict[Path, dict[str, object]]:
         paths.PLANNED_WINDOWS: {name: window.model_dump() for name, window in params.windows_in_use.items()},
         paths.PLANNED_SEARCHES: {name: _search_settings(params, name) for name in params.searches_in_use},
         paths.PLANNED_GROUPS: {"columns": params.report.group_by},
-        paths.PLANNED_POOLING: {"seed": params.train.seed, "models": _entries_of_pooled_models(params)},
+        paths.PLANNED_POOLING: {
+            "seed": params.train.seed,
+            "seeds": {name: len(params.pooled_seeds(name)) for name in params.transfer.pooled},
+            "models": _entries_of_pooled_models(params),
+        },
     }
 
 

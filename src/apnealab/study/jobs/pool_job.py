@@ -1,5 +1,7 @@
 """The pool stage's job."""
 
+from dataclasses import replace
+
 from apnealab.core.files import write_table, write_text
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import NotTrainableError
@@ -16,14 +18,14 @@ from apnealab.study.workspace.specs import pooled_spec
 from apnealab.training.pooled import Pooling, is_held_out
 
 
-def pool_job(params: Params, name: str) -> Job:
-    """Return what decides a model for new nights."""
+def pool_job(params: Params, name: str, seed: int = 0) -> Job:
+    """Return what decides a model for new nights, or its tests from a further seed."""
     plan, spec = params.transfer.pooled[name], pooled_spec(params, name)
     window = params.train.models[name].window
     return Job(
         "pool",
-        name,
-        outputs=[paths.pooled_model(name), paths.pooled_predictions(name)],
+        paths.with_seed(name, seed),
+        outputs=[paths.pooled_model(name, seed), paths.pooled_predictions(name, seed)],
         settings=[
             [spec, preprocessing_of(params, spec), plan],
             [params.databases[database] for database in plan.databases],
@@ -39,8 +41,8 @@ def pool_job(params: Params, name: str) -> Job:
     )
 
 
-def pool_model(params: Params, name: str) -> None:
-    """Train and test a model for new nights.
+def pool_model(params: Params, name: str, seed: int = 0) -> None:
+    """Train and test a model for new nights. A further seed repeats only the tests with a database left out.
 
     Where the nights at hand allow no model, a note takes its place.
     """
@@ -58,21 +60,24 @@ def pool_model(params: Params, name: str) -> None:
         source=params.source_database,
         folds=params.split.folds,
         patient_minutes_per_hour=params.report.patient_minutes_per_hour,
-        seed=params.train.seed,
+        seed=params.train.seed + seed,
         held_out={database: _held_out(params, database) for database in plan.databases},
     )
-    with training_folders(pool_job(params, name)) as (models, predictions):
+    with training_folders(pool_job(params, name, seed)) as (models, predictions):
         try:
-            findings = pooling.run()
+            if seed:
+                left_out = pooling.test_without_each()
+            else:
+                model, left_out = pooling.run()
+                model.save(models / name)
         except NotTrainableError as reason:
             for folder in (models, predictions):
                 write_text(folder / "not-run.txt", f"{reason}\n")
             return
-        findings.model.save(models / name)
-        for database, model in findings.without.items():
+        for database, model in left_out.models.items():
             model.save(models / paths.WITHOUT / database)
-        save_experiments(predictions, findings.experiments)
-        write_table(predictions / paths.AHI_TABLE, findings.ahi_nights)
+        save_experiments(predictions, [replace(experiment, seed=seed) for experiment in left_out.experiments])
+        write_table(predictions / paths.AHI_TABLE, left_out.scales.nights)
 
 
 def _held_out(params: Params, database: str) -> list[str]:

@@ -1,5 +1,7 @@
 """The train stage's job."""
 
+from dataclasses import replace
+
 from apnealab.models.spec import DesignValues
 from apnealab.search.outcome import load_outcome
 from apnealab.study.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
@@ -7,18 +9,18 @@ from apnealab.study.jobs.findings import write_findings
 from apnealab.study.jobs.job_keys import Job, reference_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
-from apnealab.study.workspace.specs import model_spec
+from apnealab.study.workspace.specs import model_spec, protocols_by_seed
 from apnealab.training.within import Training
 
 
-def train_job(params: Params, name: str, database: str) -> Job:
-    """Return what decides a model's training on a database."""
+def train_job(params: Params, name: str, database: str, seed: int = 0) -> Job:
+    """Return what decides a model's training on a database, from one of its seeds."""
     entry, spec = params.train.models[name], model_spec(params, name)
-    protocols = params.protocols(name)[database]
+    protocols = protocols_by_seed(params, name, database)[seed]
     return Job(
         "train",
-        f"{name}/{database}",
-        outputs=[paths.models("train", name, database), paths.predictions("train", name, database)],
+        paths.with_seed(f"{name}/{database}", seed),
+        outputs=[place("train", name, database, seed) for place in (paths.models, paths.predictions)],
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
         data=lambda: [
             _picked(params, name),
@@ -30,20 +32,23 @@ def train_job(params: Params, name: str, database: str) -> Job:
     )
 
 
-def train_model(params: Params, name: str, database: str) -> None:
-    """Train and test a model on a database under each of its protocols."""
+def train_model(params: Params, name: str, database: str, seed: int = 0) -> None:
+    """Train and test a model on a database under each protocol of one of its seeds."""
+    cohort = cohort_for(params, name, database)
+    if seed:  # a further seed only measures the spread, so it is spared the cost of an AHI scale
+        cohort = replace(cohort, references=None)
     entry, spec = params.train.models[name], model_spec(params, name, _picked(params, name))
     training = Training(
         name=name,
         spec=spec,
         preprocessing=preprocessing_of(params, spec),
-        cohort=cohort_for(params, name, database),
-        protocols=params.protocols(name)[database],
-        seed=params.train.seed,
+        cohort=cohort,
+        protocols=protocols_by_seed(params, name, database)[seed],
+        seed=params.train.seed + seed,
         random_folds=entry.random_folds,
         grid=entry.grid,
     )
-    write_findings(train_job(params, name, database), training.run)
+    write_findings(train_job(params, name, database, seed), lambda: training.run().of_seed(seed))
 
 
 def _picked(params: Params, name: str) -> DesignValues | None:

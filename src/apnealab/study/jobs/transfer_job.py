@@ -8,21 +8,23 @@ from apnealab.study.jobs.findings import write_findings
 from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
-from apnealab.study.workspace.specs import model_spec
+from apnealab.study.workspace.specs import model_spec, protocols_by_seed
 from apnealab.training.transfer import Target, Transfer
+from apnealab.training.within import Findings
 
 
 def transfer_job(params: Params, name: str, database: str) -> Job:
     """Return what decides how a model trained on a database does on the others."""
     spec, window = model_spec(params, name), params.train.models[name].window
-    targets = _targets(params, name, database)
+    targets, seeds = _targets(params, name, database), _seeds(params, name, database)
+    trained = [place("train", name, database, seed) for seed in seeds for place in (paths.models, paths.predictions)]
     return Job(
         "transfer",
         f"{name}/{database}",
         outputs=[paths.models("transfer", name, database), paths.predictions("transfer", name, database)],
         settings=[spec, targets, params.retraining(name, database), params.train.seed],
         data=lambda: [
-            hashes_of(paths.models("train", name, database), paths.predictions("train", name, database)),
+            hashes_of(*trained),
             [cohort_hashes(params, target, window, spec.inputs) for target in targets],
             reference_hashes(targets),
         ],
@@ -32,14 +34,28 @@ def transfer_job(params: Params, name: str, database: str) -> Job:
 
 
 def transfer_model(params: Params, name: str, database: str) -> None:
-    """Take the models of a database's first protocol to each other database."""
-    source = load_experiments(paths.predictions("train", name, database))[0]
-    folder = paths.models("train", name, database)
-    models = {fold.name: read_model(folder / f"{source.protocol}-{fold.name}") for fold in source.folds}
+    """Take the models of a database's first protocol to each other database. Only the first seed's are retrained."""
     protocols = _targets(params, name, database)
     targets = [Target(cohort_for(params, name, target), protocol) for target, protocol in protocols.items()]
-    transfer = Transfer(source, models, targets, params.retraining(name, database), params.train.seed)
-    write_findings(transfer_job(params, name, database), transfer.run)
+
+    def moved(seed: int) -> Findings:
+        source = load_experiments(paths.predictions("train", name, database, seed))[0]
+        folder = paths.models("train", name, database, seed)
+        models = {fold.name: read_model(folder / f"{source.protocol}-{fold.name}") for fold in source.folds}
+        retraining = None if seed else params.retraining(name, database)
+        return Transfer(source, models, targets, retraining, params.train.seed).run()
+
+    def from_all_seeds() -> Findings:
+        each = [moved(seed) for seed in _seeds(params, name, database)]
+        return Findings([experiment for found in each for experiment in found.experiments], each[0].models)
+
+    write_findings(transfer_job(params, name, database), from_all_seeds)
+
+
+def _seeds(params: Params, name: str, database: str) -> list[int]:
+    """Return the seeds from which a model is trained under its first protocol on a database."""
+    by_seed = protocols_by_seed(params, name, database)
+    return [seed for seed, protocols in enumerate(by_seed) if by_seed[0][0] in protocols]
 
 
 def _targets(params: Params, name: str, database: str) -> dict[str, Protocol | None]:

@@ -8,7 +8,8 @@ PUBLISHED_MODELS = [
     "thompson-500", "thompson-1000", "thompson-1500", "thompson-2000", "thompson-2500", "thompson-forest",
     "thompson-svm", "mobilenet", "mobilenet-lstm", "mobilenet-gru", "apnealab-spo2", "apnealab-rr", "apnealab-fusion",
     "compact-spo2-small", "compact-spo2-middle", "compact-spo2-best", "compact-rr-small", "compact-rr-middle",
-    "compact-rr-best", "lda", "svm", "bagged-trees", "ann", "boosted-trees", "desaturation-3",
+    "compact-rr-best", "lda", "svm", "bagged-trees", "ann", "boosted-trees", "desaturation-3", "desaturation-tuned",
+    "rr-logistic",
 ]  # fmt: skip
 
 

@@ -19,6 +19,8 @@ from apnealab.training.transfer_plans import Pooled, Retraining
 SOURCE = "source"  # in place of a database's name: the study's main one
 
 TrainingProtocol = Annotated[Protocol, BeforeValidator(Protocol.for_training)]
+# How often a model is trained under each protocol. The two others take the models of these.
+Seeds = dict[TrainingProtocol | Literal["leave-one-database-out"], Count]
 
 
 class DatabaseEntry(Settings):
@@ -72,6 +74,7 @@ class ModelEntry(Settings):
     protocols: dict[Name, Annotated[list[TrainingProtocol], Field(min_length=1)]]
     random_folds: Annotated[int, Field(ge=2)] = 2
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    seeds: Seeds = {}  # each replaces that of `train.seeds`
 
     @property
     def searched_by(self) -> str | None:
@@ -81,6 +84,7 @@ class ModelEntry(Settings):
 
 class Train(Settings):
     seed: int
+    seeds: Seeds = {}  # a protocol that is not named has one
     sweep: bool = False  # whether to test only the development people
     models: Annotated[dict[Name, ModelEntry], Field(min_length=1)]
 
@@ -122,9 +126,21 @@ class Report(Bootstrap):
 Tolerance = dict[Literal["accuracy", "kappa", "auc"], NotNegative]
 
 
+class OverSeeds(Settings):
+    """These settings say how far a rate may fall where the baseline has measured its spread over seeds."""
+
+    standard_errors: Positive = 4
+    at_least: Tolerance = {"accuracy": 0.005, "kappa": 0.015, "auc": 0.005}
+
+    def allowed_fall(self, rate: Any, standard_error: float) -> float:
+        """Return how far a rate may fall, if seeds alone give its change this standard error."""
+        return max(self.standard_errors * standard_error, self.at_least.get(rate, 0))
+
+
 class Check(Settings):
     tolerance: Tolerance
     by_model: dict[Name, Tolerance] = {}
+    over_seeds: OverSeeds = OverSeeds()
 
     def allowed_fall(self, model: str, rate: Any) -> float:
         """Return how far a model's rate may fall below its baseline. Without a tolerance, it may not fall at all."""
@@ -181,6 +197,11 @@ class Params(Settings):
             known += [protocol for protocol in dict.fromkeys(protocols) if protocol not in known]
         return {database: [Protocol.DEVELOPMENT] for database in merged} if self.train.sweep else merged
 
+    def seeds_asked(self, model: str, protocol: Protocol) -> int:
+        """Return how often a model is to be trained under a protocol, if it draws at random."""
+        asked = {str(name): count for name, count in (self.train.seeds | self.train.models[model].seeds).items()}
+        return asked.get(protocol, 1)
+
     def chosen_on(self, model: str) -> list[str]:
         """Return the databases whose development people chose a model's design or recipe."""
         entry = self.train.models[model]
@@ -213,6 +234,11 @@ class Params(Settings):
         """Return each model for new nights with each database that it is made without, and then adapted to."""
         plans = self.transfer.pooled.items() if self.transfer.adapt else []
         return [(model, database) for model, plan in plans if len(plan.databases) > 1 for database in plan.databases]
+
+    def pooled_seeds(self, model: str) -> range:
+        """Return the seeds from which a model for new nights is made without each database."""
+        has_several = len(self.transfer.pooled[model].databases) > 1
+        return range(self.seeds_asked(model, Protocol.DATABASE_LEFT_OUT) if has_several else 1)
 
     @property
     def searches_in_use(self) -> list[str]:

@@ -31,6 +31,7 @@ INT8_WEIGHTS = "int8.safetensors"  # in a model's folder there
 INT8_MINUTES = "minutes.parquet"  # beside them
 REPORTS = Path("reports")
 CLINICAL = REPORTS / "clinical.csv"
+ESTIMATES = REPORTS / "estimates.csv"
 BASELINE = REPORTS / "baseline.json"
 SNAKEMAKE_STAMP = ".snakemake_timestamp"  # in each folder that a job wrote
 STORE = Path(".store")  # downloads and unfinished work, which stay on this machine
@@ -73,21 +74,26 @@ def search(name: str) -> Path:
     return SEARCHES / name
 
 
-def models(stage: str, model: str, database: str) -> Path:
+def with_seed(name: str, seed: int | str) -> str:
+    """Return the name of a folder or a job for one of a model's seeds. That of the first is the plain name."""
+    return f"{name}.seed-{seed}" if seed else name
+
+
+def models(stage: str, model: str, database: str, seed: int | str = 0) -> Path:
     """Return a model's folder. `stage` is train or transfer, and `database` is where it was first trained."""
-    return DATA / "models" / stage / model / database
+    return DATA / "models" / stage / model / with_seed(database, seed)
 
 
-def predictions(stage: str, model: str, database: str) -> Path:
-    return DATA / "predictions" / stage / model / database
+def predictions(stage: str, model: str, database: str, seed: int | str = 0) -> Path:
+    return DATA / "predictions" / stage / model / with_seed(database, seed)
 
 
-def pooled_model(model: str) -> Path:
-    return POOLED_MODELS / model
+def pooled_model(model: str, seed: int | str = 0) -> Path:
+    return POOLED_MODELS / with_seed(model, seed)
 
 
-def pooled_predictions(model: str) -> Path:
-    return POOLED_PREDICTIONS / model
+def pooled_predictions(model: str, seed: int | str = 0) -> Path:
+    return POOLED_PREDICTIONS / with_seed(model, seed)
 
 
 def adapted(model: str, database: str) -> Path:

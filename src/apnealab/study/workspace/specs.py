@@ -5,7 +5,8 @@ import itertools
 from apnealab.core.faults import Faults
 from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
-from apnealab.models.family import parse_design
+from apnealab.evaluation.protocols import Protocol
+from apnealab.models.family import draws_at_random, parse_design
 from apnealab.models.input_views import view_names
 from apnealab.models.spec import DesignValues, Inputs, Spec
 from apnealab.signals.kind import find_kind
@@ -46,6 +47,15 @@ def pooled_spec(params: Params, name: str) -> Spec:
     inputs = spec.inputs.model_copy(update={"rate": plan.rate or spec.inputs.rate})
     spec = spec.model_copy(update={"inputs": inputs, "recipe": plan.recipe or spec.recipe})
     return spec.with_design(plan.design).without_blend()
+
+
+def protocols_by_seed(params: Params, name: str, database: str) -> list[list[Protocol]]:
+    """Return for each of a model's seeds the protocols under which it is trained on a database. The first has all."""
+    protocols = params.protocols(name)[database]
+    most = max(params.seeds_asked(name, protocol) for protocol in protocols)
+    if most > 1 and not draws_at_random(model_spec(params, name)):
+        return [protocols]
+    return [[protocol for protocol in protocols if seed < params.seeds_asked(name, protocol)] for seed in range(most)]
 
 
 def check_models(params: Params, earlier: Faults | None = None) -> None:

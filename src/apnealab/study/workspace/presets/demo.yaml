@@ -16,9 +16,10 @@ search:
   recipe: {epochs: 6, batch: 64, drop_every: 5}
   compact:
     others: drop
-    spo2: {population: 4, generations: 2, recipe: {epochs: 40, batch: 8}}
+    spo2: {population: 4, generations: 2, children_per_trial: 1, recipe: {epochs: 40, batch: 8}}
 
 train:
+  seeds: {others: drop}
   models:
     others: drop
     mostafa-1:
@@ -29,27 +30,33 @@ train:
       design: {blocks: 2, dense: 100}
       grid: {others: drop}
       recipe: {epochs: 10, batch: 64}
-      protocols: {source: [twofold, locked]}
+      protocols: {source: [locked]}
     zleepnet:
       recipe: {epochs: 2}
       protocols: {source: [twofold, random-epochs]}
+      seeds: {others: drop}
     thompson-500:
       design: {filters: 16, width: 50}
       recipe: {epochs: 8, learning_rate: 0.003}
       protocols: {others: drop, sim-ecg: [official]}
+      seeds: {others: drop}
     thompson-forest:
       design: {trees: 20, subsample: 1000}
       protocols: {others: drop, sim-ecg: [official]}
     mobilenet:
-      design: {width_multiplier: 0.25, resolution_multiplier: 0.01} # 1 Hz shows breathing, and little to memorise
+      # 1 Hz shows breathing, and little to memorise.
+      design: {width_multiplier: 0.25, resolution_multiplier: 0.01, hide_sleeper: false}
       recipe: {epochs: 60, learning_rate: 0.02}
       protocols: {others: drop, sim-ecg: [official]}
     lda: {}
+    rr-logistic:
+      protocols: {others: drop, source: [locked]}
     desaturation-3: {}
     apnealab-spo2:
       members: 1
       design: {filters: 16}
       recipe: {epochs: 20, batch: 8}
+      seeds: {leave-one-database-out: 2}
     compact-spo2-best:
       design: {offset: 0}
       recipe: {epochs: 60, batch: 8}
@@ -57,7 +64,7 @@ train:
       members: 1
       design: {filters: 16}
       recipe: {epochs: 20, batch: 8}
-      protocols: {others: drop, source: [twofold, locked]}
+      protocols: {others: drop, source: [locked]}
 
 transfer:
   retrain:

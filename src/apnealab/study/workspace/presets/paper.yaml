@@ -24,9 +24,15 @@ train:
     thompson-2500: {recipe: {epochs: 50, batch: 4096, learning_rate: 0.001, schedule: constant}, random_folds: 3}
     thompson-forest: {design: {trees: 500, subsample: null}, random_folds: 3}
     thompson-svm: {random_folds: 3}
-    mobilenet: {design: {width_multiplier: 1.0}, recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}}
-    mobilenet-lstm: {design: {width_multiplier: 1.0}, recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}}
-    mobilenet-gru: {design: {width_multiplier: 1.0}, recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}}
+    mobilenet:
+      design: {width_multiplier: 1.0, resolution_multiplier: 1.0, hide_sleeper: false}
+      recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}
+    mobilenet-lstm:
+      design: {width_multiplier: 1.0, resolution_multiplier: 1.0, hide_sleeper: false}
+      recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}
+    mobilenet-gru:
+      design: {width_multiplier: 1.0, resolution_multiplier: 1.0, hide_sleeper: false}
+      recipe: {epochs: 100, learning_rate: 0.001, schedule: constant}
 
 transfer:
   retrain:
