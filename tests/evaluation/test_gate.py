@@ -2,7 +2,7 @@ import pytest
 
 from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError
-from apnealab.study.lineage.gate import compare, markdown, read_baseline, read_metrics
+from apnealab.study.lineage.gate import compare, markdown, processor_note, read_baseline, read_metrics
 from apnealab.study.workspace.params import Check
 
 from support import ROOT
@@ -36,9 +36,48 @@ def test_a_models_own_tolerance_holds_for_it_alone():
     assert [one.experiment for one in compare(before, now, settings) if one.failed] == ["steady"]
 
 
+def measured(kappa, spread, processor="AMD"):
+    return {("m", "kappa"): kappa, ("m", "kappa_sd"): spread, ("m", "seeds"): 2, ("processor",): processor}
+
+
+@pytest.mark.parametrize(
+    ("spread", "now", "fails"),
+    [
+        (0.005, measured(0.681, 0.005), False),
+        (0.005, measured(0.679, 0.005), True),
+        (0.005, measured(0.679, 0.2), True),
+        (0.005, measured(0.679, 0.005, "Intel"), False),
+        (0.005, measured(0.669, 0.005, "Intel"), True),
+        (0.02, measured(0.63, 0.02), False),
+        (0, measured(0.69, 0), False),
+    ],
+)
+def test_a_measured_spread_sets_how_far_a_rate_may_fall(spread, now, fails):
+    (found,) = compare(measured(0.7, spread), now, Check(tolerance={"kappa": 0.03}))
+    assert found.failed == fails
+
+
+def test_the_table_leads_with_what_moved_and_names_another_processor():
+    before = {(model, "kappa"): 0.7 for model in ("same", "near", "better", "worse")} | {("processor",): "AMD"}
+    now = before | {("near", "kappa"): 0.69, ("better", "kappa"): 0.8, ("worse", "kappa"): 0.6, ("processor",): "Intel"}
+    text = markdown(compare(before, now, Check(tolerance={"kappa": 0.03})), processor_note(before, now))
+    places = [text.index(word) for word in ("| worse", "| better", "<details>", "| near", "</details>", "on AMD")]
+    assert places == sorted(places)
+    assert text.endswith("1 of 4 are the same. Failed: 1 of 4 metrics.")
+    assert not processor_note(before, before)
+
+
 @pytest.mark.parametrize(
     "text",
-    ['{"format": 1}', '{"format": 1, "m": {"kappa": NaN}}', '{"format": 1, "kappa": 0.7}', '{"format": 2}', "[]", ""],
+    [
+        '{"format": 1}',
+        '{"format": 1, "m": {"kappa": NaN}}',
+        '{"format": 1, "kappa": 0.7}',
+        '{"format": 3, "m": {"kappa": 1}}',
+        '{"format": 2, "processor": "AMD"}',
+        "[]",
+        "",
+    ],
 )
 def test_a_baseline_that_could_not_fail_is_refused(tmp_path, text):
     (tmp_path / "baseline.json").write_text(text)

@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 
 from apnealab import load_model
 from apnealab.core.files import sha256
+from apnealab.core.processor import processor_type
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.splits import Fold
 from apnealab.search.outcome import Pick
@@ -30,7 +31,7 @@ SPLITS = "data/windows/mine/splits.csv"
 
 def test_an_untouched_study_passes_whole(finished):
     found = json.loads(run("apnealab", "audit", "--json", cwd=finished).stdout)
-    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (7, [], [])
+    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (8, [], [])
     assert any("minutes are unscorable" in note for note in found["notes"])
 
 
@@ -86,6 +87,7 @@ def table_cell():
         (lambda: change_table(SPLITS, lambda roles: roles.pop("grouped")), "to show that no person is on both sides"),
         (dropped_database, "stage download is stale: the param databases"),
         (prediction, "row lda mine mine twofold all: accuracy is"),
+        (lambda: change_table("reports/estimates.csv", lambda table: table.update({"value": [99.0]})), "value is 99.0"),
         (table_cell, "row evolved-3 mine mine twofold all: auc is 0.999"),
         (lambda: edit(Path("reports/tables/finding.md"), "?", "!"), "reports/tables: is not what stage report made"),
         (
@@ -110,6 +112,14 @@ def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch)
     assert list(_official_test_faults(Path("rr"), pick)) == []
     change_table(SPLITS, lambda roles: roles.update({"official": {1: "test"}}))
     assert list(_official_test_faults(Path("rr"), pick)) == ["rr: the search saw the official test records night1"]
+
+
+def test_another_type_of_processor_is_a_note(finished, monkeypatch):
+    monkeypatch.chdir(finished)
+    monkeypatch.setattr("apnealab.study.lineage.audit.processor_type", lambda: "an abacus")
+    found = audit_study(Study(load_params()), Lock())
+    assert not found.faults
+    assert f"trained on {processor_type()}, against an abacus here" in found.notes[0]
 
 
 def test_a_fault_fails_the_command(study):

@@ -69,7 +69,7 @@ def test_no_recording_is_copied_cached_or_pushed(pushed):
 
 def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(pushed, clone):
     found = audit(clone)
-    assert len(found["not_checked"]) == 6
+    assert len(found["not_checked"]) == 7
     assert "the recordings in data/own: not here" in found["not_checked"]
     assert "the rates in results.csv follow from its counts" in found["passed"]
     run("cp", "-R", pushed / "data/own", clone / "data", cwd=pushed)  # the originals are their owner's to move
@@ -81,7 +81,7 @@ def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(pushed, clone):
 def test_a_colleague_without_the_recordings_audits_trains_and_reports_and_loses_nothing(clone):
     run("dvc", "pull", cwd=clone)
     found = audit(clone)
-    assert (len(found["passed"]), found["not_checked"]) == (7, ["the recordings in data/own: not here"])
+    assert (len(found["passed"]), found["not_checked"]) == (8, ["the recordings in data/own: not here"])
     assert stale(clone) == re.findall(r"stage (\w+) is stale", " ".join(found["notes"])) == ["download"]
 
     prepared = [clone / "data" / name for name in ("raw", "signals", "labels")]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.bootstrap import Bootstrap, counts_by_seed, differences, p_values
+from apnealab.evaluation.bootstrap import Bootstrap, differences, p_values, paired_counts, people_in
 from apnealab.evaluation.caveats import notes_for
 from apnealab.evaluation.experiments import MINUTES, POOLED, Experiment
 from apnealab.evaluation.metrics import rates
@@ -78,12 +78,10 @@ class Comparison:
                 )
         if rate not in (known := rates([1, 1, 1, 1])):
             raise ApnealabError(f"there is no rate {rate!r}; there are {', '.join(known)}")
-        both = [[run.pooled() for run in self._runs[name]] for name in (first, second)]
-        shared = set(both[0][0]["night"].unique()) & set(both[1][0]["night"].unique())
-        if not shared:
+        ours, theirs = paired_counts(*([run.pooled() for run in self._runs[name]] for name in (first, second)))
+        if ours.empty:
             raise ApnealabError(f"{first} and {second} judged no night in common")
-        ours, theirs = (counts_by_seed([run[run["night"].isin(shared)] for run in runs]) for runs in both)
-        people = ours.index.get_level_values("subject").nunique()
+        people = people_in(ours)
         if first == second:
             return Difference(0, 0, 0, 1, people)
         found = differences(ours, theirs, self._bootstrap)[rate]

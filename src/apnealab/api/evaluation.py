@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from apnealab.api.comparison import Comparison
 from apnealab.api.fitting import Family
 from apnealab.api.methods import AnyMethod, Method, Trial, method_of
 from apnealab.api.reading import labels_of, require_database
+from apnealab.api.saved_results import Saved
 from apnealab.api.splitting import roles_of
 from apnealab.api.windows import parse_inputs
 from apnealab.databases.database import Database
@@ -35,6 +38,7 @@ def compare(
     signals: Sequence[str] = ("spo2",),
     rate: int = 1,
     window_s: float = 180,
+    saved: str | PathLike[str] | None = None,
 ) -> Comparison:
     """Train and test methods on the study's own people and minutes, and return a Comparison.
 
@@ -50,6 +54,9 @@ def compare(
 
     Each method is trained `seeds` times, and the intervals then cover seeds as well as people. An estimator's seed is
     its `random_state`.
+
+    `saved` is the folder of a finished study, or of a clone with the published results. A model that is given by name
+    is then not trained: it takes part with the predictions that it has there, from all its seeds.
     """
     trial = _trial(protocol, database, test)
     named = methods if isinstance(methods, Mapping) else {_name_of(methods): methods}
@@ -59,9 +66,14 @@ def compare(
         raise ApnealabError(f"`seeds` is how often to train each method, from 1, and not {seeds!r}")
     inputs = parse_inputs(signals, rate, window_s)
     # Every method is checked before any is trained.
-    checked = {name: method_of(name, method, trial, inputs) for name, method in named.items()}
+    checked: dict[str, Method] = {}
+    for name, method in named.items():
+        if saved is not None and isinstance(method, str):
+            checked[name] = Saved(method, Path(saved), trial)
+        else:
+            checked[name] = method_of(name, method, trial, inputs)
     runs = {
-        name: [_run(name, method, trial, seed) for seed in range(seeds if method.draws_anew(trial) else 1)]
+        name: [_run(name, method, trial, seed) for seed in range(method.seeds(trial, seeds))]
         for name, method in checked.items()
     }
     experiments = [experiment for of_method in runs.values() for experiment in of_method]

@@ -58,9 +58,9 @@ class Method(ABC):
     def run(self, trial: Trial, seed: int) -> Experiment:
         """Train and test it once. Seed 0 is the study's."""
 
-    def draws_anew(self, trial: Trial) -> bool:
-        """Say whether another seed can give another result."""
-        return True
+    def seeds(self, trial: Trial, asked: int) -> int:
+        """Return how often it takes the trial, which is once if no other seed can give another result."""
+        return asked
 
     def chosen_on(self, trial: Trial) -> list[str]:
         """Return the databases whose development people chose its design."""
@@ -210,8 +210,8 @@ class _Trained(Method):
         ]
         return planned.done([Fold(part.fold.name, [], part.fold.test) for part in parts], learner.views(judged))
 
-    def draws_anew(self, trial: Trial) -> bool:
-        return trial.protocol is Protocol.TRANSFER
+    def seeds(self, trial: Trial, asked: int) -> int:
+        return asked if trial.protocol is Protocol.TRANSFER else 1
 
     def chosen_on(self, trial: Trial) -> list[str]:
         return published_params().pooled_chosen_on(self.study_name) if self.study_name else []

@@ -82,7 +82,7 @@ def check(
         write_text(Path(baseline), metrics.read_text(encoding="utf-8"))
         print(f"{baseline} now holds the present metrics.")
         return
-    now = gate.read_metrics(metrics)
-    comparisons = gate.compare(gate.read_baseline(baseline, metrics), now, settings)
-    print(gate.markdown(comparisons))
+    now, before = gate.read_metrics(metrics), gate.read_baseline(baseline, metrics)
+    comparisons = gate.compare(before, now, settings)
+    print(gate.markdown(comparisons, gate.processor_note(before, now)))
     sys.exit(any(one.failed for one in comparisons))

@@ -43,16 +43,23 @@ def counts_by_seed(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(dict(enumerate(map(counts_by_subject, seeds))), names=["seed", "subject"])
 
 
+def paired_counts(ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the counts by seed of two models, on the nights that both judged."""
+    shared = set(ours[0]["night"].unique()) & set(theirs[0]["night"].unique())
+    first, second = (counts_by_seed([one[one["night"].isin(shared)] for one in seeds]) for seeds in (ours, theirs))
+    return first, second
+
+
 def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
     """Return the interval of each rate, from counts with a row for each person, or for each seed and person."""
-    people = _people(counts)
+    people = people_in(counts)
     return {name: _percentiles(drawn, people, settings) for name, drawn in _resampled(counts, settings).items()}
 
 
 def difference_intervals(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
     """Return the intervals of one model's rates less another's, with both drawing the same people each time."""
     drawn = _resampled_differences(counts, rival, settings)
-    return {name: _percentiles(values, _people(counts), settings) for name, values in drawn.items()}
+    return {name: _percentiles(values, people_in(counts), settings) for name, values in drawn.items()}
 
 
 def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, float]:
@@ -61,13 +68,16 @@ def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> 
     for name, values in _resampled_differences(counts, rival, settings).items():
         defined = values[np.isfinite(values)]
         rarer = min(np.sum(defined <= 0), np.sum(defined >= 0))
-        is_testable = _people(counts) >= FEWEST_SUBJECTS and len(defined) > 0
+        is_testable = people_in(counts) >= FEWEST_SUBJECTS and len(defined) > 0
         found[name] = min(2 * (int(rarer) + 1) / (len(defined) + 1), 1.0) if is_testable else np.nan
     return found
 
 
-def mean_over_people(values: pd.Series, subjects: pd.Series, settings: Bootstrap) -> Estimate:
-    """Return the mean of all values with its interval, where a person may have several."""
+def mean_over_people(values: pd.Series, subjects: pd.Series | list[pd.Series], settings: Bootstrap) -> Estimate:
+    """Return the mean of all values with its interval, where a person may have several.
+
+    With several seeds, `subjects` is two columns: `seed`, and the people.
+    """
     return share_of(values.groupby(subjects).agg(["sum", "size"]), "sum", "size", settings)
 
 
@@ -87,12 +97,13 @@ def from_totals(
         values = figures_of(by_person.to_numpy(float).sum(axis=0, keepdims=True))
         drawn = figures_of(_drawn_totals(by_person, settings))
     return {
-        name: Estimate(float(value[0]), *_percentiles(drawn[name], len(by_person), settings))
+        name: Estimate(float(value[0]), *_percentiles(drawn[name], people_in(by_person), settings))
         for name, value in values.items()
     }
 
 
-def _people(counts: pd.DataFrame) -> int:
+def people_in(counts: pd.DataFrame) -> int:
+    """Return the number of people in a table with a row for each person, or for each seed and person."""
     return int(counts.index.get_level_values(-1).nunique())
 
 
@@ -103,21 +114,25 @@ def _resampled_differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: 
 
 
 def _resampled(counts: pd.DataFrame, settings: Bootstrap, side: str = "") -> dict[str, np.ndarray]:
-    """Return each rate as [resample]. Two models have nothing of a seed in common, so each `side` draws its own.
+    """Return each rate as [resample]."""
+    return rates(_drawn_totals(counts.sort_index(), settings, side))
 
-    Drawing one seed fewer than there are gives their mean its unbiased variance, which matters with only three.
+
+def _drawn_totals(by_person: pd.DataFrame, settings: Bootstrap, side: str = "") -> np.ndarray:
+    """Return each column's total over people and seeds drawn with replacement, as [resample, column].
+
+    Two models have nothing of a seed in common, so each `side` draws its own. Drawing one seed fewer than there are
+    gives their mean its unbiased variance, which matters with only three.
     """
-    counts = counts.sort_index()
-    seeds = [part for _, part in counts.groupby("seed")] if "seed" in counts.index.names else [counts]
-    totals = np.array([_drawn_totals(part, settings) for part in seeds])
+    seeds = [part for _, part in by_person.groupby("seed")] if "seed" in by_person.index.names else [by_person]
+    totals = np.array([_totals_over_people(part, settings) for part in seeds])
     drawn = generator(settings.seed, "seeds", side).integers(
         len(seeds), size=(max(len(seeds) - 1, 1), settings.resamples)
     )
-    return rates(totals[drawn, np.arange(settings.resamples)].sum(axis=0))
+    return np.asarray(totals[drawn, np.arange(settings.resamples)].sum(axis=0))
 
 
-def _drawn_totals(by_person: pd.DataFrame, settings: Bootstrap) -> np.ndarray:
-    """Return each column's total over people drawn with replacement, as [resample, column]."""
+def _totals_over_people(by_person: pd.DataFrame, settings: Bootstrap) -> np.ndarray:
     times, columns = _times_drawn(len(by_person), settings.seed, settings.resamples), by_person.to_numpy(float)
     parts = np.array_split(times, 1 + len(times) // RESAMPLES_AT_ONCE)
     return np.concatenate([part.astype(float) @ columns for part in parts])

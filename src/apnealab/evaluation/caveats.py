@@ -17,15 +17,20 @@ class Caveat:
     meaning: str
 
     @property
+    def sentence(self) -> str:
+        """Return the caveat in words, for a text that has no marks."""
+        return self.meaning[0].upper() + self.meaning[1:]
+
+    @property
     def note(self) -> str:
         """Return the footnote that explains the mark."""
         return f"{self.mark} {self.name.capitalize()}: {self.meaning}"
 
 
-OPTIMISTIC = Caveat("optimistic", "†", "some of these people helped to choose the model's design or settings.")
-RETUNED = Caveat("tuned again", "‡", "the model was changed after an earlier result on these people had been seen.")
+OPTIMISTIC = Caveat("optimistic", "†", "some of the tested people helped to choose the model's design or settings.")
+RETUNED = Caveat("tuned again", "‡", "the model was changed after an earlier result on the same people had been seen.")
 MIXED = Caveat("mixes people", "§", "windows were split at random, so each person was both trained on and tested.")
-SHARED = Caveat("shares people", "‖", "the model learned from other nights of some of these people.")
+SHARED = Caveat("shares people", "‖", "the model learned from other nights of some of the tested people.")
 FEW_PEOPLE = Caveat("few people", "¶", f"fewer than {FEWEST_PEOPLE} were tested, so the result says little of others.")
 CAVEATS = (OPTIMISTIC, RETUNED, MIXED, SHARED, FEW_PEOPLE)
 
@@ -52,18 +57,28 @@ def people_caveats(tested: Collection[str], trained_on: Collection[str] = ()) ->
     return "; ".join(caveat.name for caveat in caveats)
 
 
+def caveats_in(*cells: str) -> list[Caveat]:
+    """Return the caveats that these cells of results.csv name."""
+    names = {name for cell in cells for name in cell.split("; ")}
+    return [caveat for caveat in CAVEATS if caveat.name in names]
+
+
 def marks(*cells: str) -> str:
     """Return the marks of the caveats that these cells name.
 
     Each has a space before it, to follow a name or a number.
     """
-    names = {name for cell in cells for name in cell.split("; ")}
-    return "".join(f" {caveat.mark}" for caveat in CAVEATS if caveat.name in names)
+    return "".join(f" {caveat.mark}" for caveat in caveats_in(*cells))
+
+
+def caveat_cells(*rows: ResultRow) -> list[str]:
+    """Return the cells in which these rows name their caveats."""
+    return [cell for row in rows for cell in (row.caveat, row.people_caveats)]
 
 
 def marks_of(*rows: ResultRow) -> str:
     """Return the marks of every caveat that any of these rows has."""
-    return marks(*(row.caveat for row in rows), *(row.people_caveats for row in rows))
+    return marks(*caveat_cells(*rows))
 
 
 def notes_for(text: str) -> list[str]:

@@ -12,7 +12,7 @@ from apnealab.errors import reading
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold
 
-FORMAT = 1
+FORMAT = 2
 OK = "ok"
 POOLED = "all"
 MINUTES = "minutes"  # the view that all models share; others show a model as its paper scores it
@@ -54,6 +54,12 @@ class Experiment:
     parameters: int | None = None
     folds: list[Fold] = field(default_factory=list)
     predictions: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(COLUMNS)))
+    seed: int = 0  # which of the model's trainings it is, counted from the study's first
+
+    @property
+    def name(self) -> tuple[str, str, str, str]:
+        """Return what the experiment's seeds have in common, and results.csv names their rows by."""
+        return self.model, self.trained_on, self.tested_on, str(self.protocol)
 
     @property
     def databases(self) -> list[str]:
@@ -63,7 +69,8 @@ class Experiment:
 
     @property
     def predictions_file(self) -> str:
-        return f"{self.protocol}-{self.tested_on}.parquet"
+        seed = f".seed-{self.seed}" if self.seed else ""
+        return f"{self.protocol}-{self.tested_on}{seed}.parquet"
 
     def not_run(self, reason: Exception) -> "Experiment":
         """Return a copy whose status says why it was not run."""

@@ -66,6 +66,8 @@ class ResultRow:
     people_caveats: str = ""
     seeds: int = 1
     kappa_sd: float = float("nan")
+    accuracy_sd: float = float("nan")
+    auc_sd: float = float("nan")
 
     @property
     def key(self) -> tuple[str, str, str, str, str]:

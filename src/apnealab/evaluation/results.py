@@ -20,6 +20,7 @@ from apnealab.evaluation.result_row import COLUMNS
 KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
 RATES = ["accuracy", "sensitivity", "specificity", "precision", "f1", "kappa", "auc", "log_loss"]
 WITH_INTERVAL = ["accuracy", "sensitivity", "specificity", "kappa"]
+WITH_SPREAD = ["accuracy", "kappa", "auc"]  # over seeds
 COMPARED = ["accuracy", "kappa"]
 WHOLE_NUMBERS = ["nights", "nights_in_full", "subjects", "epochs", "unscorable", "parameters", "seeds", *COUNTS]
 FIRST_COLUMNS = COLUMNS[: COLUMNS.index("calibration_bias")]  # the files of older studies have only these
@@ -46,14 +47,16 @@ def results_table(
 ) -> pd.DataFrame:
     """Return a row for each experiment, view and fold. Models that judged the same minutes are compared.
 
-    Experiments with the same model, databases and protocol are its seeds, and share their rows.
+    Experiments with the same model, databases and protocol are its seeds, and share their rows. A seed that could
+    not be trained does not count among its `seeds`.
     """
     by_name = defaultdict(list)
     for one in experiments:
-        by_name[one.model, one.trained_on, one.tested_on, one.protocol].append(one)
+        by_name[one.name].append(one)
     rows: list[Cells] = []
     contests = defaultdict(list)
-    for seeds in by_name.values():
+    for tried in by_name.values():
+        seeds = [one for one in tried if one.status == OK] or tried[:1]
         experiment, context = seeds[0], context_of(seeds[0])
         about = _about(experiment, context) | {"seeds": len(seeds)}
         learned_from = _people_of_the_learning_set(experiment, context)
@@ -93,7 +96,8 @@ def _scored(seeds: Sequence[pd.DataFrame]) -> dict[str, float]:
     table = pd.DataFrame(each)
     counts = table[COUNTS].sum()
     from_counts = {name: float(rate) for name, rate in rates(counts).items()}
-    return dict(table.mean().to_dict() | counts.to_dict() | from_counts, kappa_sd=table["kappa"].std())
+    spreads = {f"{rate}_sd": table[rate].std() for rate in WITH_SPREAD}
+    return dict(table.mean().to_dict() | counts.to_dict() | from_counts | spreads)
 
 
 def _about(experiment: Experiment, context: Context) -> Cells:

@@ -25,11 +25,6 @@ class Move(NamedTuple):
         """Return whether kappa is clearly lower away, so that the two intervals do not meet."""
         return bool(self.away.kappa_high < self.home.kappa_low)
 
-    @property
-    def rises(self) -> bool:
-        """Return whether kappa is clearly higher away, so that the two intervals do not meet."""
-        return bool(self.away.kappa_low > self.home.kappa_high)
-
 
 def on_enough_people(results: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of all folds together that tested enough people, with those of real nights first.
@@ -49,9 +44,15 @@ def at_home(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def best_at_home(rows: pd.DataFrame) -> list[ResultRow]:
-    """Return for each signal and database the best of the models that met the most nights there."""
-    homes = at_home(rows).sort_values(["nights", "kappa"], ascending=False, kind="stable")
-    return result_rows(homes.drop_duplicates(["signal", "trained_on"]))
+    """Return for each signal and database the best model, by the row in which it met the most nights there.
+
+    The best is chosen in the test that the most models took, and of equals in that with the most nights.
+    """
+    homes = rows[rows["protocol"].isin(AT_HOME)]
+    rivals = homes.groupby(["signal", "tested_on", "protocol", "nights"])["model"].transform("size")
+    ranked = homes.assign(rivals=rivals).sort_values(["rivals", "nights", "kappa"], ascending=False, kind="stable")
+    winners = ranked.drop_duplicates(["signal", "tested_on"])[["model", "tested_on"]]
+    return result_rows(at_home(homes).merge(winners))
 
 
 def moves_of_the_best(rows: pd.DataFrame) -> Iterator[Move]:
@@ -60,6 +61,14 @@ def moves_of_the_best(rows: pd.DataFrame) -> Iterator[Move]:
     for home in best_at_home(rows):
         for away in result_rows(crossed[(crossed["model"] == home.model) & (crossed["trained_on"] == home.trained_on)]):
             yield Move(home, away)
+
+
+def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[ResultRow, ResultRow]]:
+    """Yield each row under a protocol, with one of the same model that tested all of the same database by person."""
+    by_person = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
+    for leaky in result_rows(rows[rows["protocol"] == protocol]):
+        same = by_person[(by_person["model"] == leaky.model) & (by_person["tested_on"] == leaky.tested_on)]
+        yield from ((leaky, fair) for fair in result_rows(same))
 
 
 def for_clinicians(results: pd.DataFrame) -> list[ResultRow]:

@@ -2,22 +2,27 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from apnealab.core.files import sha256
+from apnealab.core.files import read_json, sha256
+from apnealab.core.processor import processor_type
 from apnealab.databases.manifest import NAME
 from apnealab.databases.own_files import own_file_names
 from apnealab.errors import ApnealabError
+from apnealab.evaluation import estimates
 from apnealab.evaluation.metrics import COUNTS, rates
 from apnealab.evaluation.results import KEY, read_results
+from apnealab.study.lineage import versions
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.split_checks import new_deal_notes, split_faults
 from apnealab.study.reporting import clinical_table
 from apnealab.study.reporting.data_used import left_out
+from apnealab.study.reporting.estimates_table import estimates_table
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.recordings import cohorts_without_recordings, raw_folder
@@ -68,15 +73,21 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     audit.check(
         "no person is on both sides of a split, and no locked person in a search",
         lambda: split_faults(study),
-        [signals, labels, windows, search, models, predictions],
+        [labels, windows, search, models, predictions],
     )
+    if windows.exists() and not signals.exists():
+        audit.not_checked.append(f"the splits against the ledgers and the databases' own people: {signals} not here")
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
-    behind_results = [raw, signals, windows, predictions]
+    behind_results = [windows, predictions]
     audit.check("results.csv follows from the predictions", lambda: _results_faults(study), behind_results)
     if lock.has_output(paths.CLINICAL):  # releases up to 0.2.0 wrote none
         behind_clinical = [*behind_results, labels, models, paths.ADAPTED]
         audit.check("clinical.csv follows from the predictions", lambda: _clinical_faults(study), behind_clinical)
-    if all(path.exists() for path in behind_results) and not audit.faults:
+    if lock.has_output(paths.ESTIMATES):  # nor this
+        behind_estimates = [*behind_results, paths.DEVICE]
+        audit.check("estimates.csv follows from the predictions", lambda: _estimates_faults(study), behind_estimates)
+    audit.notes += _notes_on_the_processor()
+    if all(path.exists() for path in [raw, signals, *behind_results]) and not audit.faults:
         audit.notes += new_deal_notes(study)
         audit.notes += _notes_on_data(study)
         audit.notes += _notes_on_unscorable_minutes(study)
@@ -122,7 +133,22 @@ def rates_against_counts() -> Iterator[str]:
 
 
 def _results_faults(study: Study) -> Iterator[str]:
-    return _recomputed(RESULTS, KEY, read_results(RESULTS), study.results)
+    stored = read_results(RESULTS)
+    if not study.has_signals:  # which alone tell how many nights the publishers have
+        stored = stored.drop(columns="nights_in_full")
+    return _recomputed(RESULTS, KEY, stored, study.results)
+
+
+def _estimates_faults(study: Study) -> Iterator[str]:
+    stored = estimates.Estimates.read(paths.ESTIMATES).table
+    return _recomputed(paths.ESTIMATES, estimates.KEY, stored, estimates_table(study))
+
+
+def _notes_on_the_processor() -> Iterator[str]:
+    with suppress(ApnealabError):  # a missing file is a fault of the outputs
+        then = read_json(versions.VERSIONS, versions.FORMAT).get("processor", "")
+        if note := versions.other_processor(then, processor_type()):
+            yield f"training this study again would give other bytes: {note}"
 
 
 def _clinical_faults(study: Study) -> Iterator[str]:

@@ -23,15 +23,17 @@ PersonOf = Mapping[str, str]  # by night
 def split_faults(study: Study) -> Iterator[str]:
     """Yield a line for each way in which people were not kept apart, or not kept in their places.
 
-    Who a night belongs to comes from the database's reader, not from the table of splits under test.
+    Who a night belongs to comes from the database's reader, not from the table of splits under test, unless that is
+    all there is.
     """
-    people = {database: study.subjects(database) for database in study.nights}
+    people = {database: study.subjects(database) for database in study.params.databases}
     locked = {}
     for database, person_of in people.items():
         roles = read_roles(paths.splits(database))
         locked[database] = _persons(roles.loc[roles["locked"], "night"], person_of)
         yield from _divided_people(database, roles, person_of)
-        yield from _ledger_faults(study, database, roles)
+        if study.has_signals:
+            yield from _ledger_faults(study, database, roles)
     for name, search in study.searches.items():
         database = search.pick.database
         yield from _search_faults(paths.search(name), search.pick, people[database], locked[database])
@@ -56,7 +58,8 @@ def split_faults(study: Study) -> Iterator[str]:
 def _pooled_faults(study: Study, source: str, person_of: PersonOf, locked: set[str]) -> Iterator[str]:
     """Yield a line for each model for new nights that was trained on the source's locked people."""
     for model in study.params.transfer.pooled:
-        for path in sorted(paths.pooled_model(model).rglob("*.json")):
+        folders = [paths.pooled_model(model, seed) for seed in study.params.pooled_seeds(model)]
+        for path in sorted(path for folder in folders for path in folder.rglob("*.json")):
             from_source = nights_of_database(read_card(path).training.nights, source)
             if seen := _persons(from_source, person_of) & locked:
                 yield f"{path}: was trained on the locked {', '.join(sorted(seen))}"
@@ -145,7 +148,7 @@ def _search_faults(folder: Path, chosen: Pick, person_of: PersonOf, locked: set[
 
 def _experiment_faults(study: Study, experiment: Experiment, person_of: PersonOf) -> Iterator[str]:
     """Yield a line for each fold that mixes people, or differs from its plan, its card or its predictions."""
-    where = f"{experiment.model} on {experiment.tested_on}, {experiment.protocol}"
+    where = f"{experiment.model} on {paths.with_seed(experiment.tested_on, experiment.seed)}, {experiment.protocol}"
     if experiment.protocol is Protocol.OFFICIAL:  # the publisher's split shares people, as the tables say
         person_of = {}
     for fold in experiment.folds:

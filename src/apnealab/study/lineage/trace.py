@@ -54,7 +54,7 @@ class Trace(BaseModel):
 
 
 def trace(study: Study, name: str) -> list[Trace]:
-    """Return the trace of each result or model that fits a name.
+    """Return the trace of each seed of each result or model that fits a name.
 
     `name` is MODEL, MODEL:TESTED_ON, MODEL:TESTED_ON:PROTOCOL, MODEL:pooled or MODEL:device.
     """
@@ -103,8 +103,9 @@ def _of_experiment(study: Study, experiment: Experiment, row: Cells) -> Trace:
     if experiment.status != OK:
         return Trace(result=row)
     model, source = experiment.model, experiment.trained_on
+    has_seeds = any(other.name == experiment.name and other.seed for other in study.experiments)
     found = Trace(
-        result=row,
+        result=row | {"seed": experiment.seed} if has_seeds else row,
         predictions=_hashed(study.predictions_folder(experiment) / experiment.predictions_file),
         weights=[_weights(path, card) for path, card in study.cards(experiment).items()],
         tested_nights=sorted(experiment.predictions["night"].unique()),
