@@ -1,16 +1,17 @@
 import pytest
 
 from apnealab.study.reporting.document import Chapter, Report, Section, Table
+from apnealab.study.reporting.drawing import panels, spread_labels
 from apnealab.study.reporting.pages import write_pages
 
 from support import LAPTOP, PHONE, ROOT
 
 HOSTILE = "<img src=x onerror=alert(1)> | *a* [b](c)"
 ROWS = [
-    {"model": "ten", "kappa": "-0.100 (-0.300 to +0.200)", "minutes": "10,064"},
-    {"model": HOSTILE, "kappa": "n/a", "minutes": "900"},
-    {"model": "two ¶", "kappa": "0.500 (0.400 to 0.600)", "minutes": "2,000"},
-    {"model": "one", "kappa": "-0.700", "minutes": "1,000,000"},
+    {"model": "ten", "kappa": "-0.100 (-0.300 to +0.200)", "minutes": "10,064", "log loss": "0.1"},
+    {"model": HOSTILE, "kappa": "n/a", "minutes": "900", "log loss": "0.4"},
+    {"model": "two ¶", "kappa": "0.500 (0.400 to 0.600)", "minutes": "2,000", "log loss": "0.3"},
+    {"model": "one", "kappa": "-0.700", "minutes": "1,000,000", "log loss": "0.2"},
 ]
 
 
@@ -37,15 +38,45 @@ def test_a_link_opens_the_appendix_whose_tables_sort_by_their_numbers(pages, bro
     tab = browser.new_page(**LAPTOP)
     tab.goto((pages / "index.html").as_uri())
     assert not tab.locator("table").is_visible()
-    tab.get_by_role("link", name="Leaderboard").click()
+    tab.get_by_role("navigation").get_by_role("link", name="Leaderboard").click()
 
     def sorted_by(column):
         tab.get_by_role("button", name=column).click()
         return tab.locator("td:first-child").all_inner_texts()
 
-    assert sorted_by("kappa") == ["one", "ten", "two ¶", HOSTILE]
     assert sorted_by("kappa") == ["two ¶", "ten", "one", HOSTILE]
-    assert sorted_by("minutes") == [HOSTILE, "two ¶", "ten", "one"]
+    assert sorted_by("kappa") == ["one", "ten", "two ¶", HOSTILE]
+    assert sorted_by("minutes") == ["one", "ten", "two ¶", HOSTILE]
+    assert sorted_by("log loss") == ["ten", "one", "two ¶", HOSTILE]
+
+
+def test_a_phone_finds_its_way_back_to_the_contents(pages, browser):
+    tab = browser.new_page(**PHONE)
+    tab.goto((pages / "index.html").as_uri())
+    entry = tab.get_by_role("navigation").get_by_role("link", name="Leaderboard")
+    assert not entry.is_visible()
+    tab.get_by_role("link", name="Contents").click()
+    assert entry.is_visible()
+
+
+def test_a_print_shows_the_appendix(pages, browser):
+    tab = browser.new_page(**LAPTOP)
+    tab.goto((pages / "index.html").as_uri())
+    tab.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert tab.locator("table").is_visible()
+    tab.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert not tab.locator("table").is_visible()
+
+
+def test_labels_cover_no_point_and_no_other_label():
+    figure, grid = panels(1, size=(5, 4))
+    points = [(f"a long name {number}", number % 4 / 20, number // 4 / 50) for number in range(16)]
+    grid[0, 0].set(xlim=(-0.5, 0.5), ylim=(-0.5, 0.5))
+    spread_labels(figure, grid[0, 0], points)
+    boxes = [text.get_window_extent() for text in grid[0, 0].texts if text.get_text()]
+    dots = grid[0, 0].transData.transform([point[1:] for point in points])
+    assert [box.count_contains(dots) for box in boxes] == [0] * 16
+    assert [box.padded(-0.5).count_overlaps(boxes) for box in boxes] == [1] * 16
 
 
 @pytest.mark.parametrize("device", [LAPTOP, PHONE], ids=["laptop", "phone"])
@@ -57,6 +88,7 @@ def test_the_published_page_fits_the_screen_and_needs_no_other_file(browser, dev
     tab.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     assert (asked, errors) == ([address], [])
     assert tab.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
+    assert tab.evaluate("[...document.images].every(image => image.width <= image.parentElement.clientWidth)")
     assert tab.evaluate("[...document.links].filter(link => !document.querySelector(link.hash)).length") == 0
     names = tab.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)")
     assert len(names) == len(set(names)) > 30

@@ -12,6 +12,7 @@ from apnealab.study.reporting.headlines import contests
 from apnealab.study.reporting.in_the_clinic import clinic_sections
 from apnealab.study.reporting.search_figures import search_section
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import FIRST_SEED
 
 MOST_PANELS = 3
 
@@ -20,8 +21,7 @@ def appendix(
     study: Study, results: pd.DataFrame, nights: pd.DataFrame, stage_inputs: dict[str, list[str]]
 ) -> list[Chapter]:
     """Return the chapters of the appendix. Sections and chapters with nothing to show are left out."""
-    rows_that_ran = [board.dropna(subset="epochs") for board in leaderboards.boards(study, results)]
-    boards = [board for board in rows_that_ran if len(board)]
+    boards = leaderboards.boards(study, results)
     drawn = contests(study, results)[:MOST_PANELS]
     chapters = {
         ("all-models", "All models"): [
@@ -29,7 +29,7 @@ def appendix(
             _whole_nights(study, boards, drawn, nights),
             per_night.groups_section(boards, nights),
             _curves(study, drawn),
-            fits_section(study),
+            fits_section(study, results),
         ],
         ("between-labs", "Between labs"): [
             leaderboards.transfer_matrices(study, results),
@@ -60,7 +60,7 @@ def _whole_nights(study: Study, boards: list[pd.DataFrame], drawn: list[pd.DataF
     text = (
         "This sets each model's apnea minutes per hour against the scorer's, and is not the AHI. A night counts as a "
         f"patient's from {study.params.report.patient_minutes_per_hour:g} apnea minutes per hour, for the scorer and "
-        "the model alike."
+        f"the model alike. {FIRST_SEED}"
     )
     pictures = []
     if drawn:
@@ -90,7 +90,7 @@ def _curves(study: Study, drawn: list[pd.DataFrame]) -> Section:
         ]
     text = (
         "Each curve is the best model of its family. Losses differ in class balance and augmentation, so only their "
-        "shapes compare."
+        f"shapes compare. {FIRST_SEED}"
     )
     return Section("curves", "ROC and learning curves", text, [], pictures)
 

@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import io
+import itertools
 from typing import Any
 
 import matplotlib as mpl
@@ -27,6 +28,11 @@ COLOURS = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY]
 DASHES = ["-", "--", "-.", ":"]
 MARKERS = "os^Dv*"
 MOST_POINTS = 200_000
+DOT_POINTS = 3.5  # the radius of a dot, with a margin
+# The steps in points, sideways and up, from a dot to its label. The nearest come first.
+LABEL_PLACES = sorted(
+    itertools.product((6, -6, 18, -18, 36, -36), range(-120, 121, 4)), key=lambda step: np.hypot(*step)
+)
 STYLE: Any = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -89,17 +95,24 @@ def intervals_figure(rows: dict[str, dict[str, Estimate]], quantity: str, mark_z
 
 
 def spread_labels(figure: Figure, axes: Axes, points: list[tuple[str, float, float]]) -> None:
-    """Write each text beside its point, moved down as far as it takes to clear the texts above it."""
+    """Write each text at the nearest place beside its point that is inside the axes and covers no point or text."""
     figure.draw_without_rendering()
-    taken: list[Bbox] = []
-    for text, x, y in sorted(points, key=lambda point: -point[2]):
-        label = axes.annotate(text, (x, y), (6, 0), textcoords="offset points", va="center", size=7, in_layout=False)
-        while label.get_window_extent().count_overlaps(taken):
-            label.xyann = (6, label.xyann[1] - 2)
-        taken.append(label.get_window_extent())
-        if label.xyann[1]:
+    frame, scale = axes.get_window_extent(), figure.dpi / 72
+    dots = axes.transData.transform([(x, y) for _, x, y in points])
+    taken = [Bbox([dot, dot]).padded(DOT_POINTS * scale) for dot in dots]
+    for (text, x, y), dot in sorted(zip(points, dots, strict=True), key=lambda pair: -pair[0][2]):
+        label = axes.annotate(text, (x, y), (0, 0), textcoords="offset points", va="center", size=7, in_layout=False)
+        width, height = np.array(label.get_window_extent().size) / scale
+        for reach, rise in LABEL_PLACES:
+            left = reach if reach > 0 else reach - width
+            box = Bbox(dot + scale * np.array([[left, rise - height / 2], [left + width, rise + height / 2]]))
+            if not box.count_overlaps(taken) and frame.contains(*box.min) and frame.contains(*box.max):
+                break
+        label.xyann = (left, rise)
+        taken.append(box)
+        if np.hypot(reach, rise) > 2 * DOT_POINTS:
             line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0}
-            axes.annotate("", (x, y), label.xyann, textcoords="offset points", arrowprops=line, in_layout=False)
+            axes.annotate("", (x, y), (reach, rise), textcoords="offset points", arrowprops=line, in_layout=False)
 
 
 def night(name: str, signal: Signal, lanes: dict[str, tuple[np.ndarray, str]], probabilities: np.ndarray) -> Figure:

@@ -1,17 +1,24 @@
 """How long each network trained, and which fits are to be doubted."""
 
-from apnealab.evaluation.experiments import MINUTES, Experiment
+import pandas as pd
+
+from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.failed_fits import FAST_FALL, LEAST_FALL, calls_one_class, still_falling
 from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.result_row import ResultRow, result_rows
+from apnealab.evaluation.results import pooled
 from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.wording import nights_used
 
 
-def doubts(study: Study, experiment: Experiment) -> list[str]:
-    """Return the signs that an experiment's fits failed, each as words that follow the model's name."""
-    minutes = experiment.predictions[experiment.predictions["view"] == MINUTES]
-    one_class = [calls_one_class(part) for _, part in minutes.groupby("fold", observed=True)]
-    falling = [still_falling(record.loss_by_quarter) for record in study.fold_records(experiment)]
+def doubts(study: Study, row: ResultRow) -> list[str]:
+    """Return the signs that the fits behind a result failed, each as words that follow the model's name."""
+    one_class, falling = [], []
+    for experiment in study.seeds_of(row):
+        minutes = experiment.predictions[experiment.predictions["view"] == MINUTES]
+        one_class += [calls_one_class(part) for _, part in minutes.groupby("fold", observed=True)]
+        falling += [still_falling(record.loss_by_quarter) for record in study.fold_records(experiment)]
     signs = [
         ("calls every minute one class", one_class, "folds"),
         ("ends with its loss still falling fast", falling, "fits"),
@@ -23,20 +30,22 @@ def _how_often(found: list[bool], unit: str) -> str:
     return f" in {sum(found)} of {len(found)} {unit}" if len(found) > 1 else ""
 
 
-def fits_section(study: Study) -> Section:
+def fits_section(study: Study, results: pd.DataFrame) -> Section:
     """Return the section that lists the number of updates and the doubts of each experiment."""
     entries = []
-    for experiment in study.finished():
-        updates = sorted({card.training.updates for card in study.cards(experiment).values() if card.training.updates})
-        found = doubts(study, experiment)
-        if found or (updates and experiment.protocol is not Protocol.CROSS):
+    for row in result_rows(pooled(results).dropna(subset="epochs")):
+        cards = study.cards(study.experiment(row)).values()
+        updates = sorted({card.training.updates for card in cards if card.training.updates})
+        found = doubts(study, row)
+        if found or (updates and row.protocol != Protocol.CROSS):
             entries.append(
                 {
-                    "model": experiment.model,
-                    "trained on": experiment.trained_on,
-                    "tested on": experiment.tested_on,
-                    "protocol": str(experiment.protocol),
-                    "nights": _nights(study, experiment),
+                    "model": row.model,
+                    "trained on": row.trained_on,
+                    "tested on": row.tested_on,
+                    "protocol": row.protocol,
+                    "nights": nights_used(row),
+                    "seeds": str(row.seeds),
                     "updates of a network": _span(updates),
                     "doubts": "; ".join(found),
                 }
@@ -53,8 +62,3 @@ def _span(ascending: list[int]) -> str:
     if len(ascending) > 1:
         return f"{ascending[0]:,} to {ascending[-1]:,}"
     return f"{ascending[0]:,}" if ascending else ""
-
-
-def _nights(study: Study, experiment: Experiment) -> str:
-    tested = experiment.predictions["night"].nunique()
-    return f"{tested} of {study.nights_in_full(experiment.tested_on, experiment.signal)}"

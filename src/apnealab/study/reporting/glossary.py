@@ -25,10 +25,12 @@ FAMILIES = {
     "sequence": "Our own network, which judges many minutes at once",
     "compact": "A small network for a budget of computing, designed by our own search",
     "oximetry_features": "A baseline: a classical classifier of hand-made features",
+    "heartbeat_features": "A baseline: a classical classifier of the heart rate's variability",
     "desaturation": "A baseline that learns nothing, and calls apnea where SpO2 falls",
 }
 CLASSIFIERS = {
     "lda": "linear discriminant analysis",
+    "logistic": "logistic regression",
     "svm": "a support vector machine",
     "ann": "a shallow neural network",
     "bagged-trees": "bagged decision trees",
@@ -98,6 +100,8 @@ def _kind(model: ModelEntry) -> str:
         kind += f", by {classifier}"
     if model.family == "mobilenet" and (recurrent := model.design.get("recurrent")):
         kind += f", with a recurrent layer ({recurrent.upper()})"
+    if model.family == "desaturation":
+        kind += f" by {model.design['fall']:g} points"
     if model.blend:
         kind += ", blended with a second model"
     if paper := paper_of(model):

@@ -1,14 +1,20 @@
-"""The results that may stand in a headline, and differences between them."""
+"""The results that may stand in a headline, and what must be said along with them."""
 
 import pandas as pd
 
 from apnealab.core.recording import FEWEST_PEOPLE
-from apnealab.evaluation.bootstrap import Estimate, counts_by_subject, differences
-from apnealab.evaluation.experiments import RowName
+from apnealab.evaluation.caveats import Caveat, caveat_cells, caveats_in
+from apnealab.evaluation.experiments import POOLED, RowName
 from apnealab.evaluation.result_row import ResultRow, result_rows
-from apnealab.evaluation.results import pooled
+from apnealab.evaluation.results import KEY, pooled
 from apnealab.evaluation.standings import AT_HOME, on_enough_people
+from apnealab.models.family import draws_at_random
+from apnealab.study.reporting.fits import doubts
 from apnealab.study.reporting.study import Study
+from apnealab.study.workspace.specs import model_spec
+
+SIMULATED = "This is a simulated result."
+ONE_SEED = "It rests on one seed, so its interval leaves out the luck of training."
 
 
 def cannot_say(needs: str) -> str:
@@ -47,13 +53,23 @@ def highest_kappa(results: pd.DataFrame) -> ResultRow:
     return result_rows(results.nlargest(1, "kappa"))[0]
 
 
-def minutes_of(study: Study, row: ResultRow) -> pd.DataFrame:
-    """Return the predictions behind a row: its minutes, or the epochs of its view."""
-    return study.experiment(row).pooled(RowName.parse(row.model).view)
+def finding(study: Study, sentence: str, *rows: ResultRow, but_for: Caveat | None = None) -> str:
+    """Return a finding's sentence, and then in words whatever speaks against the results behind it."""
+    caveats = [caveat.sentence for caveat in caveats_in(*caveat_cells(*rows)) if caveat is not but_for]
+    if any(row.data == "simulated" for row in rows):
+        caveats.insert(0, SIMULATED)
+    if any(row.seeds == 1 and _draws_at_random(study, row) for row in rows):
+        caveats.append(ONE_SEED)
+    if any(doubts(study, row) for row in rows):
+        caveats.append("A training behind it was cut short or failed, so it may understate the method.")
+    return " ".join([sentence, *caveats])
 
 
-def gain(study: Study, minutes: pd.DataFrame, rival: pd.DataFrame) -> dict[str, Estimate]:
-    """Return each rate less the rival's, on the nights that both judged."""
-    ours = minutes[minutes["night"].isin(rival["night"].unique())]
-    theirs = rival[rival["night"].isin(minutes["night"].unique())]
-    return differences(counts_by_subject(ours), counts_by_subject(theirs), study.params.report)
+def _draws_at_random(study: Study, row: ResultRow) -> bool:
+    return draws_at_random(model_spec(study.params, RowName.parse(row.model).model))
+
+
+def row_named(results: pd.DataFrame, model: str, tested_on: str, protocol: str) -> ResultRow:
+    """Return a model's result on all folds of the database that also trained it."""
+    wanted = [model, tested_on, tested_on, protocol, POOLED]
+    return result_rows(results[(results[KEY] == wanted).all(axis=1)])[0]

@@ -1,6 +1,7 @@
 """The study's sections for a clinician: its cohorts' clinical figures, and what adapting a model gains."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.clinical import AHI, ALL, GAIN, MINUTES, Figures
@@ -11,7 +12,7 @@ from apnealab.study.reporting.clinical_sections import Shown, Site, clinical_sec
 from apnealab.study.reporting.clinical_table import STEPS
 from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import bracketed, decimal, marked, tenths
+from apnealab.study.reporting.wording import FIRST_SEED, bracketed, decimal, marked, tenths
 from apnealab.study.workspace import paths
 
 
@@ -21,7 +22,8 @@ def clinic_sections(study: Study) -> list[Section]:
     for database, references in study.references.items():
         results = [one for row in study.clinical_rows if row.tested_on == database for one in _shown(study, row)]
         sites.append(Site(database, references, results))
-    return [*clinical_sections(sites), _adapted(study)]
+    sections = [*clinical_sections(sites), _adapted(study)]
+    return [replace(section, text=f"{section.text}\n\n{FIRST_SEED}") for section in sections]
 
 
 def _shown(study: Study, row: ResultRow) -> Iterator[Shown]:

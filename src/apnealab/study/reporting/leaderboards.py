@@ -1,6 +1,7 @@
 """The tables that compare models with each other."""
 
-from collections.abc import Iterator
+import itertools
+from collections import defaultdict
 
 import pandas as pd
 
@@ -9,10 +10,12 @@ from apnealab.evaluation.experiments import OK, POOLED
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import on_common_minutes, pooled
+from apnealab.evaluation.standings import beside_a_split_by_person
 from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.fits import doubts
 from apnealab.study.reporting.study import Study
 from apnealab.study.reporting.wording import (
+    board_title,
     decimal,
     main_rates,
     marked,
@@ -24,36 +27,32 @@ from apnealab.study.reporting.wording import (
 
 
 def boards(study: Study, results: pd.DataFrame) -> list[pd.DataFrame]:
-    """Return a board for each database and protocol, with models on the same nights together, by kappa."""
-    rows = pooled(results).sort_values(["nights", "kappa"], ascending=False, kind="stable")
-    found = (
-        rows[(rows["tested_on"] == database) & (rows["protocol"] == protocol)]
-        for database in study.params.databases
-        for protocol in Protocol
-    )
-    return [board for board in found if len(board)]
+    """Return a board for each database, protocol and set of tested nights, with the models that ran, by kappa."""
+    rows = pooled(results[results["status"] == OK]).sort_values(["nights", "kappa"], ascending=False, kind="stable")
+    found = []
+    for database, protocol in itertools.product(study.params.databases, Protocol):
+        alike = rows[(rows["tested_on"] == database) & (rows["protocol"] == protocol)]
+        found += [board for _, board in alike.groupby(["nights", "best"], sort=False)]
+    return found
 
 
 def leaderboards(study: Study, results: pd.DataFrame) -> Section:
-    """Return the section with a table for each board, and notes on models that were not run or are in doubt."""
+    """Return the section with a table for each board, notes on fits that are in doubt, and what was not run."""
     tables = []
     for board in boards(study, results):
-        database, protocol = board.iloc[0][["tested_on", "protocol"]]
-        ran = board["status"] == OK
-        reasons = board[~ran].groupby("status")["model"].unique()
-        notes = [Protocol(protocol).description] + [
-            f"{', '.join(models)}: {reason}." for reason, models in reasons.items()
-        ]
-        for row in result_rows(board[ran]):
-            model = row.model if row.trained_on == database else f"{row.model} from {row.trained_on}"
-            notes += [f"In doubt: {model} {doubt}." for doubt in doubts(study, study.experiment(row))]
-        tables.append(
-            Table(f"{database}, {protocol}", [leaderboard_entry(row) for row in result_rows(board[ran])], notes)
-        )
+        rows = result_rows(board)
+        notes = [Protocol(rows[0].protocol).description]
+        for row in rows:
+            model = row.model if row.trained_on == row.tested_on else f"{row.model} from {row.trained_on}"
+            notes += [f"In doubt: {model} {doubt}." for doubt in doubts(study, row)]
+        tables.append(Table(board_title(board), list(map(leaderboard_entry, rows)), notes))
+    if not_run := _not_run(study):
+        tables.append(Table("Not run", not_run))
     text = (
         f"Rates are in percent, per minute. Brackets hold {study.params.report.confidence:.0%} intervals, by "
-        "bootstrap over people; fewer than three people give none. Every labelled minute counts, also one without "
-        "valid signal. A difference is from the model with the highest kappa on the same nights, with both "
+        "bootstrap over people and seeds; fewer than three people give none. With one seed, they leave out the luck "
+        "of training, which a model that draws nothing at random does not have. Every labelled minute counts, also "
+        "one without valid signal. A difference is from the model with the highest kappa on the same nights, with both "
         "models drawing the same people. Nights are those tested, of all that the database has with the signal.\n\n"
         "Sensitivity is the share of apnea minutes that are found, specificity that of normal minutes that are "
         "cleared, and precision that of apnea calls that are right. F1 is the harmonic mean of sensitivity and "
@@ -61,6 +60,20 @@ def leaderboards(study: Study, results: pd.DataFrame) -> Section:
         "lower for better probabilities."
     )
     return Section("leaderboards", "Leaderboards", text, tables)
+
+
+def _not_run(study: Study) -> list[dict[str, str]]:
+    """Return a row for each database, protocol and reason. A seed that failed alone is named."""
+    ran = {experiment.name for experiment in study.finished()}
+    models = defaultdict(list)
+    for one in study.experiments:
+        if one.status != OK:
+            name = f"seed {one.seed} of {one.model}" if one.name in ran else one.model
+            models[one.tested_on, str(one.protocol), one.status].append(name)
+    return [
+        {"tested on": database, "protocol": protocol, "why": why, "models": ", ".join(dict.fromkeys(names))}
+        for (database, protocol, why), names in models.items()
+    ]
 
 
 def leaderboard_entry(row: ResultRow) -> dict[str, str]:
@@ -71,6 +84,8 @@ def leaderboard_entry(row: ResultRow) -> dict[str, str]:
         **origin_cell(row),
         "kappa": with_interval(row, "kappa"),
         "accuracy": with_interval(row, "accuracy"),
+        "seeds": str(row.seeds),
+        "SD of kappa over seeds": decimal(row.kappa_sd),
         "signal": row.signal,
         "nights": nights_used(row),
         "minutes": f"{row.epochs:,}",
@@ -99,14 +114,6 @@ def own_epochs(results: pd.DataFrame) -> Section:
         "labelling rule (/half-of-event)."
     )
     return Section("own-epochs", "Each model scored as its paper scores it", text, [Table("", entries)])
-
-
-def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[ResultRow, ResultRow]]:
-    """Yield each row under a protocol, with one of the same model that tested all of the same database by person."""
-    by_person = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
-    for leaky in result_rows(rows[rows["protocol"] == protocol]):
-        same = by_person[(by_person["model"] == leaky.model) & (by_person["tested_on"] == leaky.tested_on)]
-        yield from ((leaky, fair) for fair in result_rows(same))
 
 
 def leakage(results: pd.DataFrame) -> Section:
@@ -151,7 +158,7 @@ def transfer_matrices(study: Study, results: pd.DataFrame) -> Section:
         tables.append(Table(str(model), entries))
     text = (
         "Accuracy and kappa on the database of each column. On the diagonal a model is trained from scratch; "
-        "retraining uses the same folds."
+        "retraining uses the same folds. The leaderboards give each result's seeds."
     )
     return Section("transfer", "From one database to another", text, tables)
 

@@ -138,7 +138,7 @@ def _literature(study: Study, results: pd.DataFrame, theirs: list[Claim]) -> lis
     rows = pooled(results)
     rows = rows[
         rows["signal"].str.contains("spo2")
-        & rows["protocol"].isin([Protocol.TWOFOLD, Protocol.CROSS, Protocol.TRANSFER])
+        & rows["protocol"].isin([Protocol.LOCKED, Protocol.TWOFOLD, Protocol.CROSS, Protocol.TRANSFER])
     ]
     measured = [
         {"model": marked(row), "signal": row.signal, "tested on": database, "protocol": row.protocol} | main_rates(row)

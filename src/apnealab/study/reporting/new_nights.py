@@ -1,7 +1,7 @@
 """The models for new nights: at a lab that they never met, on whole nights, and on altered signals."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from apnealab.evaluation.caveats import marks, marks_of, people_caveats
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.metrics import reliability
 from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.result_row import result_rows
+from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
 from apnealab.evaluation.stress_tables import stress_rates, stress_verdicts, turned_verdicts
 from apnealab.scoring.stress import UNALTERED, descriptions, fault_names
@@ -19,7 +19,7 @@ from apnealab.study.jobs.stress_job import read_stress
 from apnealab.study.reporting.document import Picture, Section, Table
 from apnealab.study.reporting.drawing import GREY, MARKERS, panels
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import UNDEFINED, decimal, main_rates, marked, percent, tenths
+from apnealab.study.reporting.wording import FIRST_SEED, UNDEFINED, decimal, main_rates, marked, percent, tenths
 from apnealab.study.workspace import paths
 
 PEOPLE = {False: "development", True: "held out"}
@@ -29,7 +29,7 @@ def left_out_section(study: Study, results: pd.DataFrame) -> Section:
     """Return the section on each model for new nights at the databases that it was made without."""
     entries = []
     for row in result_rows(pooled(results[results["protocol"] == Protocol.DATABASE_LEFT_OUT])):
-        entry = {"model": marked(row), "left out": row.tested_on} | main_rates(row)
+        entry = {"model": marked(row), "left out": row.tested_on, "seeds": str(row.seeds)} | main_rates(row)
         if row.status == OK:
             entry |= {"AUC": decimal(row.auc), "calibration bias": decimal(row.calibration_bias, "+")}
             entry |= {"calibration error": decimal(row.calibration_error), "Brier": decimal(row.brier)}
@@ -104,7 +104,7 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
     text = (
         "Each night is judged by the model that never met its database. The scale is that of the finished model, "
         "which the scoring of all databases helped to set. A true AHI counts events per hour of sleep, and these "
-        "estimates know only recorded hours."
+        f"estimates know only recorded hours. {FIRST_SEED}"
     )
     tables = [
         Table("Error, in events per hour", errors, [limits]),
@@ -116,9 +116,14 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
 
 def marked_for_nights(results: pd.DataFrame, model: str, nights: pd.DataFrame) -> str:
     """Return a pooled model's name, with the caveats of these nights from databases that it left out."""
-    rows = results[(results["model"] == model) & (results["protocol"] == Protocol.DATABASE_LEFT_OUT)]
-    caveats = rows.loc[rows["tested_on"].isin(nights["database"]), "caveat"]
+    caveats = (row.caveat for row in left_out_rows(results, model, nights["database"].unique()))
     return model + marks(*caveats, people_caveats(nights["subject"].unique()))
+
+
+def left_out_rows(results: pd.DataFrame, model: str, databases: Iterable[str]) -> list[ResultRow]:
+    """Return a pooled model's results on these databases, when it was made without each."""
+    rows = pooled(results[(results["model"] == model) & (results["protocol"] == Protocol.DATABASE_LEFT_OUT)])
+    return result_rows(rows[rows["tested_on"].isin(list(databases))])
 
 
 def _error_cells(study: Study, nights: pd.DataFrame) -> dict[str, str]:

@@ -1,32 +1,20 @@
 """The five papers: what each published, what we get, and why the two differ."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 
 from apnealab.core.recording import FEWEST_PEOPLE
-from apnealab.evaluation.bootstrap import Estimate
-from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.experiments import OK, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
-from apnealab.evaluation.standings import on_enough_people
-from apnealab.study.reporting.document import Chapter, Section
-from apnealab.study.reporting.headlines import contests, highest_kappa
-from apnealab.study.reporting.leaderboards import beside_a_split_by_person
+from apnealab.evaluation.standings import beside_a_split_by_person, on_enough_people
+from apnealab.study.reporting.document import Chapter, Section, Table
+from apnealab.study.reporting.headlines import contests, finding, highest_kappa
 from apnealab.study.reporting.literature import Claim, published_claims, rows_for
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import (
-    estimate_of,
-    marked,
-    paragraphs,
-    people_tested,
-    percent,
-    signal_words,
-    with_interval,
-)
+from apnealab.study.reporting.wording import marked, people_tested, percent, with_interval
 from apnealab.study.workspace.params import ModelEntry
 
 
@@ -131,21 +119,33 @@ def papers_chapter(study: Study, results: pd.DataFrame) -> Chapter:
 
 def _section(study: Study, results: pd.DataFrame, paper: Paper) -> Section:
     claim = next(claim for claim in published_claims() if claim.model == paper.best_model)
-    kappa = f" and a kappa of {claim.kappa}" if claim.kappa else ""
-    published = f"It published an accuracy of {claim.accuracy}%{kappa}, on {paper.tested_on}."
+    published = {"result": "published", "tested on": paper.tested_on, "accuracy": claim.accuracy, "kappa": claim.kappa}
     row = _nearest(study, results, paper, claim)
     if row is None:
-        ours = _why_none(study, results, paper)
-        remarks = list(_best_under_its_protocol(study, results, claim))
+        lead = f"It published an accuracy of {claim.accuracy}%. {_why_none(study, results, paper)}"
+        ours = _best_under_its_protocol(study, results, claim)
     else:
-        ours = (
-            f"We get {with_interval(row, 'accuracy', '%')} and a kappa of {with_interval(row, 'kappa')} with "
-            f"{marked(row)}, on {people_tested(row)} under {row.protocol}."
-        )
-        remarks = list(_remarks(study, results, paper, claim, row))
-    text = paragraphs([paper.why_ours_differs, *remarks])
+        accuracy = with_interval(row, "accuracy", "%")
+        lead = finding(study, f"It published an accuracy of {claim.accuracy}%, and we get {accuracy}.", row)
+        pairs = beside_a_split_by_person(on_enough_people(results), Protocol.RANDOM_EPOCHS)
+        ours = [row, *(fair for leaky, fair in pairs if leaky.key == row.key)]
+    table = Table(
+        "", [published | {"epochs of training": str(paper.epochs or "")}, *(_entry(study, one) for one in ours)]
+    )
     title = f"{paper.source}: {paper.topic}"
-    return Section(paper.families[0], title, text, lead=f"{published} {ours}", see=["published", *paper.see])
+    return Section(paper.families[0], title, paper.why_ours_differs, [table], lead=lead, see=["published", *paper.see])
+
+
+def _entry(study: Study, row: ResultRow) -> dict[str, str]:
+    recipe = study.params.train.models[RowName.parse(row.model).model].recipe
+    return {
+        "result": marked(row),
+        "tested on": f"{people_tested(row)}, {row.protocol}",
+        "accuracy": with_interval(row, "accuracy"),
+        "kappa": with_interval(row, "kappa"),
+        "epochs of training": str(recipe.epochs) if recipe else "",
+        "accuracy of calling all normal": percent((row.tn + row.fp) / (row.epochs * row.seeds)),
+    }
 
 
 def _models_of(study: Study, paper: Paper) -> list[str]:
@@ -173,35 +173,9 @@ def _why_none(study: Study, results: pd.DataFrame, paper: Paper) -> str:
     return f"Here its models were {statuses.iloc[0]}."
 
 
-def _best_under_its_protocol(study: Study, results: pd.DataFrame, claim: Claim) -> Iterator[str]:
+def _best_under_its_protocol(study: Study, results: pd.DataFrame, claim: Claim) -> list[ResultRow]:
+    """Return the best of the other models that took the paper's test, if one did."""
     rows = pooled(on_enough_people(results))
     databases = [name for name, entry in study.params.databases.items() if entry.layout == claim.layout]
     alike = rows[rows["tested_on"].isin(databases) & (rows["protocol"] == claim.protocol)]
-    if len(alike):
-        row = highest_kappa(alike)
-        yield (
-            f"Under the same protocol, {marked(row)} gets {with_interval(row, 'accuracy', '%')} from "
-            f"{signal_words(row.signal)}, on {people_tested(row)}."
-        )
-
-
-def _remarks(study: Study, results: pd.DataFrame, paper: Paper, claim: Claim, row: ResultRow) -> Iterator[str]:
-    recipe = study.params.train.models[RowName.parse(row.model).model].recipe
-    if paper.epochs and recipe and recipe.epochs != paper.epochs:
-        yield f"It trains for {paper.epochs} passes over the data, and ours for {recipe.epochs}."
-    yield f"Here, calling everything normal would score {percent((row.tn + row.fp) / row.epochs)}%."
-    for leaky, fair in beside_a_split_by_person(on_enough_people(results), Protocol.RANDOM_EPOCHS):
-        if leaky.key == row.key:
-            yield f"Split by person, the same model gets {with_interval(fair, 'accuracy', '%')}{marks_of(fair)}."
-    if row.data == "real" and (row.model, row.protocol) == (claim.model, claim.protocol):
-        rate = "kappa" if claim.kappa else "accuracy"
-        published = float(claim.kappa) if claim.kappa else float(claim.accuracy) / 100
-        yield f"The published {rate} lies {_place(published, estimate_of(row, rate))} our interval."
-
-
-def _place(published: float, ours: Estimate) -> str:
-    if published < ours.low:
-        return "below"
-    if published > ours.high:
-        return "above"
-    return "inside"
+    return [highest_kappa(alike)] if len(alike) else []

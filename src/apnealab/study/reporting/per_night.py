@@ -8,27 +8,28 @@ from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.whole_nights import night_agreement, night_counts, rates_by_group
 from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import board_title, decimal, marked, nights_used, origin_cell, percent
+from apnealab.study.reporting.wording import FIRST_SEED, board_title, decimal, marked, nights_used, origin_cell, percent
 
 EXPERIMENT = ["model", "trained_on", "tested_on", "protocol"]
-NIGHT_COLUMNS = [*EXPERIMENT, "data", "night", "group", *COUNTS, "scorer_per_hour", "model_per_hour"]
+NIGHT_COLUMNS = [*EXPERIMENT, "data", "night", "group", *COUNTS, "scorer_per_hour", "model_per_hour", "seed"]
 
 
 def nights_table(study: Study) -> pd.DataFrame:
-    """Return the content of nights.csv, which has a row for each experiment and night."""
+    """Return the content of nights.csv, which has a row for each experiment, seed and night."""
     tables = []
     for experiment in study.finished():
         table = night_counts(experiment.pooled())
         groups = study.nights[experiment.tested_on].set_index("night")["group"]
         about = {name: str(getattr(experiment, name)) for name in EXPERIMENT}
         data = data_kind(study.simulated(*experiment.databases))
-        tables.append(table.assign(**about, data=data, group=table["night"].map(groups)))
+        tables.append(table.assign(**about, data=data, group=table["night"].map(groups), seed=experiment.seed))
     return pd.concat(tables)[NIGHT_COLUMNS] if tables else pd.DataFrame(columns=NIGHT_COLUMNS)
 
 
 def nights_of(nights: pd.DataFrame, row: ResultRow) -> pd.DataFrame:
-    """Return the rows of nights.csv that belong to the experiment of a result."""
-    return nights[(nights[EXPERIMENT] == [getattr(row, name) for name in EXPERIMENT]).all(axis=1)]
+    """Return the rows of nights.csv that belong to the first seed of a result."""
+    own = nights[(nights[EXPERIMENT] == [getattr(row, name) for name in EXPERIMENT]).all(axis=1)]
+    return own[own["seed"] == own["seed"].min()]
 
 
 def agreement_tables(study: Study, boards: list[pd.DataFrame], nights: pd.DataFrame) -> list[Table]:
@@ -72,6 +73,6 @@ def groups_section(boards: list[pd.DataFrame], nights: pd.DataFrame) -> Section:
             tables.append(Table(board_title(board), entries))
     text = (
         "Accuracy / sensitivity / specificity per minute, in each of a database's own groups. Patients who do not "
-        "desaturate are the hard case for oximetry."
+        "desaturate are the hard case for oximetry. " + FIRST_SEED
     )
     return Section("groups", "Results for each group of people", text, tables)

@@ -27,8 +27,6 @@ from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.paths import AHI_TABLE, WITHOUT
 
-STAGES = ("train", "transfer")
-
 
 @dataclass(frozen=True)
 class Study:
@@ -38,15 +36,24 @@ class Study:
 
     @cached_property
     def experiments(self) -> list[Experiment]:
-        """Return every experiment of the train, transfer and pool stages, whether it was run or not."""
-        folders = [
-            paths.predictions(stage, model, database)
-            for model in self.params.train.models
-            for database in self.params.protocols(model)
-            for stage in STAGES
-        ]
-        folders += map(paths.pooled_predictions, self.pooled_models)
+        """Return each seed of every experiment of the train, transfer and pool stages, run or not."""
+        folders = []
+        for model in self.params.train.models:
+            for database in self.params.protocols(model):
+                folders += self._trained_seeds(model, database)
+                folders.append(paths.predictions("transfer", model, database))
+        for model in self.pooled_models:
+            folders += [paths.pooled_predictions(model, seed) for seed in self.params.pooled_seeds(model)]
         return [experiment for folder in folders for experiment in load_experiments(folder)]
+
+    def _trained_seeds(self, model: str, database: str) -> list[Path]:
+        """Return the folder of each seed's predictions. A model that draws nothing at random has only the first.
+
+        The folders tell which it is, since asking its family would make the audit run an extension's code.
+        """
+        asked = max(self.params.seeds_asked(model, protocol) for protocol in self.params.protocols(model)[database])
+        folders = [paths.predictions("train", model, database, seed) for seed in range(asked)]
+        return folders if any(folder.exists() for folder in folders[1:]) else folders[:1]
 
     @cached_property
     def pooled_models(self) -> list[str]:
@@ -63,9 +70,9 @@ class Study:
         record = read_card(paths.pooled_model(model) / f"{model}.json").training
         return record if isinstance(record, PooledRecord) else None
 
-    def ahi_nights(self, model: str) -> pd.DataFrame:
+    def ahi_nights(self, model: str, seed: int = 0) -> pd.DataFrame:
         """Return a pooled model's estimate of each night's AHI, beside what is known of it."""
-        path = paths.pooled_predictions(model) / AHI_TABLE
+        path = paths.pooled_predictions(model, seed) / AHI_TABLE
         with reading(path, "a table of nights"):
             return pd.read_parquet(path)
 
@@ -80,8 +87,14 @@ class Study:
         return found
 
     def subjects(self, database: str) -> dict[str, str]:
-        """Return the subject of each night."""
-        return dict(zip(self.nights[database]["night"], self.nights[database]["subject"], strict=True))
+        """Return the subject of each night, by the database's reader, or without its signals by the table of splits."""
+        nights = self.nights[database] if self.has_signals else read_roles(paths.splits(database))
+        return dict(zip(nights["night"], nights["subject"], strict=True))
+
+    @cached_property
+    def has_signals(self) -> bool:
+        """Return whether the first stages' outputs are here, which the file of published results leaves out."""
+        return all(paths.raw(name).exists() and paths.signals(name).exists() for name in self.params.databases)
 
     def people(self, database: str) -> dict[str, str]:
         """Return the person of each night, under a name that no other database shares."""
@@ -95,6 +108,10 @@ class Study:
 
     def held_out_marks(self, model: str, held_out: pd.DataFrame) -> str:
         """Return the marks of a pooled model's result on all the nights that it held out of some databases."""
+        return marks(*self.held_out_caveats(model, held_out))
+
+    def held_out_caveats(self, model: str, held_out: pd.DataFrame) -> list[str]:
+        """Return the caveats behind those marks, as cells of results.csv would name them."""
         tested: set[str] = set()
         others: set[str] = set()
         for database, nights in held_out.groupby("database")["night"].agg(set).items():
@@ -104,10 +121,10 @@ class Study:
                 else:
                     others.add(person)
         if self._held_out_tuned_people(model, held_out):
-            return marks(OPTIMISTIC.name, people_caveats(tested, others))
+            return [OPTIMISTIC.name, people_caveats(tested, others)]
         databases = held_out["database"].unique()
         retuned = any(self.params.report.was_retuned(model, name, Protocol.DATABASE_LEFT_OUT) for name in databases)
-        return marks(RETUNED.name if retuned else "", people_caveats(tested, others))
+        return [RETUNED.name if retuned else "", people_caveats(tested, others)]
 
     def _held_out_tuned_people(self, model: str, held_out: pd.DataFrame) -> bool:
         """Return whether a new deal made a pooled model hold out people of the source who had helped to choose it."""
@@ -117,9 +134,10 @@ class Study:
 
     def predictions_folder(self, experiment: Experiment) -> Path:
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
-            return paths.pooled_predictions(experiment.model)
-        stage = "transfer" if experiment.protocol.crosses_databases else "train"
-        return paths.predictions(stage, experiment.model, experiment.trained_on)
+            return paths.pooled_predictions(experiment.model, experiment.seed)
+        if experiment.protocol.crosses_databases:
+            return paths.predictions("transfer", experiment.model, experiment.trained_on)
+        return paths.predictions("train", experiment.model, experiment.trained_on, experiment.seed)
 
     @cached_property
     def manifests(self) -> dict[str, Manifest]:
@@ -162,7 +180,7 @@ class Study:
         return [row for row in for_clinicians(self.results) if row.tested_on in self.references]
 
     def judged(self, row: ResultRow) -> Judged:
-        """Return the minutes behind a result, with the AHI that its models' own scales give each night."""
+        """Return the minutes of a result's first seed, with the AHI that its models' scales give each night."""
         experiment = self.experiment(row)
         records = [card.training for card in self.cards(experiment).values()]
         scales = {record.fold if isinstance(record, FoldRecord) else "1": record.ahi for record in records}
@@ -203,7 +221,7 @@ class Study:
         return Context(
             simulated=self.simulated(*experiment.databases),
             tuned_on_tested=experiment.tested_on in chosen_on,
-            nights_in_full=self.nights_in_full(experiment.tested_on, experiment.signal),
+            nights_in_full=self.nights_in_full(experiment.tested_on, experiment.signal) if self.has_signals else 0,
             retuned=self.params.report.was_retuned(experiment.model, experiment.tested_on, experiment.protocol),
             subjects=self.subjects(experiment.tested_on),
             exposed=self.exposed[experiment.tested_on],
@@ -213,10 +231,14 @@ class Study:
         """Return the experiments that were run."""
         return [experiment for experiment in self.experiments if experiment.status == OK]
 
-    def experiment(self, row: ResultRow) -> Experiment:
-        """Return the experiment behind a row of results."""
+    def seeds_of(self, row: ResultRow) -> list[Experiment]:
+        """Return the experiments behind a row of results, one for each seed."""
         wanted = (RowName.parse(row.model).model, row.trained_on, row.tested_on, row.protocol)
-        return next(e for e in self.experiments if (e.model, e.trained_on, e.tested_on, e.protocol) == wanted)
+        return [experiment for experiment in self.finished() if experiment.name == wanted]
+
+    def experiment(self, row: ResultRow) -> Experiment:
+        """Return the first seed's experiment behind a row of results."""
+        return self.seeds_of(row)[0]
 
     def cards(self, experiment: Experiment) -> dict[Path, Card]:
         """Return the cards of the models that made an experiment's predictions, by their paths."""
@@ -224,10 +246,10 @@ class Study:
         if protocol is Protocol.TRANSFER:
             found = paths.models("transfer", model, database).glob(f"{experiment.tested_on}/*.json")
         elif protocol is Protocol.DATABASE_LEFT_OUT:
-            found = paths.pooled_model(model).glob(f"{WITHOUT}/{experiment.tested_on}.json")
+            found = paths.pooled_model(model, experiment.seed).glob(f"{WITHOUT}/{experiment.tested_on}.json")
         else:
             trained_under = self.params.protocols(model)[database][0] if protocol is Protocol.CROSS else protocol
-            found = paths.models("train", model, database).glob(f"{trained_under}-*.json")
+            found = paths.models("train", model, database, experiment.seed).glob(f"{trained_under}-*.json")
         return {path: read_card(path) for path in sorted(found)}
 
     def fold_records(self, experiment: Experiment) -> list[FoldRecord]:

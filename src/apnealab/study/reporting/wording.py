@@ -10,6 +10,7 @@ from apnealab.evaluation.result_row import ResultRow
 from apnealab.signals.kind import find_kind
 
 UNDEFINED = "n/a"
+FIRST_SEED = "Where a model has several seeds, this is its first."
 
 
 def percent(value: float, sign: str = "") -> str:
@@ -20,6 +21,11 @@ def percent(value: float, sign: str = "") -> str:
 def decimal(value: float, sign: str = "") -> str:
     """Return a number with three decimals. A `sign` of "+" shows the sign always."""
     return UNDEFINED if pd.isna(value) else f"{value:{sign}z.3f}"
+
+
+def hundredths(value: float, sign: str = "") -> str:
+    """Return a number with two decimals, as a sentence gives a kappa. A `sign` of "+" shows the sign always."""
+    return UNDEFINED if pd.isna(value) else f"{value:{sign}z.2f}"
 
 
 def tenths(value: float, sign: str = "") -> str:
@@ -45,10 +51,9 @@ def with_interval(row: ResultRow, column: str, unit: str = "") -> str:
     return bracketed(estimate_of(row, column), show, sign, unit)
 
 
-def behind_the_best(row: ResultRow) -> str:
-    """Return how far a row's kappa is behind the best, as a positive number with its interval."""
-    value, low, high = estimate_of(row, "kappa_vs_best")
-    return bracketed(Estimate(-value, -high, -low))
+def rests_on(row: ResultRow) -> dict[str, str]:
+    """Return the cells that say what a row was measured on."""
+    return {"tested on": f"{row.tested_on}, {row.protocol}", "people": str(row.subjects), "seeds": str(row.seeds)}
 
 
 def marked(row: ResultRow) -> str:
@@ -62,8 +67,9 @@ def origin_cell(row: ResultRow) -> dict[str, str]:
 
 
 def board_title(board: pd.DataFrame) -> str:
-    """Return the database and the protocol that a board's rows share."""
-    return f"{board['tested_on'].iloc[0]}, {board['protocol'].iloc[0]}"
+    """Return the database, the protocol and the number of nights that a board's rows share."""
+    first = board.iloc[0]
+    return f"{first['tested_on']}, {first['protocol']}, {counted(first['nights'], 'night')}"
 
 
 def nights_used(row: ResultRow) -> str:

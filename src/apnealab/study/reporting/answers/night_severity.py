@@ -1,135 +1,96 @@
 """How well is a night's severity told?"""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.severity import MILD
-from apnealab.evaluation.ahi_agreement import ahi_errors, exactly_known, right_answers
-from apnealab.evaluation.bootstrap import mean_over_people
-from apnealab.evaluation.clinical import AHI
-from apnealab.evaluation.result_row import ResultRow
+from apnealab.evaluation import clinical
+from apnealab.evaluation.estimates import AHI, APNEA_MINUTES, ERROR, MISSED, RIGHT_CLASS, Estimates
 from apnealab.evaluation.standings import AT_HOME
 from apnealab.evaluation.tallies import RECORDED
-from apnealab.evaluation.whole_nights import night_agreement, night_counts
-from apnealab.study.reporting.document import Section
-from apnealab.study.reporting.headlines import cannot_say, main_contest, minutes_of
-from apnealab.study.reporting.new_nights import bland_altman, marked_for_nights
+from apnealab.study.reporting.document import Section, Table
+from apnealab.study.reporting.estimates_table import with_a_known_ahi
+from apnealab.study.reporting.headlines import cannot_say, finding, main_contest
+from apnealab.study.reporting.new_nights import bland_altman, left_out_rows, marked_for_nights
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import (
-    bracketed,
-    listed,
-    marked,
-    paragraphs,
-    people_of,
-    people_tested,
-    signal_words,
-    tenths,
-)
+from apnealab.study.reporting.wording import bracketed, listed, marked, signal_words, tenths
 from apnealab.study.workspace import paths
 
 NAME = "severity"
 QUESTION = "How well is a night's severity told?"
 SEE = ["agreement", "adapted", "ahi", "per-night"]
-METHOD = (
-    "For this test, the model is made again without the night's database. One factor, from apnea minutes to events, "
-    "still comes from the scoring of all databases. An estimate from SpO2 also counts the dips in it."
+TEXT = (
+    "A night's breathing events per hour are its apnea-hypopnea index (AHI), which has four classes of severity. A "
+    f"patient has an AHI of {MILD} or more. A model for new nights is made again without the night's database for this "
+    "test. Its factor from apnea minutes to events comes from the scoring of all databases, unless the row says "
+    "otherwise."
 )
+Finding = tuple[str, dict[str, str]]  # a text that may lead the section, and a row of its table
 
 
-class Finding(NamedTuple):
-    """A finding has a sentence that may lead the section, and the details that follow it."""
-
-    headline: str
-    details: str
-
-
-def answer(study: Study, results: pd.DataFrame) -> Section:
+def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section:
     """Return the section on the errors in a night's AHI, and in its apnea minutes per hour."""
-    known = {model: _with_a_known_ahi(study, model) for model in study.pooled_models}
-    enough = sorted((model for model, nights in known.items() if len(nights)), key=lambda model: -len(known[model]))
-    findings = [_of_the_ahi(study, results, model, known[model]) for model in enough]
-    findings += _of_a_cohorts_own_model(study)
-    if contest := main_contest(study, results):
-        findings.append(_of_apnea_minutes(study, contest[0]))
-    if not findings:
-        lead = cannot_say(f"a model under {listed(AT_HOME, 'or')}")
-        return Section(NAME, QUESTION, "", lead=lead, see=SEE)
-    first, *others = findings
-    too_few = [
-        f"For {model}, no database that it left out has {FEWEST_PEOPLE} people with a known AHI."
-        for model in known
-        if model not in enough
+    findings = [
+        *_of_models_for_new_nights(study, results, estimates),
+        *_of_cohorts(study),
+        *_of_apnea_minutes(study, results, estimates),
     ]
-    text = paragraphs([first.details], [METHOD if enough else "", *too_few], _after_adapting(study), *others)
-    pictures = bland_altman(study, {model: known[model] for model in enough})
-    return Section(NAME, QUESTION, text, pictures=pictures, lead=first.headline, see=SEE)
+    leads = [lead for lead, _ in findings if lead]
+    if not leads:
+        return Section(NAME, QUESTION, "", lead=cannot_say(f"a model under {listed(AT_HOME, 'or')}"), see=SEE)
+    pictures = bland_altman(study, {one.model: with_a_known_ahi(study, one.model) for one in estimates.on(AHI)})
+    return Section(NAME, QUESTION, TEXT, [Table("", [row for _, row in findings])], pictures, lead=leads[0], see=SEE)
 
 
-def _with_a_known_ahi(study: Study, model: str) -> pd.DataFrame:
-    nights = study.with_people(exactly_known(study.ahi_nights(model)))
-    return nights[nights.groupby("database")["subject"].transform("nunique") >= FEWEST_PEOPLE]
-
-
-def _of_the_ahi(study: Study, results: pd.DataFrame, model: str, nights: pd.DataFrame) -> Finding:
-    signal = results.loc[results["model"] == model, "signal"].iloc[0]
-    miss = ahi_errors(nights, study.params.report)["mean absolute error"]
-    right_class = right_answers(nights)["right class"].sum()
-    patients = nights[nights["known"] >= MILD]
-    databases = nights["database"].unique()
-    tested = people_of(
-        nights["subject"].nunique(), databases, study.simulated(*study.params.transfer.pooled[model].databases)
-    )
-    return Finding(
-        f"The model that scores new nights from {signal_words(signal)}, {marked_for_nights(results, model, nights)}, "
-        f"misses a night's breathing events per hour by {bracketed(miss, tenths)} on average, on {tested}.",
-        "That number is the apnea-hypopnea index (AHI), which has four classes of severity. "
-        f"The model puts {right_class} of {len(nights)} nights in the right one. Of the "
-        f"{len(patients)} nights with an AHI of {MILD} or more, it takes {(patients['estimate'] < MILD).sum()} for "
-        "healthy ones.",
-    )
-
-
-def _of_a_cohorts_own_model(study: Study) -> Iterator[Finding]:
-    """Yield the AHI's error of each best model that was trained on a cohort with known AHIs."""
-    for row in study.clinical_rows:
-        figures = study.figures_of(row)
-        error, right_class = (figures.find(AHI, RECORDED, name) for name in ("mean absolute error", "right class"))
-        if row.protocol in AT_HOME and error and right_class:
-            events = "events per recorded hour" if study.references[row.tested_on].per_recorded_hour else "AHI"
-            yield Finding(
-                f"Trained on {row.tested_on}, {marked(row)} misses a night's {events} by "
-                f"{bracketed(error.estimate, tenths)} on average, on "
-                f"{people_of(error.people, [row.tested_on], row.data == 'simulated')}.",
-                f"It puts {right_class.value:.0%} of those nights in the right class of severity.",
-            )
-
-
-def _after_adapting(study: Study) -> Iterator[str]:
-    for row in study.clinical_rows:
-        before, after = (
-            study.figures_of(row, people).find(AHI, RECORDED, "mean absolute error")
-            for people in ("", paths.ALL_PEOPLE)
+def _of_models_for_new_nights(study: Study, results: pd.DataFrame, estimates: Estimates) -> Iterator[Finding]:
+    for subject, figures in sorted(estimates.on(AHI).items(), key=lambda item: -item[1][ERROR].people):
+        error, databases = figures[ERROR], subject.tested_on.split("+")
+        rows = left_out_rows(results, subject.model, databases)
+        sentence = (
+            f"From {signal_words(rows[0].signal)} alone, a network that was trained at other labs misses a night's "
+            f"breathing events per hour (AHI) by {bracketed(error.estimate, tenths)} on average."
         )
-        if before and after:
-            yield (
-                f"On {row.tested_on}, {marked(row)} misses by {tenths(before.value)} with the other databases' factor "
-                f"alone, and by {bracketed(after.estimate, tenths)} once it is adapted to other people of that lab."
-            )
+        cells = {
+            "model": marked_for_nights(results, subject.model, with_a_known_ahi(study, subject.model)),
+            "estimates": f"the AHI on {listed(databases)}, made without it",
+            "people": str(error.people),
+            "seeds": str(error.seeds),
+            ERROR: bracketed(error.estimate, tenths),
+        }
+        shares = {name: f"{figures[name].value:.0%}" for name in (RIGHT_CLASS, MISSED) if figures[name].people}
+        yield finding(study, sentence, *rows), cells | shares
 
 
-def _of_apnea_minutes(study: Study, best: ResultRow) -> Finding:
-    minutes = minutes_of(study, best)
-    limit = study.params.report.patient_minutes_per_hour
-    nights = night_counts(minutes).merge(minutes[["night", "subject"]].drop_duplicates())
-    errors = (nights["model_per_hour"] - nights["scorer_per_hour"]).abs()
-    miss = mean_over_people(errors, nights["subject"], study.params.report)
-    found = night_agreement(nights, limit)
-    return Finding(
-        f"On {people_tested(best)}, {marked(best)} misses the scorer's apnea minutes per hour by "
-        f"{bracketed(miss, tenths)} on average.",
-        f"It finds {found.patients_found} of the {found.patients} nights with {limit:g} or more such minutes per hour, "
-        f"and clears {found.controls_cleared} of the {found.controls} others.",
-    )
+def _of_cohorts(study: Study) -> Iterator[Finding]:
+    """Yield the first seed's error of each best model at home, and of each model before and after it is adapted."""
+    for row in study.clinical_rows:
+        events = "events per recorded hour" if study.references[row.tested_on].per_recorded_hour else "AHI"
+        ways = {"": "trained there"} if row.protocol in AT_HOME else {}
+        if len(study.figures_of(row, paths.ALL_PEOPLE).table):
+            ways = {"": "by the other databases' factor", paths.ALL_PEOPLE: "adapted to other people there"}
+        for people, way in ways.items():
+            figures = study.figures_of(row, people)
+            error, right = (figures.find(clinical.AHI, RECORDED, name) for name in (ERROR, RIGHT_CLASS))
+            if not (error and right):
+                continue
+            miss = bracketed(error.estimate, tenths)
+            sentence = f"Trained on {row.tested_on}, {row.model} misses a night's {events} by {miss} on average."
+            cells = {"model": marked(row), "estimates": f"the {events} on {row.tested_on}, {way}"}
+            cells |= {"people": str(error.people), "seeds": "1", ERROR: miss, RIGHT_CLASS: f"{right.value:.0%}"}
+            if (found := figures.value(clinical.AHI, RECORDED, f"sensitivity at {MILD}")) is not None:
+                cells[MISSED] = f"{1 - found:.0%}"
+            yield finding(study, sentence, replace(row, seeds=1)) if row.protocol in AT_HOME else "", cells
+
+
+def _of_apnea_minutes(study: Study, results: pd.DataFrame, estimates: Estimates) -> Iterator[Finding]:
+    errors = {subject.model: figures[ERROR] for subject, figures in estimates.on(APNEA_MINUTES).items()}
+    for best in main_contest(study, results)[:1]:
+        miss = bracketed(errors[best.model].estimate, tenths)
+        sentence = f"On {best.tested_on}, {best.model} misses a night's apnea minutes per hour by {miss} on average."
+        cells = {"model": marked(best), "estimates": f"apnea minutes per hour on {best.tested_on}, trained there"}
+        yield (
+            finding(study, sentence, best),
+            cells | {"people": str(best.subjects), "seeds": str(best.seeds), ERROR: miss},
+        )

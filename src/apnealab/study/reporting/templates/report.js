@@ -1,6 +1,7 @@
 "use strict";
 
 const byText = new Intl.Collator("en", { numeric: true }).compare;
+const LOWER_IS_BETTER = /loss|error|brier|wrong|width|^SD|parameters|multiply-adds|healthy|turned|false/i;
 
 // A cell counts as the number that it starts with, as in "10,064" or "-0.02 (-0.05 to +0.01)".
 function numberIn(text) {
@@ -14,12 +15,18 @@ function compareCells(first, second, direction) {
   return direction * (Number.isNaN(a) ? byText(first, second) : a - b);
 }
 
+// A first click puts the best on top, and names in their order.
+function firstDirection(heading, texts) {
+  const isText = texts.every((text) => Number.isNaN(numberIn(text)));
+  return isText || LOWER_IS_BETTER.test(heading.textContent) ? 1 : -1;
+}
+
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];
-  const direction = heading.ariaSort === "ascending" ? -1 : 1;
+  const textOf = (row) => row.cells[heading.cellIndex].textContent;
+  const direction = { ascending: -1, descending: 1 }[heading.ariaSort] ?? firstDirection(heading, [...body.rows].map(textOf));
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = direction > 0 ? "ascending" : "descending";
-  const textOf = (row) => row.cells[heading.cellIndex].textContent;
   body.append(...[...body.rows].sort((a, b) => compareCells(textOf(a), textOf(b), direction)));
 }
 
@@ -33,11 +40,22 @@ for (const heading of document.querySelectorAll("th")) {
 function openSection(hash) {
   const section = document.getElementById(hash.slice(1));
   if (section instanceof HTMLDetailsElement) section.open = true;
+  if (section?.id === "contents") section.querySelector("details").open = true;
 }
 
 for (const link of document.querySelectorAll("a[href^='#']")) link.addEventListener("click", () => openSection(link.hash));
 addEventListener("hashchange", () => openSection(location.hash));
 openSection(location.hash);
+
+// A print shows the whole appendix.
+let closedBeforePrint = [];
+addEventListener("beforeprint", () => {
+  closedBeforePrint = [...document.querySelectorAll("main details:not([open])")];
+  for (const section of closedBeforePrint) section.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const section of closedBeforePrint) section.open = false;
+});
 
 // On a phone the open list would fill the first screen.
 document.querySelector("nav details").open = matchMedia("(min-width: 64rem)").matches;
