@@ -15,9 +15,10 @@ from apnealab.study.workspace import paths
 
 FORMAT = 1
 USUAL = ["steps", "thompson", "search", "scaling", "scoring"]
-OF_THE_SEARCH = ["strategies", "operators", "ranking", "long_search"]
+OF_THE_SEARCH = ["strategies", "strategies:spo2", "strategies:paper", "operators", "ranking", "long_search"]
 OF_SIZE = ["rehearsal", "large_cohort", "pulled_clone"]
-NAMES = [*USUAL, *OF_THE_SEARCH, *OF_SIZE, "scoring_vs_released", "spread", "spread_full", "device", "clinic"]
+OF_TRAINING = ["effort", "long_ecg", "spread", "spread_full"]
+NAMES = [*USUAL, *OF_THE_SEARCH, *OF_SIZE, *OF_TRAINING, "scoring_vs_released", "device", "clinic"]
 RESULTS = paths.REPORTS / "benchmarks.json"
 
 
@@ -31,7 +32,11 @@ def main(names: Annotated[list[str] | None, Argument()] = None) -> None:
     if unknown := set(names or []) - set(NAMES):
         raise ApnealabError(f"there is no benchmark {unknown.pop()!r}; there are {', '.join(NAMES)}")
     for name in names or USUAL:
-        measured = importlib.import_module(f"benchmarks.{name}").measure()
+        module, _, variant = name.partition(":")
+        measure = getattr(
+            importlib.import_module(f"benchmarks.{module}"), f"measure_{variant}" if variant else "measure"
+        )
+        measured = measure()
         machine = {"machine": f"{processor()}, {os.cpu_count()} cores"}
         write_json(
             RESULTS, (read_json(RESULTS, FORMAT) if RESULTS.exists() else {"format": FORMAT}) | machine | measured

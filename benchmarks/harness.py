@@ -1,15 +1,18 @@
 """Timing whole programs."""
 
+import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from apnealab.errors import ApnealabError
+from benchmarks import meter
 
 # As stages/job.py starts each job.
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
@@ -26,16 +29,19 @@ class Run:
 def python(*arguments: object, cwd: Path, env: dict[str, str] | None = None) -> Run:
     command = [sys.executable, *map(str, arguments)]
     env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])} | (env or {})
-    with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        with subprocess.Popen(command, cwd=cwd, env=env, stdout=output, stderr=output) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
+    with tempfile.TemporaryFile("w+") as output, tempfile.NamedTemporaryFile("r") as used:
+        metered = [sys.executable, "-I", meter.__file__, used.name, *command]
+        failed = subprocess.call(metered, cwd=cwd, env=env, stdout=output, stderr=output)
         output.seek(0)
-        if status:
+        if failed:
             raise ApnealabError(f"{' '.join(command)} failed:\n{output.read()}")
-        peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-        return Run(seconds, peak_gb, output.read(), usage.ru_utime + usage.ru_stime)
+        return Run(output=output.read(), **json.load(used))
+
+
+def two_at_once(job: Callable[[str], Run], names: Iterable[str]) -> dict[str, Run]:
+    """Run a job for each name, two at a time, and return the runs by name."""
+    with ThreadPoolExecutor(2) as pool:
+        return dict(pool.map(lambda name: (name, job(name)), names))
 
 
 def interleaved(programs: dict[str, list[object]], rounds: int, cwd: Path) -> dict[str, float]:

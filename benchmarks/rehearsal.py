@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ from apnealab.evaluation.failed_fits import still_falling
 from apnealab.models.card import FoldRecord, read_card
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
-from benchmarks.harness import ONE_CORE, Run, python
+from benchmarks.harness import ONE_CORE, Run, python, two_at_once
 from benchmarks.job_cost import growing_models
 from benchmarks.rhythm_control import rates_of
 from benchmarks.study import DATA_STAGES, scratch_study
@@ -59,13 +57,13 @@ def data_stages(study: Path, mirror: Path) -> dict[str, Any]:
 
 
 def trained_models(study: Path, names: list[str]) -> dict[str, Any]:
-    runs = _two_at_once(lambda name: python("stages/train.py", name, DATABASE, cwd=study, env=ONE_CORE), names)
+    runs = two_at_once(lambda name: python("stages/train.py", name, DATABASE, cwd=study, env=ONE_CORE), names)
     return {name: _cost(run) | _outcome(study, name) for name, run in runs.items()}
 
 
 def estimated_jobs(study: Path) -> dict[str, Any]:
     names = growing_models(load_params(study / paths.PARAMS))
-    runs = _two_at_once(lambda name: python("-m", "benchmarks.job_cost", name, cwd=study, env=ONE_CORE), names)
+    runs = two_at_once(lambda name: python("-m", "benchmarks.job_cost", name, cwd=study, env=ONE_CORE), names)
     return {
         name: {"core_hours": round(float(run.output.split()[-1]) / 3600, 2), "peak_gb": round(run.peak_gb, 2)}
         for name, run in runs.items()
@@ -84,14 +82,8 @@ def _outcome(study: Path, name: str) -> dict[str, Any]:
 
 def controls(study: Path) -> dict[str, Any]:
     command = ("-m", "benchmarks.rhythm_control")
-    runs = _two_at_once(lambda name: python(*command, *name.split(), DATABASE, cwd=study, env=ONE_CORE), CONTROLS)
+    runs = two_at_once(lambda name: python(*command, *name.split(), DATABASE, cwd=study, env=ONE_CORE), CONTROLS)
     return {name: json.loads(run.output.splitlines()[-1]) for name, run in runs.items()}
-
-
-def _two_at_once(job: Callable[[str], Run], names: Iterable[str]) -> dict[str, Run]:
-    """Each has a process with one thread, as under Snakemake."""
-    with ThreadPoolExecutor(2) as pool:
-        return dict(pool.map(lambda name: (name, job(name)), names))
 
 
 def _cost(*runs: Run) -> dict[str, float]:

@@ -49,10 +49,14 @@ def from_peaks(params: Params, name: str, database: str) -> dict[str, float]:
     return rates_of(windows.index.iloc[test].assign(probability=trees.predict_proba(features(test))[:, 1]))
 
 
-def _rhythm(ecg: np.ndarray, rate: int) -> list[float]:
+def peaks_in(ecg: np.ndarray, rate: int) -> np.ndarray:
+    """Return the samples at which one window of ECG has its beats."""
     steepness = np.abs(np.diff(ecg))
-    peaks, _ = find_peaks(steepness, height=0.5 * np.quantile(steepness, 0.997), distance=0.4 * rate)
-    if len(intervals := np.diff(peaks) / rate) < 5:
+    return np.asarray(find_peaks(steepness, height=0.5 * np.quantile(steepness, 0.997), distance=0.4 * rate)[0])
+
+
+def _rhythm(ecg: np.ndarray, rate: int) -> list[float]:
+    if len(intervals := np.diff(peaks_in(ecg, rate)) / rate) < 5:
         return [np.nan] * 4
     slow = np.convolve(intervals, np.ones(5) / 5, "valid")
     return [intervals.mean(), intervals.std(), slow.std(), np.median(np.abs(np.diff(intervals)))]

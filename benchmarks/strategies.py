@@ -1,48 +1,82 @@
-"""NSGA-II against random sampling, in our own search on RR. Both have the default budget and the same first designs."""
+"""NSGA-II against random sampling, in each kind of search. Both have its budget and the same first designs."""
 
+from collections.abc import Callable, Sequence
 from contextlib import chdir
+from functools import partial
 from statistics import mean
 from typing import Any
 
 import pandas as pd
 
+from apnealab.search.candidate_score import OK, Score
 from apnealab.search.evolve import evolve
-from apnealab.search.picking import best_by_cost
+from apnealab.search.picking import best_by_cost, last_front
+from apnealab.search.plans import CompactSearch, Evolution
+from apnealab.search.trial import Trial
 from apnealab.study.jobs.search_job import load_trial
 from apnealab.study.workspace.loading import load_params
-from benchmarks.fronts import budget_hypervolume, retrained, scoring
+from benchmarks.fronts import budget_hypervolume, papers_hypervolume, retrained, scoring
 from benchmarks.study import real_search_study
 
-SEARCH = "rr"
 SEEDS = range(201, 206)  # of the evolution; none helped to tune the operators
+PAPERS_SEARCH = "1-minute"  # the cheapest of its three
 
 
 def measure() -> dict[str, Any]:
-    with real_search_study(SEARCH) as study, chdir(study):
-        params = load_params()
-        settings, trial = params.searches.compact[SEARCH], load_trial(params, SEARCH)
-        quality, runs = settings.objectives[0], []
-        with scoring(trial) as score:
-            for seed in SEEDS:
-                evolved = evolve(settings.model_copy(update={"strategy": "nsga2"}), trial, seed, score)[0]
-                sampled = evolve(settings.model_copy(update={"strategy": "random"}), trial, seed, score)[0]
-                parts = {"nsga2": evolved, "random": sampled} | _early_parts(evolved)
-                runs.append({name: best_by_cost(part, quality)["design"] for name, part in parts.items()})
-        scores = retrained(trial, [design for run in runs for front in run.values() for design in front])
-    volumes = [{name: budget_hypervolume(scores.loc[front], quality) for name, front in run.items()} for run in runs]
+    ratio, details = against_chance("rr", SEEDS)
+    return {"nsga2_vs_random": ratio, "strategies": details}
+
+
+def measure_spo2() -> dict[str, Any]:
+    ratio, details = against_chance("spo2", SEEDS[:3])
+    return {"nsga2_vs_random_spo2": ratio, "strategies_spo2": details}
+
+
+def measure_paper() -> dict[str, Any]:
+    ratio, details = against_chance(PAPERS_SEARCH, SEEDS[:3])
+    return {"nsga2_vs_random_paper": ratio, "strategies_paper": details}
+
+
+def against_chance(search: str, seeds: Sequence[int]) -> tuple[float, dict[str, Any]]:
+    """Return evolution's mean hypervolume over that of random sampling, and the figures behind it."""
+    with real_search_study(search) as study, chdir(study):
+        return in_this_study(search, seeds)
+
+
+def in_this_study(search: str, seeds: Sequence[int]) -> tuple[float, dict[str, Any]]:
+    """Do as `against_chance` does, in a study whose data is ready."""
+    params = load_params()
+    settings, trial = params.searches.named(search), load_trial(params, search)
+    with scoring(trial) as score:
+        runs = [_fronts(settings, trial, seed, score) for seed in seeds]
+    scores = retrained(trial, [design for run in runs for front in run.values() for design in front])
+    volume: Callable[[pd.DataFrame], float] = papers_hypervolume
+    if isinstance(settings, CompactSearch):
+        volume = partial(budget_hypervolume, quality=settings.objectives[0])
+    trained = scores[scores["status"] == OK]
+    volumes = [{name: volume(trained[trained.index.isin(front)]) for name, front in run.items()} for run in runs]
     means = {name: mean(run[name] for run in volumes) for name in volumes[0]}
-    return {
-        "nsga2_vs_random": round(means["nsga2"] / means["random"], 3),
-        "strategies": {
-            "search": SEARCH,
-            "candidates": len(evolved),
-            "seeds_ahead": sum(run["nsga2"] > run["random"] for run in volumes),
-            "from_a_quarter_vs_random": round(means["quarter"] / means["random"], 3),
-            "from_a_half_vs_random": round(means["half"] / means["random"], 3),
-            "hypervolume_by_seed": [{name: round(volume, 4) for name, volume in run.items()} for run in volumes],
-        },
+    early = {f"from_a_{part}_vs_random": means[part] / means["random"] for part in ("quarter", "half") if part in means}
+    return round(means["nsga2"] / means["random"], 3), {
+        "search": search,
+        "candidates": settings.population * settings.generations,
+        "seeds_ahead": sum(run["nsga2"] > run["random"] for run in volumes),
+        **{name: round(ratio, 3) for name, ratio in early.items()},
+        "hypervolume_by_seed": [{name: round(volume, 4) for name, volume in run.items()} for run in volumes],
     }
 
 
-def _early_parts(candidates: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {"quarter": candidates[: len(candidates) // 4], "half": candidates[: len(candidates) // 2]}
+def _fronts(
+    settings: Evolution, trial: Trial, seed: int, score: Callable[[list[str]], list[Score]]
+) -> dict[str, pd.Series]:
+    """Return the designs that each strategy ends with, and for a search of ours also those of evolution's start."""
+    searches = {
+        strategy: evolve(settings.model_copy(update={"strategy": strategy}), trial, seed, score)
+        for strategy in ("nsga2", "random")
+    }
+    if not isinstance(settings, CompactSearch):
+        return {strategy: last_front(*tables)["design"] for strategy, tables in searches.items()}
+    tried = {strategy: candidates for strategy, (candidates, _) in searches.items()}
+    evolved = tried["nsga2"]
+    tried |= {"quarter": evolved[: len(evolved) // 4], "half": evolved[: len(evolved) // 2]}
+    return {name: best_by_cost(part, settings.objectives[0])["design"] for name, part in tried.items()}
