@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# Without bytecode on disk, each job of the demo and the tests would compile the library again.
+unexport PYTHONDONTWRITEBYTECODE
 PIP_INSTALL := .venv/bin/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PYTEST := .venv/bin/pytest --numprocesses 2 --dist loadgroup
 
@@ -51,8 +53,14 @@ ship: install
 	for pick in data/search/*/pick.json; do cp $$pick src/apnealab/study/picks/$$(basename $$(dirname $$pick)).json; done
 	.venv/bin/python -m publishing quote
 
+# Shipping changes the package, on which the last stages depend, so those run a second time.
 release: develop
+	.venv/bin/dvc repro
+	$(MAKE) ship
+	.venv/bin/dvc repro
+	.venv/bin/python -m publishing quote
 	.venv/bin/python -m publishing check --release
 	.venv/bin/apnealab audit
 	rm -rf dist
 	.venv/bin/hatchling build --target wheel
+	.venv/bin/python -m publishing pack

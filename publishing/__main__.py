@@ -1,6 +1,7 @@
-"""`python -m publishing quote` and `python -m publishing check`, from the top of the checkout."""
+"""`python -m publishing quote`, `check`, `pack` and `picture`, from the top of the checkout."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -12,14 +13,17 @@ from apnealab.study.lineage.lock import Lock
 from apnealab.study.reporting import benchmarked
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
-from publishing.agreement import disagreements, other_versions, quoted_benchmarks
-from publishing.readme import README, with_fresh_results
+from publishing.agreement import disagreements, other_versions, project_version, quoted_benchmarks
+from publishing.generated import PAGES, with_fresh_results
+from publishing.night_picture import picture
+from publishing.results_file import pack_results
 
 
 def quote() -> None:
-    """Copy the benchmarks that reports quote into the package, and the reports' results into the README."""
+    """Copy the benchmarks that reports quote into the package, and the results into the README and the manual."""
     write_json(benchmarked.FILE, quoted_benchmarks().model_dump())
-    write_text(README, with_fresh_results(README.read_text(encoding="utf-8")))
+    for page in PAGES:
+        write_text(page, with_fresh_results(page))
 
 
 def check(release: Annotated[bool, Option("--release", help="Also fail on a stale stage or version.")] = False) -> None:
@@ -27,8 +31,9 @@ def check(release: Annotated[bool, Option("--release", help="Also fail on a stal
     lock = Lock()
     metrics = paths.REPORTS / "metrics.json"
     baseline = gate.read_baseline(str(paths.BASELINE), metrics)
-    comparisons = gate.compare(baseline, gate.read_metrics(metrics), load_params().check)
-    print(gate.markdown(comparisons), end="\n\n")
+    now = gate.read_metrics(metrics)
+    comparisons = gate.compare(baseline, now, load_params().check)
+    print(gate.markdown(comparisons, gate.processor_note(baseline, now)), end="\n\n")
     faults = list(disagreements(lock))
     notes = []
     if release:
@@ -44,5 +49,12 @@ def check(release: Annotated[bool, Option("--release", help="Also fail on a stal
     sys.exit(bool(faults) or any(one.failed for one in comparisons))
 
 
+def pack() -> None:
+    """Write the predictions, models and searches into dist/, without any recording."""
+    target = Path("dist", f"apnealab-{project_version()}-results.tar.gz")
+    pack_results(target)
+    print(f"Wrote {target}")
+
+
 if __name__ == "__main__":
-    command.run_app(command.group(quote, check))
+    command.run_app(command.group(quote, check, pack, picture))

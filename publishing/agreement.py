@@ -22,7 +22,8 @@ from apnealab.study.reporting.metrics_file import write_metrics
 from apnealab.study.reporting.pages import plain
 from apnealab.study.reporting.per_night import EXPERIMENT
 from apnealab.study.workspace import paths
-from publishing.readme import README, with_fresh_results
+from apnealab.study.workspace.loading import load_params
+from publishing.generated import PAGES, with_fresh_results
 
 BENCHMARKS = paths.REPORTS / "benchmarks.json"
 REMEDY = "`python -m publishing quote` writes them"
@@ -38,9 +39,10 @@ def disagreements(lock: Lock) -> Iterator[str]:
     scored = pooled(results).dropna(subset="epochs")
     yield from _nights(scored)
     yield from _leaderboards(scored)
-    readme = README.read_text(encoding="utf-8")
-    if readme != with_fresh_results(readme):
-        yield f"{README}: its results are not those of the reports; {REMEDY}"
+    yield from _efforts()
+    for page in PAGES:
+        if page.read_text(encoding="utf-8") != with_fresh_results(page):
+            yield f"{page}: its results are not the present ones; {REMEDY}"
     if benchmarked.read_benchmarked() != quoted_benchmarks():
         yield f"{benchmarked.FILE.name}: its figures are not those of {BENCHMARKS}; {REMEDY}"
 
@@ -50,15 +52,26 @@ def quoted_benchmarks() -> benchmarked.Benchmarked:
     return benchmarked.quoted_from(read_json(BENCHMARKS, newest_format=1))
 
 
+def _efforts() -> Iterator[str]:
+    """Yield a line for each model whose effort in params.yaml is not what the rule chose."""
+    models = load_params().train.models
+    for name, curve in read_json(BENCHMARKS, newest_format=1)["effort"].items():
+        recipe = models[name].recipe
+        value = recipe.epochs if recipe else models[name].design[curve["key"]]
+        if value != curve["chosen"]:
+            yield f"{paths.PARAMS}: {name} has {curve['key']} {value}, and the rule of effort chose {curve['chosen']}"
+
+
 def _metrics(results: pd.DataFrame) -> Iterator[str]:
     with TemporaryDirectory() as folder:
         again = Path(folder, "metrics.json")
-        write_metrics(again, results)
+        write_metrics(again, results, read_json(VERSIONS, VERSIONS_FORMAT)["processor"])
         expected = gate.read_metrics(again)
     path = paths.REPORTS / "metrics.json"
     stored = gate.read_metrics(path)
     for key in sorted(stored | expected):
-        if key not in stored or key not in expected or abs(stored[key] - expected[key]) > ROUNDING:
+        is_rounded = key in stored and key in expected and key != gate.PROCESSOR_KEY
+        if stored.get(key) != expected.get(key) and not (is_rounded and abs(stored[key] - expected[key]) <= ROUNDING):
             yield f"{path}: {'.'.join(key)} is {stored.get(key)}, and {RESULTS} gives {expected.get(key)}"
 
 
@@ -80,9 +93,14 @@ def _leaderboards(scored: pd.DataFrame) -> Iterator[str]:
             yield f"{path}: lacks the row {row.model} {row.tested_on} {row.protocol} as {RESULTS} has it"
 
 
+def project_version() -> str:
+    """Return the version in pyproject.toml."""
+    return str(tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["version"])
+
+
 def other_versions() -> Iterator[str]:
     """Yield a line for each file that states another version than pyproject.toml does."""
-    version = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    version = project_version()
     stated = {
         Path("CITATION.cff"): read_yaml(Path("CITATION.cff"))["version"],
         VERSIONS: read_json(VERSIONS, VERSIONS_FORMAT)["versions"]["apnealab"],

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE, load_extensions
 from apnealab.models.nn.runtime import use_one_core
+from publishing.night_picture import QUIET
 
 from support import ROOT
 
@@ -22,15 +23,6 @@ os.environ["NO_PROXY"] = "127.0.0.1"
 os.environ.pop("APNEALAB_DASK_SCHEDULER", None)
 use_one_core()
 threadpool_limits(1)  # the tests run side by side, and BLAS threads that wait for a core only spin
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from publishing.agreement import disagreements, other_versions
-from publishing.readme import README, with_fresh_results
+from publishing.generated import with_fresh_results
+from publishing.readme import README
 
 from support import ROOT, edit
 
@@ -17,7 +18,8 @@ UNCHANGED = SimpleNamespace(changed_outputs=list)
 @pytest.fixture(autouse=True)
 def copy(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "reports", tmp_path / "reports")
-    for name in ("README.md", "pyproject.toml", "CITATION.cff"):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    for name in ("README.md", "pyproject.toml", "CITATION.cff", "params.yaml"):
         shutil.copy(ROOT / name, tmp_path)
     monkeypatch.chdir(tmp_path)
 
@@ -25,11 +27,13 @@ def copy(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("file", "old", "new", "fault"),
     [
-        ("README.md", " ‡ ", " ", "README.md: its results are not those of the reports"),
+        ("README.md", " ‡ ", " ", "README.md: its results are not the present ones"),
+        ("docs/scoring.md", "| 0.7", "| 0.8", "scoring.md: its results are not the present ones"),
         ("reports/metrics.json", '"minutes": 1', '"minutes": 2', "reports/metrics.json: real."),
         ("reports/nights.csv", ",locked,", ",grouped,", "do not add up to its row"),
         ("reports/tables/leaderboards.md", "| 0.7", "| 0.8", "leaderboards.md: lacks the row"),
         ("reports/results.csv", ",tuned again,", ",,", "leaderboards.md: lacks the row"),
+        ("reports/benchmarks.json", '"chosen": ', '"chosen": 1', "the rule of effort chose"),
         ("reports/benchmarks.json", '"device_ram_bytes": ', '"device_ram_bytes": 1', "benchmarked.json: its figures"),
     ],
 )
@@ -45,8 +49,9 @@ def test_only_the_reports_are_held_against_the_lock():
 
 
 def test_writing_the_readme_restores_its_results_and_keeps_the_rest():
-    fresh = with_fresh_results(README.read_text())
-    assert with_fresh_results(fresh.replace(" ‡ ", " ", 1) + "An addition.") == fresh + "An addition."
+    fresh = with_fresh_results(README)
+    README.write_text(fresh.replace(" ‡ ", " ", 1) + "An addition.")
+    assert with_fresh_results(README) == fresh + "An addition."
 
 
 def test_a_release_has_one_version():
