@@ -22,14 +22,14 @@ def test_the_uf2_boots_and_sends_the_host_build_s_bytes(host, keys, tmp_path):
     keys.write(tmp_path / "device.json")
     run("apnealab", "wearable", "build", "device.json", cwd=tmp_path)
     assert (tmp_path / "firmware.uf2").stat().st_mode & 0o077 == 0
-    stretches = (SAMPLES[start : start + 12_000] for start in range(0, len(SAMPLES), 6000))
-    samples = next(one for one in stretches if len(play_on_host(host, keys, one).warnings_s)).copy()
-    samples[11_200:11_500] = LEAD_OFF
+    stretches = (SAMPLES[start : start + 18_000] for start in range(0, len(SAMPLES), 6000))
+    samples = next(one for one in stretches if play_on_host(host, keys, one).warnings_s.tolist() == [170]).copy()
+    samples[17_200:17_500] = LEAD_OFF
     pico, on_host = Pico(), play_on_host(host, keys, samples)
     pico.load((tmp_path / "firmware.uf2").read_bytes())
     seen = pico.run(samples)
     assert seen.serial == on_host.serial
-    assert seen.warning_by_chunk == [False] * 10 + [True] * 2
+    assert seen.warning_by_chunk == [False] * 16 + [True] * 2
     np.testing.assert_allclose(np.diff(seen.sampled_at_s), 0.01, atol=5e-6)  # also while the network runs
     assert seen.untouched_stack_bytes > 1024
 
