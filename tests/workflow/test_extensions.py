@@ -57,7 +57,10 @@ def test_extensions_train_and_are_reported_and_audited(extended):
     assert "Our lab's nights" in (extended / "reports/tables/data.md").read_text()
     assert "not checked" not in run("apnealab", "audit", cwd=extended).stdout
     traced = run("apnealab", "audit", "dips:lab:locked", cwd=extended).stdout
-    assert re.findall(r"\nextensions +(\S+)", traced) == ["extensions/dips.py", "extensions/arrays.py"]
+    *seeds, _raw_files = traced.split("\n\n")
+    assert [re.findall(r", seed (\d+)\n", block) for block in seeds] == [["0"], ["1"]]
+    for block in seeds:
+        assert re.findall(r"\nextensions +(\S+)", block) == ["extensions/dips.py", "extensions/arrays.py"]
 
 
 @pytest.mark.parametrize("model", ["dips", "small-cnn"])
