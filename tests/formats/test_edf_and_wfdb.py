@@ -8,6 +8,7 @@ import wfdb
 from apnealab.errors import ApnealabError
 from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Request
+from apnealab.formats.edf import read_marks
 
 SPO2 = 90.0 + np.arange(120) % 9
 RECORDS, DURATION, RESERVED, START_TIME = 236, 244, 192, 176
@@ -168,3 +169,11 @@ def test_samples_are_unsigned_where_the_digital_range_says_so(read):
     digital_min, samples = 256 + 16 + 80 + 8 + 8 + 8, np.frombuffer(content[512:], "<i2").astype(int) + 2**15
     header = patched(patched(content[:512], digital_min, "0"), digital_min + 8, "65535")
     np.testing.assert_allclose(read(header + samples.astype("<u2").tobytes()).signal.values, SPO2, atol=0.01)
+
+
+def test_every_annotation_is_found_among_records_that_hold_only_their_time(tmp_path):
+    written = [(0, 30, "W"), (0.5, 0, "\u00e9veil"), (61, 12.5, "Hypopnea"), (119, 0, "?")]
+    annotations = [edfio.EdfAnnotation(*one) for one in written]
+    edfio.Edf([edfio.EdfSignal(SPO2, 1, label="SpO2")], annotations=annotations).write(tmp_path / "night.edf")
+    marks, _start = read_marks(tmp_path / "night.edf")
+    assert [(mark.onset_s, mark.duration_s, mark.name) for mark in marks] == written

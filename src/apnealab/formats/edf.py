@@ -118,12 +118,19 @@ def read_marks(path: Path) -> tuple[list[Mark], datetime | None]:
     marks = [
         Mark(text.decode(errors="replace"), float(onset) - first_s, float(duration or 0))
         for place in header.annotation_channels
-        for record in header.raw(place)
+        for record in _with_text(header.raw(place))
         for onset, duration, texts in TAL.findall(record.tobytes())
         for text in texts.split(b"\x14")
         if text
     ]
     return marks, start
+
+
+def _with_text(records: np.ndarray) -> np.ndarray:
+    """Keep the records of annotations in which a text starts. Most hold only their time, and are slow to parse."""
+    is_separator = records == 0x14
+    is_character = ~is_separator & (records != 0)
+    return records[(is_separator[:, :-1] & is_character[:, 1:]).any(axis=1)]
 
 
 def _physical(header: Header, place: int) -> np.ndarray:
