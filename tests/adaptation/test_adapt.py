@@ -10,16 +10,19 @@ import pandas as pd
 import pytest
 
 import apnealab
+from apnealab.adaptation.adapted_model import adapt
 from apnealab.adaptation.choosing import choose
 from apnealab.adaptation.lab import Lab
 from apnealab.adaptation.memories import nights_to_hand_down
 from apnealab.adaptation.rehearsing import lab_folds, rehearse
 from apnealab.core.files import sha256
+from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.models import correction
 from apnealab.models.ahi import LabScale
 from apnealab.models.spec import Blend
 from apnealab.scoring.models import SHIPPED
 from apnealab.simulator.as_folder import write as write_edf_night
+from apnealab.study.reporting.lab_page import LabFindings
 from apnealab.wearable.quantise import beside_float, quantise
 
 from support import PHONE, run, simulated_cohort, simulated_night
@@ -170,6 +173,19 @@ def test_calls_that_gain_nothing_stay_as_they_were(lda, folder):
     model = apnealab.adapt_model(lda, apnealab.open_database(folder))
     assert model.weights_sha256 == lda.weights_sha256
     assert (lda.training.ahi, model.training.ahi.lab.people) == (None, 7)
+
+
+def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
+    lab = lab_of(lda)
+    adaptation = adapt(lab, "ours")
+    none_kept = [step.model_copy(update={"kept": False}) for step in adaptation.steps]
+
+    def said(kept_by_fold):
+        shown = replace(adaptation, steps=none_kept, after=replace(adaptation.after, kept=kept_by_fold))
+        return " ".join(LabFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown).sentences())
+
+    assert "2 of its 5 folds chose otherwise" in said([[], ["AHI scale"], [], ["recalibration"], []])
+    assert "chose otherwise" not in said([[]] * 5)
 
 
 def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):

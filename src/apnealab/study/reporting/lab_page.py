@@ -1,6 +1,6 @@
 """One page on a model at one lab: as it is, and after adapting."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,6 +73,7 @@ class LabFindings:
             yield f"Kept: {listed(kept)}." if kept else "No step is kept, since held-out people gain from none."
             yield from _of_the_interval(self.lab, self.adaptation)
             yield f"On people who took no part in adapting it, the new model {self._how_well(self.after)}."
+            yield from _of_the_folds(kept, self.adaptation.after.kept)
             yield from _against_it(self.after.figures)
         if self.lab.references.per_recorded_hour:
             yield (
@@ -105,6 +106,15 @@ def _of_the_interval(lab: Lab, adaptation: Adaptation) -> Iterator[str]:
         with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() < FEWEST_FOR_INTERVAL for fold in folds
     ):
         yield "The folds have too few people for that, so the figures here test a wider interval than the model has."
+
+
+def _of_the_folds(kept: Collection[str], kept_by_fold: list[list[str]]) -> Iterator[str]:
+    """Yield a warning if the figures come from folds that kept other steps than the model did."""
+    if differing := sum(set(steps) != set(kept) for steps in kept_by_fold):
+        yield (
+            f"That test chose the steps anew for each fold, and {differing} of its {len(kept_by_fold)} folds chose "
+            "otherwise. So it judges the way of adapting, more than this one model."
+        )
 
 
 def _against_it(after: Figures) -> Iterator[str]:
