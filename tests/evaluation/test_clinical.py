@@ -122,6 +122,11 @@ def test_every_night_is_in_a_group_and_only_named_columns_are_kept():
     assert groups["site"].value_counts()["a"] == 5
 
 
+def test_a_childs_group_of_severity_follows_childrens_limits():
+    found = references([STAGED] * 5, facts=[{"age": age} for age in (6.0, 17.9, 18.0, None, -9.0)])
+    assert groupings(found)["severity"].tolist() == ["mild", "mild", "none", "none", "none"]  # an AHI of 4
+
+
 def test_a_column_gives_a_dozen_groups_at_most_and_shows_no_single_persons_text():
     facts = [{"name": f"Ada {at}", "ward": f"w{at // 2}"} for at in range(30)]
     groups = groupings(references([STAGED] * 30, facts=facts, columns=["name", "ward"]))

@@ -1,18 +1,20 @@
 """Estimates of the AHI against the true ones.
 
 A night has its `subject`, its `estimate` from `low` to `high`, and the truth between `known_lowest` and
-`known_highest`.
+`known_highest`. Its `age`, where the table has one, decides the limits of its classes.
 """
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from apnealab.core.severity import MILD, MODERATE, SEVERE, SEVERITIES, severity_of
+from apnealab.core.severity import CHILD_LIMITS, MILD, MODERATE, SEVERE, SEVERITIES
+from apnealab.evaluation.ages import are_children, classes_of, limits_of
 from apnealab.evaluation.bootstrap import Bootstrap, Estimate, from_totals
 
 FEWEST_FOR_ICC = 3
-CUTS = (MILD, MODERATE, SEVERE)
+CUTS = sorted({*CHILD_LIMITS, MILD, MODERATE, SEVERE})
+PATIENTS_FOUND = "patients found"
 
 
 def exactly_known(nights: pd.DataFrame) -> pd.DataFrame:
@@ -61,16 +63,28 @@ def icc(totals: np.ndarray) -> np.ndarray:
 
 
 def right_answers(nights: pd.DataFrame) -> dict[str, pd.Series]:
-    """Return for each question whether it is answered right, in those nights from `exactly_known` that it concerns."""
-    estimate, known = nights["estimate"], nights["known"]
+    """Return for each question whether it is answered right, in those nights from `exactly_known` that it concerns.
+
+    A limit concerns those for whom a class starts at it. With children, no one limit tells every patient.
+    """
+    estimate, known, limits = nights["estimate"], nights["known"], limits_of(nights)
     answers = {
-        "right class": estimate.map(severity_of) == known.map(severity_of),
-        "inside the interval": known.between(nights["low"], nights["high"]),
+        "right class": classes_of(nights, "estimate") == classes_of(nights, "known"),
+        "inside the interval": known.between(nights["low"], nights["high"])[nights["low"].notna()],
     }
     for cut in CUTS:
-        answers[f"sensitivity at {cut}"] = estimate[known >= cut] >= cut
-        answers[f"specificity at {cut}"] = estimate[known < cut] < cut
+        if (applies := (limits == cut).any(axis=1)).any():
+            answers[f"sensitivity at {cut}"] = estimate[applies & (known >= cut)] >= cut
+            answers[f"specificity at {cut}"] = estimate[applies & (known < cut)] < cut
+    if are_children(nights).any():
+        answers[PATIENTS_FOUND] = patients_found(nights)
     return answers
+
+
+def patients_found(nights: pd.DataFrame) -> pd.Series:
+    """Say for each patient's night whether its estimate, too, reaches the first limit for their age."""
+    mild = limits_of(nights)["mild"]
+    return (nights["estimate"] >= mild)[nights["known"] >= mild]
 
 
 def share_of_nights(is_right: pd.Series, people: int, confidence: float) -> Estimate:
@@ -88,7 +102,7 @@ def share_of_nights(is_right: pd.Series, people: int, confidence: float) -> Esti
 
 def severity_confusion(nights: pd.DataFrame) -> pd.DataFrame:
     """Return counts of nights, with a row for each true class and a column for each estimated one."""
-    counts = pd.crosstab(nights["known"].map(severity_of), nights["estimate"].map(severity_of))
+    counts = pd.crosstab(classes_of(nights, "known"), classes_of(nights, "estimate"))
     return counts.reindex(index=list(SEVERITIES), columns=list(SEVERITIES), fill_value=0)
 
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from apnealab.core.files import read_csv
-from apnealab.core.severity import MILD
 from apnealab.errors import reading
-from apnealab.evaluation.ahi_agreement import right_answers, share_of_nights
+from apnealab.evaluation.ahi_agreement import patients_found, right_answers, share_of_nights
 from apnealab.evaluation.bootstrap import (
     Bootstrap,
     Estimate,
@@ -109,8 +108,7 @@ def ahi_figures(seeds: Sequence[pd.DataFrame], settings: Bootstrap) -> Iterator[
     """Yield the error of the AHI and the shares of right and of dangerous answers, from `exactly_known` nights."""
     nights = _of_all_seeds(seeds)
     yield _mean_error(nights, "estimate", "known", settings)
-    answers = right_answers(nights)
-    for figure, is_so in ((RIGHT_CLASS, answers["right class"]), (MISSED, ~answers[f"sensitivity at {MILD}"])):
+    for figure, is_so in ((RIGHT_CLASS, right_answers(nights)["right class"]), (MISSED, ~patients_found(nights))):
         people = nights.loc[is_so.index, "subject"].nunique()
         yield Measured(figure, *share_of_nights(is_so, people, settings.confidence), people, len(seeds))
 

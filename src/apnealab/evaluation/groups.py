@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from apnealab.core.severity import SEVERITIES, severity_of
+from apnealab.core.severity import SEVERITIES
 from apnealab.core.text import plain_id
+from apnealab.evaluation.ages import ages_of, classes_of
 from apnealab.signals.references import KEPT_FACTS, References
 
 NOT_KNOWN, OTHERS = "not known", "all others"
@@ -23,7 +24,7 @@ def groupings(references: References) -> dict[str, pd.Series]:
     for key, facts in references.people.items():
         name = "severity in people.csv" if key == "severity" else key
         found[name] = _groups(key, facts if key in KEPT_FACTS else _without_ids(facts, references.nights["subject"]))
-    found["severity"] = _severities(references.nights)
+    found["severity"] = _severities(references.nights.assign(age=ages_of(references)))
     return {key: groups for key, groups in found.items() if (groups != NOT_KNOWN).any()}
 
 
@@ -35,7 +36,7 @@ def _without_ids(facts: pd.Series, subjects: pd.Series) -> pd.Series:
 
 def _severities(nights: pd.DataFrame) -> pd.Series:
     exact = nights["known_lowest"].where(nights["known_lowest"] == nights["known_highest"])
-    return _ordered(exact.map(severity_of, na_action="ignore"), list(SEVERITIES))
+    return _ordered(classes_of(nights.assign(exact=exact), "exact"), list(SEVERITIES))
 
 
 def _groups(key: str, facts: pd.Series) -> pd.Series:
