@@ -4,6 +4,7 @@ import base64
 import math
 import zlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,20 @@ HIGHEST_RATE = 8  # Hz; of a faster trace only each second's extremes are kept
 NO_READING = -(2**15)
 # Each stage's place in the hypnogram, in percent of its height from the top.
 STAGE_ROWS = {"wake": ("Wake", 10), "rem": ("REM", 30), "n1": ("N1", 50), "n2": ("N2", 70), "n3": ("N3", 90)}
+
+
+class Scorer(NamedTuple):
+    """This is what a scorer found in a night."""
+
+    events: list[tuple[float, float, str]]  # onset, duration and type; none where only epochs were scored
+    labels: dict[int, bool]  # by the number of each scored minute
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparedNight(ScoredNight):
+    """The chart of such a night shows the scorer's events beside the calls."""
+
+    scorer: Scorer
 
 
 @dataclass(frozen=True)
@@ -41,7 +56,8 @@ def chart_of(night: ScoredNight, clock: Clock) -> Chart:
         "apnea": (MINUTE_S * runs(night.probabilities >= THRESHOLD)).tolist(),
         "unscorable": (MINUTE_S * runs(np.isnan(night.probabilities))).tolist(),
     }
-    paths = {kind: _bars(found, duration_s) for kind, found in spans.items()}
+    compared = _against_the_scorer(night) if isinstance(night, ComparedNight) else {}
+    paths = {kind: _bars(found, duration_s) for kind, found in (spans | compared).items()}
     paths |= {"trace": _line(trace, axis, duration_s), "probability": _steps(night.probabilities, duration_s)}
     stages = _stage_spans(night.stages, duration_s)
     paths["hypnogram"] = _hypnogram(stages, duration_s)
@@ -60,8 +76,23 @@ def chart_of(night: ScoredNight, clock: Clock) -> Chart:
         "stages": stages,
         "stageRows": {stage: {"label": label, "depth": depth} for stage, (label, depth) in STAGE_ROWS.items()},
     }
+    if isinstance(night, ComparedNight):
+        data |= {"compared": compared, "events": night.scorer.events}
     ticks = {round(100 * at_s / duration_s, 2): label for at_s, label in clock.ticks(duration_s).items()}
     return Chart(axis, paths, ticks, data)
+
+
+def _against_the_scorer(night: ComparedNight) -> dict[str, list[list[float]]]:
+    """Return the spans of the scorer's events, of the model's two kinds of error, and of unscored time."""
+    labels = np.array([night.scorer.labels.get(minute, np.nan) for minute in range(len(night.probabilities))], float)
+    minutes = {
+        "scored": labels == 1,
+        "missed": (labels == 1) & (night.probabilities < THRESHOLD),
+        "false-alarm": (labels == 0) & (night.probabilities >= THRESHOLD),
+        "unscored": np.isnan(labels),
+    }
+    spans = {kind: (MINUTE_S * runs(is_so)).tolist() for kind, is_so in minutes.items()}
+    return spans | {"scored": [[onset_s, length_s] for onset_s, length_s, _ in night.scorer.events] or spans["scored"]}
 
 
 def _extremes(signal: Signal, size: int) -> Signal:

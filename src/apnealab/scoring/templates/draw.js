@@ -113,6 +113,7 @@ function drawChart(chart, values, view) {
     unscorable: barsPath(night.spans.unscorable, view),
     hypnogram: hypnogramPath(view),
   };
+  for (const [kind, spans] of Object.entries(night.compared ?? {})) paths[kind] = barsPath(spans, view);
   for (const [kind, path] of Object.entries(paths)) chart.querySelector(`.${kind}`)?.setAttribute("d", path);
   // A label at the very edge would stick out of a phone's screen.
   const fits = ({ atS }) => pixels * (1 - shareOf(view, atS)) > EDGE_ROOM_PX;
@@ -138,6 +139,14 @@ function desaturationLabel([, lengthS, depth, nadir]) {
   return `dip of ${depth} points to ${nadir}%, ${lengthS} s`;
 }
 
+// What the scorer says of a moment, on a page that has a scoring.
+function scorerLabels(atS) {
+  if (!night.compared) return [];
+  const [, , type] = spanAt(night.events, atS) ?? [];
+  const words = { missed: "missed minute", "false-alarm": "false alarm", unscored: "not scored" };
+  return [type && `scorer: ${type}`, ...Object.keys(words).map((kind) => spanAt(night.compared[kind], atS) && words[kind])];
+}
+
 function readoutAt(values, atS) {
   const desaturation = spanAt(night.desaturations, atS);
   const [, , stage] = spanAt(night.stages, atS) ?? [];
@@ -145,6 +154,7 @@ function readoutAt(values, atS) {
     momentLabel(atS),
     readingLabel(values[Math.floor(atS * night.trace.rate)]),
     minuteLabel(night.probabilities[Math.floor(atS / MINUTE_S)]),
+    ...scorerLabels(atS),
     night.stageRows[stage]?.label,
     desaturation && desaturationLabel(desaturation),
   ];
