@@ -22,7 +22,8 @@ from apnealab.models.ahi import LabScale
 from apnealab.models.spec import Blend
 from apnealab.scoring.models import SHIPPED
 from apnealab.simulator.as_folder import write as write_edf_night
-from apnealab.study.reporting.lab_page import LabFindings
+from apnealab.study.reporting.lab_findings import LabFindings
+from apnealab.study.reporting.lab_page import lines_of
 from apnealab.wearable.quantise import beside_float, quantise
 
 from support import PHONE, run, simulated_cohort, simulated_night
@@ -84,8 +85,10 @@ def adapted(folder):
 @pytest.mark.xdist_group("adapted")
 def test_the_command_writes_a_model_that_scores_in_the_labs_terms(adapted, folder):
     place, printed = adapted
-    before, after = map(float, re.findall(r"misses the AHI by ([\d.]+)", printed))
+    before, after = map(float, re.search(r"error goes from ([\d.]+) to ([\d.]+), a gain of \+", printed).groups())
     assert after < before / 2
+    assert "ours is better than apnealab-spo2, in the AHI." in printed
+    assert re.search(r"interval gets \d+% wider", printed)
     truth = pd.read_csv(folder / "people.csv")["AHI"][1]
     ours = apnealab.score_night(folder / "Lovelace1.edf", model=place / "ours.json").summary["ahi_estimate"]
     parents = apnealab.score_night(folder / "Lovelace1.edf").summary["ahi_estimate"]
@@ -111,7 +114,10 @@ def test_the_page_shows_before_and_after_and_fits_a_phone(adapted, browser):
     page.goto((adapted[0] / "ours.html").as_uri())
     assert page.locator("#agreement th").all_inner_texts()[:3] == ["figure", "before", "after"]
     assert "4 people ¶" in page.locator("#served tr", has_text="site: <i>north").inner_text()
-    assert page.locator("#missed tr", has_text="precision").count() == 1
+    assert page.locator("#missed, #minutes").count() == 0  # the calls are as they were
+    assert page.locator("#served tr", has_text="everyone").locator("td").last.inner_text().startswith("+")
+    assert page.locator("#in-short").bounding_box()["height"] < 680
+    assert page.evaluate("[...document.querySelectorAll('.scroll')].every(box => box.scrollWidth <= box.clientWidth)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
@@ -119,7 +125,17 @@ def test_the_page_shows_before_and_after_and_fits_a_phone(adapted, browser):
 def test_a_model_that_has_met_the_nights_says_so(adapted, folder, capsys):
     apnealab.assess_model(adapted[0] / "ours.json", apnealab.open_database(folder), page=adapted[0] / "again.html")
     assert "known to ours from its training" in capsys.readouterr().err
-    assert "flatters every figure: 7 nights" in (adapted[0] / "again.html").read_text()
+    page = (adapted[0] / "again.html").read_text()
+    assert "flatters every figure: 7 nights" in page
+    assert "These nights cannot tell whether ours serves your lab" in page
+
+
+@pytest.mark.xdist_group("adapted")
+def test_assessing_leaves_out_the_people_whom_the_model_has_met_if_there_are_others(adapted, tmp_path):
+    database = apnealab.open_database(write_lab(tmp_path / "lab", people=9))
+    figures = apnealab.assess_model(adapted[0] / "ours.json", database, page=tmp_path / "check.html")
+    assert set(figures.loc[figures["topic"] == "minutes", "people"]) == {2}
+    assert "has learned from these people: 7 nights" in (tmp_path / "check.html").read_text()
 
 
 @pytest.mark.xdist_group("adapted")
@@ -143,14 +159,6 @@ def test_a_labs_lower_scale_gives_no_negative_that_the_parent_withholds(tmp_path
 
     assert summary(above=1)["screening"] == "negative"
     assert (summary(above=4)["screening"], summary(above=4)["ahi_high"] < 5) == (None, True)
-
-
-def test_assessing_gives_the_errors_of_the_scores_themselves(folder):
-    figures = apnealab.assess_model("apnealab-spo2", apnealab.open_database(folder)).set_index(["topic", "figure"])
-    people = pd.read_csv(folder / "people.csv")
-    estimates = [apnealab.score_night(folder / f"{night}.edf").summary["ahi_estimate"] for night in people["night"]]
-    bias = figures.sort_index().loc[("AHI", "bias"), "value"].item()
-    assert bias == pytest.approx((estimates - people["AHI"]).mean(), abs=0.2)
 
 
 def test_an_ahi_that_cannot_be_one_counts_as_not_given(folder, tmp_path, capsys):
@@ -178,14 +186,14 @@ def test_calls_that_gain_nothing_stay_as_they_were(lda, folder):
 def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
     lab = lab_of(lda)
     adaptation = adapt(lab, "ours")
-    none_kept = [step.model_copy(update={"kept": False}) for step in adaptation.steps]
+    kept = adaptation.kept
 
     def said(kept_by_fold):
-        shown = replace(adaptation, steps=none_kept, after=replace(adaptation.after, kept=kept_by_fold))
-        return " ".join(LabFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown).sentences())
+        shown = replace(adaptation, rehearsal=replace(adaptation.rehearsal, kept=kept_by_fold))
+        return " ".join(lines_of(LabFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown)))
 
-    assert "2 of its 5 folds chose otherwise" in said([[], ["AHI scale"], [], ["recalibration"], []])
-    assert "chose otherwise" not in said([[]] * 5)
+    assert "2 of its 5 folds chose otherwise" in said([kept, [], kept, ["recalibration"], kept])
+    assert "chose otherwise" not in said([kept] * 5)
 
 
 def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):

@@ -23,8 +23,8 @@ def nights(count, factor=1.0, noise=0.4, seed=0, between=(1, 40), hours="recorde
 
 
 def test_a_lab_that_scores_three_times_as_much_gets_that_and_an_interval_that_holds():
-    scale, _, kept = fit_lab_scale(PARENT, nights(200, factor=3), per_recorded_hour=False)
-    assert kept
+    scale, line, *_ = fit_lab_scale(PARENT, nights(200, factor=3), per_recorded_hour=False)
+    assert line.kept
     assert scale.estimate(16, None).estimate == pytest.approx(48, abs=2)
     inside, total = covered(with_estimates(nights(2000, factor=3, seed=1), scale))
     assert inside / total == pytest.approx(0.9, abs=0.04)
@@ -32,7 +32,7 @@ def test_a_lab_that_scores_three_times_as_much_gets_that_and_an_interval_that_ho
 
 
 def test_a_line_is_seldom_kept_where_the_scale_was_right():
-    assert sum(fit_lab_scale(PARENT, nights(10, seed=seed), False).kept for seed in range(100)) < 15
+    assert sum(fit_lab_scale(PARENT, nights(10, seed=seed), False).recorded.kept for seed in range(100)) < 15
 
 
 @pytest.mark.parametrize(("people", "may_narrow"), [(5, True), (18, True), (100, False)])
@@ -46,7 +46,7 @@ def test_without_enough_errors_the_interval_holds_the_one_before(people, may_nar
 
 
 def test_many_nights_of_few_people_are_not_enough():
-    few = nights(100).assign(subject=np.resize(list("abcdef"), 100))
+    few = nights(100, factor=3).assign(subject=np.resize(list("abcdef"), 100))
     assert not fit_lab_scale(PARENT, few, False).scale.lab.sets_interval
 
 
@@ -84,16 +84,31 @@ def test_a_later_labs_interval_holds_only_for_nights_like_its_own():
     first = fit_lab_scale(PARENT, nights(40, factor=2, noise=0.1), False).scale
     exact = with_estimates(nights(20, between=(25, 40)), first)
     exact = exact.assign(known_lowest=exact["estimate"], known_highest=exact["estimate"])
-    second, _, kept = fit_lab_scale(first, exact, False)
-    assert not kept
+    second, line, *_ = fit_lab_scale(first, exact, False)
+    assert not line.kept
     assert second.estimate(1.7, None).high >= PARENT.estimate(1.7, None).high
     unknown = fit_lab_scale(first, exact.assign(known_lowest=np.nan), False).scale
     assert unknown.estimate(30, None).low <= PARENT.estimate(30, None).low
 
 
 def test_an_interval_from_events_per_recorded_hour_is_marked_though_no_line_is_kept():
-    scale, _, kept = fit_lab_scale(PARENT, nights(30, noise=0), per_recorded_hour=True)
-    assert (kept, scale.per_recorded_hour) == (False, True)
+    scale, line, *_ = fit_lab_scale(PARENT, nights(30, noise=0), per_recorded_hour=True)
+    assert (line.kept, scale.per_recorded_hour) == (False, True)
+
+
+def test_a_line_for_hours_of_sleep_alone_is_reported_and_marks_a_truth_from_recorded_hours():
+    both = pd.concat([nights(5, noise=0), nights(5, factor=2.5, noise=0, hours="hours of sleep")], ignore_index=True)
+    fitted = fit_lab_scale(PARENT, both, per_recorded_hour=True)
+    assert (fitted.recorded.kept, fitted.asleep.kept, fitted.scale.per_recorded_hour) == (False, True, True)
+
+
+def test_a_few_nights_that_the_scale_suits_leave_it_as_it_is_and_far_errors_widen_its_interval():
+    assert fit_lab_scale(PARENT, nights(6, noise=0), False).scale is PARENT
+    one_far_off = nights(6, noise=0)
+    one_far_off.loc[0, ["known_lowest", "known_highest"]] = 100.0
+    fitted = fit_lab_scale(PARENT, one_far_off, False)
+    before, after = PARENT.estimate(20, None), fitted.scale.estimate(20, None)
+    assert (fitted.recorded.kept, after.estimate, after.high > before.high) == (False, before.estimate, True)
 
 
 def test_without_known_ahis_the_scale_stays():

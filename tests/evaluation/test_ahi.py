@@ -40,6 +40,17 @@ def test_errors_classes_and_coverage_of_known_nights():
     assert covered(nights) == (2, 4)
 
 
+def test_each_night_is_classed_by_the_limits_for_its_age():
+    nights = pd.DataFrame(
+        [(8, 3, 0.5), (8, 12, 7), (8, 0.5, 0.4), (40, 3, 0.5), (np.nan, 12, 7)], columns=["age", "known", "estimate"]
+    ).assign(low=[0, 0, 0, np.nan, np.nan], high=[4, 4, 4, np.nan, np.nan])
+    right = {name: (answers.sum(), len(answers)) for name, answers in right_answers(nights).items()}
+    assert (right["right class"], right["patients found"], right["inside the interval"]) == ((3, 5), (2, 3), (2, 3))
+    assert [right[f"sensitivity at {cut}"] for cut in (1, 5, 10, 15)] == [(1, 2), (2, 2), (0, 1), (0, 0)]
+    assert severity_confusion(nights).loc[["mild", "severe"]].to_numpy().tolist() == [[1, 1, 0, 0], [0, 0, 1, 0]]
+    assert not {"sensitivity at 1", "patients found"} & set(right_answers(nights[3:]))
+
+
 def test_a_timid_model_has_a_negative_bias_and_a_true_one_none():
     rng = np.random.default_rng(0)
     chances = rng.random(50_000)
@@ -87,6 +98,12 @@ def test_events_per_recorded_hour_join_no_scale_that_has_true_ahis():
     assert (mixed.per_apnea_minute, mixed.nights_with_ahi, mixed.per_recorded_hour) == (1.5, 50, False)
     alone = fit_ahi_scale(minutes, references[is_b].assign(per_recorded_hour=True)).scale
     assert (alone.per_apnea_minute, alone.per_recorded_hour) == (0.5, True)
+
+
+def test_a_pooled_scale_is_of_children_if_most_nights_behind_it_are():
+    minutes, references = judged_nights(0)
+    scales = fit_ahi_scale(minutes, references.assign(age=np.where(references["database"] == "b", 7, np.nan)))
+    assert [scales.is_of_children(without) for without in (None, "a", "b")] == [False, True, False]
 
 
 def test_without_a_known_ahi_there_is_no_scale():

@@ -1,6 +1,8 @@
 """A lab's own model, with the measurements before and after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import pandas as pd
 
 from apnealab.adaptation.choosing import choose
 from apnealab.adaptation.lab import Lab
@@ -10,6 +12,7 @@ from apnealab.core.progress import progress
 from apnealab.core.recording import data_kind
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.clinical import Judged
+from apnealab.models.ahi import Ahi
 from apnealab.models.card import AdaptedRecord, FoldRecord, Parent, Step
 from apnealab.models.model import Model
 from apnealab.training.pooled_record import calls_of
@@ -22,12 +25,21 @@ LIMITS = (
 
 @dataclass(frozen=True)
 class Adaptation:
-    """An adaptation holds the new model, and what was said of the lab's nights before and after."""
+    """An adaptation holds the new model, and what was said of the lab's nights before and after.
+
+    `after` comes from the nested cross-validation, but for what the new model leaves as it was. That is as `before`.
+    """
 
     model: Model
     steps: list[Step]
     before: Judged
-    after: Rehearsal
+    after: Judged
+    rehearsal: Rehearsal
+    tallies: pd.DataFrame  # by the new model itself, which tell what it does and not how well
+
+    @property
+    def kept(self) -> list[str]:
+        return [step.name for step in self.steps if step.kept]
 
 
 def adapt(lab: Lab, name: str) -> Adaptation:
@@ -36,15 +48,17 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         raise ApnealabError(f"{lab.cohort.database}: {reason}")
     before = lab.as_it_is()
     may_narrow = not any(nights_learned_from(lab.model, lab.cohort))  # its errors on those are too small
-    after = rehearse(lab, "test the steps on held-out people", may_narrow=may_narrow)
+    rehearsal = rehearse(lab, "test the steps on held-out people", may_narrow=may_narrow)
     with progress("adapt to all people", 1, "model") as bar:
         choice = choose(lab, lab_folds(lab), may_narrow)
         weights = lab.weights(choice.teachers, choice.offset)
         bar.update()
     parent, earlier = lab.model, lab.model.training
+    changes_calls = bool(choice.teachers or choice.offset)
+    minutes = rehearsal.judged.minutes if changes_calls else before.minutes
     record = AdaptedRecord(
         protocol="adapted",
-        data=data_kind(lab.cohort.simulated or earlier.data == "simulated"),
+        data=data_kind((lab.cohort.simulated and bool(choice.kept)) or earlier.data == "simulated"),
         parent=Parent(name=parent.name, weights_sha256=parent.weights_sha256),
         databases={} if isinstance(earlier, FoldRecord) else earlier.databases,
         nights=sorted(night_hashes(lab.cohort).values()),
@@ -56,12 +70,53 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         steps=choice.steps,
         before=calls_of("all, by its parent", before.minutes["label"], before.minutes["probability"]),
         after=calls_of(
-            "all, each by an adaptation to other people",
-            after.judged.minutes["label"],
-            after.judged.minutes["probability"],
+            "all, each by an adaptation to other people" if changes_calls else "all, by its parent's calls",
+            minutes["label"],
+            minutes["probability"],
         ),
         ahi=choice.scale,
         screening=None if isinstance(earlier, FoldRecord) or choice.scale else earlier.screening,
         limits=LIMITS,
+        learned_from_children=choice.of_children,
+        unchanged=not choice.kept,
+        parents_kappa=None if choice.kept else earlier.tested_kappa,
     )
-    return Adaptation(Model(name, parent.spec, parent.preprocessing, record, weights), choice.steps, before, after)
+    model = Model(name, parent.spec, parent.preprocessing, record, weights)
+    nights = _held_out_nights(lab, model, rehearsal) if changes_calls else _same_calls(lab, model, before, rehearsal)
+    tallies = lab.tallies(lab.minutes(list(lab.nights.index), choice.teachers, choice.offset))
+    return Adaptation(model, choice.steps, before, Judged(minutes, nights, before.reads_spo2), rehearsal, tallies)
+
+
+def _held_out_nights(lab: Lab, model: Model, rehearsal: Rehearsal) -> pd.DataFrame:
+    """Return the nights as the new model scores them when it has the weights and the scale of their fold."""
+    nights, parts = rehearsal.judged.nights, []
+    for fold, choice in zip(rehearsal.folds, rehearsal.choices, strict=True):
+        record = model.training.model_copy(update={"ahi": choice.scale, "learned_from_children": choice.of_children})
+        of_fold = replace(model, training=record, weights=lab.weights(choice.teachers, choice.offset))
+        parts.append(lab.as_scored(nights[nights["night"].isin(fold.test)], of_fold))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _same_calls(lab: Lab, model: Model, before: Judged, rehearsal: Rehearsal) -> pd.DataFrame:
+    """Return the nights for a model that calls minutes as its parent does.
+
+    A fold may keep a step that the model does not, and its figures must not stand for what the model leaves alone.
+    """
+    old, held_out, new = (
+        nights.set_index(["night", "hours"]).loc[list(zip(before.nights["night"], before.nights["hours"], strict=True))]
+        for nights in (
+            before.nights,
+            _held_out_nights(lab, model, rehearsal),
+            lab.as_scored(lab.judged(before.minutes, model.training.ahi).nights, model),
+        )
+    )
+    parts = []
+    for _, rows in old.groupby("hours", sort=False):
+        ours, theirs = new.loc[rows.index], held_out.loc[rows.index]
+        if ours[list(Ahi._fields)].equals(rows[list(Ahi._fields)]):
+            parts.append(ours)
+        elif ours["estimate"].equals(rows["estimate"]):
+            parts.append(theirs.assign(estimate=rows["estimate"]))
+        else:
+            parts.append(theirs)
+    return pd.concat(parts).reset_index()

@@ -10,13 +10,14 @@ from scipy.special import expit
 from apnealab.adaptation.lab import Lab, Teachers
 from apnealab.core.severity import MILD
 from apnealab.errors import NotTrainableError
+from apnealab.evaluation.ages import limits_of
 from apnealab.evaluation.bootstrap import counts_by_subject
 from apnealab.evaluation.gains import Gain, kappa_gain
 from apnealab.evaluation.metrics import outcomes, rates
 from apnealab.models.ahi import AhiScale
 from apnealab.models.card import Step, StepName
 from apnealab.scoring.verdict import HIGHEST_NORMAL_ODI
-from apnealab.training.lab_scale import fit_lab_scale
+from apnealab.training.lab_scale import FittedScale, Line, fit_lab_scale
 
 CERTAINTY = 0.99  # that a change of the calls raises kappa; with less, a few people let harmful ones through
 LEAST_GAIN = 0.01  # in kappa, for which the calls are changed
@@ -36,6 +37,11 @@ class Choice:
     offset: float
     scale: AhiScale | None
     steps: list[Step]
+    of_children: bool
+
+    @property
+    def kept(self) -> list[str]:
+        return [step.name for step in self.steps if step.kept]
 
 
 def choose(lab: Lab, folds: Folds, may_narrow: bool = True) -> Choice:
@@ -56,17 +62,41 @@ def choose(lab: Lab, folds: Folds, may_narrow: bool = True) -> Choice:
     fine_tuning, best = _try("fine-tuning", lab, folds, fine_tuned, best)
     if recalibration.kept and fine_tuning.kept:
         recalibration = recalibration.model_copy(update={"kept": False, "reason": "fine-tuning gains more"})
-    fitted = fit_lab_scale(lab.model.training.ahi, lab.tallies(best), lab.references.per_recorded_hour, may_narrow)
-    if fitted.gain:
-        scaling = _step("AHI scale", fitted.kept, KEPT if fitted.kept else NO_GAIN, fitted.gain)
-    else:
-        scaling = Step(name="AHI scale", kept=False, reason="too few people have a known AHI")
+    parent = lab.model.training
+    fitted = fit_lab_scale(parent.ahi, lab.tallies(best), lab.references.per_recorded_hour, may_narrow)
     return Choice(
         teachers=tuple(nights) if fine_tuning.kept else (),
         offset=best_offset(as_it_is) if recalibration.kept else 0,
         scale=fitted.scale,
-        steps=[recalibration, fine_tuning, scaling],
+        steps=[recalibration, fine_tuning, *_steps_of_the_ahi(parent.ahi, fitted)],
+        of_children=parent.learned_from_children if fitted.of_children is None else fitted.of_children,
     )
+
+
+def _steps_of_the_ahi(before: AhiScale | None, fitted: FittedScale) -> list[Step]:
+    """Return a step for each way in which the scale can differ from the parent's, so that none goes unsaid."""
+
+    def of_line(name: StepName, line: Line, needs: str) -> Step:
+        if line.gain is None:
+            return Step(name=name, kept=False, reason=f"too few people have {needs}")
+        return _step(name, line.kept, KEPT if line.kept else NO_GAIN, line.gain)
+
+    after = fitted.scale
+    recorded = of_line("AHI scale", fitted.recorded, "a known AHI")
+    asleep = of_line("AHI scale for hours of sleep", fitted.asleep, "sleep stages and a known AHI")
+    if after and not before:
+        recorded = Step(name="AHI scale", kept=True, reason="the parent gives no AHI")
+    if after and recorded.kept and after.lab_asleep is None:
+        asleep = Step(name=asleep.name, kept=False, reason=f"{asleep.reason}, so it follows the AHI scale")
+    if after is before:
+        reason = "no error here lies outside the parent's" if fitted.recorded.gain else recorded.reason
+    elif after and after.has_labs_interval(asleep=False):
+        reason = "the errors on held-out people set it"
+    elif fitted.recorded.gain:
+        reason = "these people cannot narrow it, and it must hold their errors"
+    else:
+        reason = "the parent's came from another lab"
+    return [recorded, asleep, Step(name="AHI interval", kept=after is not before, reason=reason)]
 
 
 def others(folds: Folds, without: list[str] | None = None) -> list[str]:
@@ -100,9 +130,11 @@ def _try(
 def _patients_cleared(lab: Lab, minutes: pd.DataFrame) -> set[str]:
     """Return the patients' nights in which neither the model's minutes nor the oximetry would forbid a negative."""
     nights = lab.tallies(minutes)
-    by_minutes = nights["known_lowest"].isna() & (nights["scorer_per_hour"] >= PATIENT_MINUTES_PER_HOUR)
-    is_patient = (nights["known_lowest"] >= MILD) | by_minutes
-    looks_healthy = (nights["odi"] < HIGHEST_NORMAL_ODI) & (nights["per_hour"] < (lab.model.training.threshold or MILD))
+    mild = limits_of(nights)["mild"]
+    by_minutes = nights["known_lowest"].isna() & (nights["scorer_per_hour"] >= PATIENT_MINUTES_PER_HOUR * mild / MILD)
+    is_patient = (nights["known_lowest"] >= mild) | by_minutes
+    threshold = (lab.model.training.threshold or MILD) * mild / MILD
+    looks_healthy = (nights["odi"] < HIGHEST_NORMAL_ODI) & (nights["per_hour"] < threshold)
     return set(nights.loc[is_patient & looks_healthy, "night"])
 
 

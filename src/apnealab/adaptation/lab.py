@@ -1,14 +1,17 @@
 """What a model says of a lab's nights, as it is and after fine-tuning on some of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from apnealab.adaptation.as_scored import ExaminedNight, as_scored
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
+from apnealab.evaluation.ages import with_ages
 from apnealab.evaluation.clinical import Judged
 from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.tallies import night_tallies
@@ -35,9 +38,21 @@ Teachers = tuple[str, ...]  # the nights that a model is fine-tuned on; with non
 
 
 class Lab:
-    """A lab holds its scored nights and a model. No night is judged twice by the same weights."""
+    """A lab holds its scored nights and a model. No night is judged twice by the same weights.
 
-    def __init__(self, model: Model, cohort: Cohort, references: References, seed: int = 0) -> None:
+    With the nights as `score` has `examined` them, the AHIs are those that it prints. A study keeps no recordings, and
+    has only the scale's.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        cohort: Cohort,
+        references: References,
+        seed: int = 0,
+        examined: dict[str, ExaminedNight] | None = None,
+    ) -> None:
+        self.examined = examined
         self.model, self.cohort, self.references, self.seed = model, cohort, references, seed
         self._rows = cohort.windows.index.groupby("night").indices
         self.nights = references.nights.loc[sorted(self._rows)]
@@ -85,15 +100,29 @@ class Lab:
         return epochs.loc[epochs["view"] == MINUTES, COLUMNS].astype({"probability": "float32"})
 
     def tallies(self, minutes: pd.DataFrame) -> pd.DataFrame:
-        return night_tallies(minutes, self.references, self.model.spec.inputs.has_spo2)
+        """Return the `night_tallies` with each `age`. A night to which no model gives an AHI sets no scale."""
+        nights = with_ages(night_tallies(minutes, self.references, self.model.spec.inputs.has_spo2), self.references)
+        if self.examined is None:
+            return nights
+        usable = [name for name, night in self.examined.items() if not night.is_far]
+        return nights.assign(per_hour=nights["per_hour"].where(nights["night"].isin(usable)))
 
     def judged(self, minutes: pd.DataFrame, scale: AhiScale | None) -> Judged:
         """Return these minutes, with the AHI that a scale gives each of their nights."""
-        return Judged(minutes, with_estimates(self.tallies(minutes), scale), self.model.spec.inputs.has_spo2)
+        nights = with_estimates(self.tallies(minutes), scale).drop(columns="age")  # a study stores these
+        return Judged(minutes, nights, self.model.spec.inputs.has_spo2)
 
     def as_it_is(self) -> Judged:
         """Return what the model says of all nights, without any change."""
-        return self.judged(self.minutes(list(self.nights.index)), self.model.training.ahi)
+        judged = self.judged(self.minutes(list(self.nights.index)), self.model.training.ahi)
+        return replace(judged, nights=self.as_scored(judged.nights, self.model))
+
+    def as_scored(self, nights: pd.DataFrame, model: Model) -> pd.DataFrame:
+        """Return rows of `judged` nights with what `score` prints for them, where the recordings are at hand."""
+        if self.examined is None:
+            return nights
+        names = self.examined.keys() & set(nights["night"])
+        return as_scored(nights, {name: self.examined[name].by(model) for name in names})
 
     def _rows_of(self, nights: Sequence[str]) -> np.ndarray:
         return np.concatenate([self._rows[night] for night in nights])

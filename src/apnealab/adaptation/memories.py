@@ -26,7 +26,7 @@ def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
     named = _named_nights(record)
     surely = {night for database, night in named if database == cohort.database} & nights
     if isinstance(record, AdaptedRecord):
-        hashes = {*record.nights, *record.ancestors_nights}
+        hashes = set(nights_to_hand_down(record))
         surely |= {night for night, digest in night_hashes(cohort).items() if digest in hashes}
     by_name = {night for _, night in named} & nights
     return KnownNights(sorted(surely), sorted(by_name - surely))
@@ -35,7 +35,7 @@ def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
 def nights_to_hand_down(record: TrainingRecord) -> list[str]:
     """Return the nights that an adapted model's card keeps of its parent's. Only public names are safe to keep."""
     if isinstance(record, AdaptedRecord):
-        return sorted({*record.nights, *record.ancestors_nights})
+        return sorted({*([] if record.unchanged else record.nights), *record.ancestors_nights})
     return sorted(f"{database}/{night}" for database, night in _named_nights(record) if database in PUBLIC)
 
 

@@ -1,11 +1,11 @@
 """Measuring an adaptation on people who took no part in it: the whole of it is repeated without each fold."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from apnealab.adaptation.choosing import Folds, choose, others
+from apnealab.adaptation.choosing import Choice, Folds, choose, others
 from apnealab.adaptation.lab import Lab
 from apnealab.core.files import read_json, write_json, write_table
 from apnealab.core.progress import progress
@@ -26,6 +26,7 @@ class Rehearsal:
     judged: Judged
     folds: list[Fold]
     kept: list[list[str]]  # for each fold
+    choices: list[Choice] = field(default_factory=list)  # likewise, and not saved
 
     def save(self, folder: Path) -> None:
         write_table(folder / "minutes.parquet", self.judged.minutes)
@@ -60,7 +61,7 @@ def lab_folds(lab: Lab) -> Folds:
 def rehearse(lab: Lab, title: str, people: int | None = None, may_narrow: bool = True) -> Rehearsal:
     """Adapt to the people outside each fold, or to so many of them drawn at random, and judge that fold."""
     folds = lab_folds(lab)
-    parts, planned, kept = [], [], []
+    parts, planned, choices = [], [], []
     with progress(title, len(folds), "fold") as bar:
         for number, fold in enumerate(folds, 1):
             # With the same folds inside, two outer folds share each fine-tuning that leaves both out.
@@ -70,11 +71,11 @@ def rehearse(lab: Lab, title: str, people: int | None = None, may_narrow: bool =
             choice = choose(lab, inner, may_narrow)
             parts.append(lab.judged(lab.minutes(fold, choice.teachers, choice.offset), choice.scale))
             planned.append(Fold(str(number), others(inner), fold))
-            kept.append([str(step.name) for step in choice.steps if step.kept])
+            choices.append(choice)
             bar.update()
     minutes = pd.concat([part.minutes for part in parts], ignore_index=True)
     nights = pd.concat([part.nights for part in parts], ignore_index=True)
-    return Rehearsal(Judged(minutes, nights, parts[0].reads_spo2), planned, kept)
+    return Rehearsal(Judged(minutes, nights, parts[0].reads_spo2), planned, [one.kept for one in choices], choices)
 
 
 def _sample(lab: Lab, nights: list[str], people: int, fold: int) -> Folds:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from apnealab.adaptation.adapted_model import adapt
+from apnealab.adaptation.as_scored import examine_nights
 from apnealab.adaptation.lab import Lab
 from apnealab.adaptation.memories import nights_learned_from
 from apnealab.api.reading import facts_of, read_database, require_database
@@ -19,8 +20,10 @@ from apnealab.scoring.models import load_model
 from apnealab.signals.references import KEPT_FACTS, fact_keys
 from apnealab.signals.window import labelled_index
 from apnealab.study.published import published_params
-from apnealab.study.reporting.lab_page import LabFindings, write_lab_page
+from apnealab.study.reporting.lab_findings import LabFindings
+from apnealab.study.reporting.lab_page import write_lab_page
 from apnealab.study.reporting.wording import counted
+from apnealab.study.reporting.worst_nights import folder_beside, require_own_folder
 from apnealab.training.cohort import Cohort
 
 ModelSource = str | os.PathLike[str] | Model
@@ -35,8 +38,10 @@ def assess_model(
     `model` is a Model or what `load_model` takes. A row has its `topic`, `part` and `figure`, the `value` with a 95%
     interval from `low` to `high`, and the `total` and the `people` behind it. docs/own-cohort.md lists the figures.
     People are grouped by sex, age, BMI, severity and the columns of people.csv in `group_by`. `page` is an HTML file
-    to write them into.
+    to write them into. It names nobody, and the pages of the worst nights go into the folder NAME-nights beside it.
     """
+    if page is not None:
+        require_own_folder(folder_beside(Path(page)))
     findings = assessed(model, database, group_by)
     if page is not None:
         write_lab_page(findings, Path(page))
@@ -65,21 +70,26 @@ def adapt_model(
 
 def assessed(model: ModelSource, database: Database, group_by: Sequence[str]) -> LabFindings:
     """Return what a model's page says of it at a lab."""
-    lab, notes = _lab_of(model, database, group_by, seed=0)
-    return LabFindings.of(lab, notes, published_params().report)
+    lab, notes, is_flattered = _lab_of(model, database, group_by, seed=0, keep_known=False)
+    return LabFindings.of(lab, notes, published_params().report, None, is_flattered)
 
 
 def adapted_with_findings(
     model: ModelSource, database: Database, name: str | None, group_by: Sequence[str], seed: int
 ) -> tuple[Model, LabFindings]:
     """Return the adapted model, and what its page says of it."""
-    lab, notes = _lab_of(model, database, group_by, seed)
+    lab, notes, is_flattered = _lab_of(model, database, group_by, seed, keep_known=True)
     adaptation = adapt(lab, name or f"{lab.model.name}-adapted")
-    return adaptation.model, LabFindings.of(lab, notes, published_params().report, adaptation)
+    return adaptation.model, LabFindings.of(lab, notes, published_params().report, adaptation, is_flattered)
 
 
-def _lab_of(source: ModelSource, database: Database, group_by: Sequence[str], seed: int) -> tuple[Lab, list[str]]:
-    """Return the lab, with a sentence for each thing that a reader of its figures must know. Those name no night."""
+def _lab_of(
+    source: ModelSource, database: Database, group_by: Sequence[str], seed: int, keep_known: bool
+) -> tuple[Lab, list[str], bool]:
+    """Return the lab, the notes from reading it, and whether the model has learned from any of its nights.
+
+    Without `keep_known`, the subjects of those nights are left out, unless nobody else is there.
+    """
     model = source if isinstance(source, Model) else load_model(source)
     inputs = model.spec.inputs
     columns = _columns(database, [group_by] if isinstance(group_by, str) else list(map(str, group_by)))
@@ -90,18 +100,25 @@ def _lab_of(source: ModelSource, database: Database, group_by: Sequence[str], se
     cohort = Cohort.cut(database.name, database.simulated, roles, index, prepared.__getitem__, inputs)
     if cohort.windows.index.empty:
         raise ApnealabError(f"{model.name} reads {inputs.signal_name}, which no scored night of {database.name} has")
-    lab = Lab(model, cohort, replace(labels.references, people=labels.references.people[columns]), seed)
 
-    lacking = [night for night in database if night not in lab.nights.index]
-    known = nights_learned_from(model, cohort)
-    notes = [
-        _warned(f"left out, with no labelled minute of {inputs.signal_name}", lacking),
-        _warned(f"known to {model.name} from its training, which flatters every figure", known.surely),
-        _warned(f"perhaps known to {model.name}, whose training had nights of these names", known.by_name),
-    ]
+    usable = set(cohort.windows.index["night"])
+    lacking = [night for night in database if night not in usable]
+    notes = [*getattr(database, "notes", list)()]
+    notes += _warned(f"left out, with no labelled minute of {inputs.signal_name}", lacking)
     if database.excluded:
         notes.append(f"Left out, as not scored or as excluded: {counted(len(database.excluded), 'night')}.")
-    return lab, [note for note in notes if note]
+    surely, by_name = nights_learned_from(model, cohort)
+    is_met = roles["subject"].isin(nights.loc[surely, "subject"])
+    if surely and not keep_known and usable & set(roles.loc[~is_met, "night"]):
+        notes += _warned(f"left out, since {model.name} has learned from these people", list(roles["night"][is_met]))
+        cohort = Cohort.cut(database.name, database.simulated, roles[~is_met], index, prepared.__getitem__, inputs)
+        surely = []
+    notes += _warned(f"known to {model.name} from its training, which flatters every figure", surely)
+    notes += _warned(f"perhaps known to {model.name}, whose training had nights of these names", by_name)
+
+    references = replace(labels.references, people=labels.references.people[columns])
+    examined = examine_nights(model, database, cohort.windows.index, references)
+    return Lab(model, cohort, references, seed, examined), notes, bool(surely)
 
 
 def _columns(database: Database, group_by: list[str]) -> list[str]:
@@ -114,10 +131,10 @@ def _columns(database: Database, group_by: list[str]) -> list[str]:
     return fact_keys(database.listed, [*KEPT_FACTS, *group_by])
 
 
-def _warned(what: str, nights: list[str]) -> str:
+def _warned(what: str, nights: list[str]) -> list[str]:
     """Print which nights something holds for, if any, and return that as a sentence without their names."""
     if not nights:
-        return ""
+        return []
     more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
     print(f"warning: {what}: {', '.join(nights[:MOST_NAMED])}{more}", file=sys.stderr)
-    return f"{what[0].upper()}{what[1:]}: {counted(len(nights), 'night')}."
+    return [f"{what[0].upper()}{what[1:]}: {counted(len(nights), 'night')}."]

@@ -25,7 +25,7 @@ NIGHTS_LOOKED_AT = 5  # for their signal
 
 def assess(
     folder: Cohort,
-    out: Annotated[Path | None, Option(help="The .html file to write, with every figure.")] = None,
+    out: Annotated[Path | None, Option(help="The .html file to write. The worst nights go into NAME-nights.")] = None,
     model: ModelName = None,
     group_by: GroupBy = None,
     settings: SettingsFile = None,
@@ -33,19 +33,21 @@ def assess(
 ) -> None:
     """Measure a model on your scored nights, in a clinician's terms."""
     from apnealab.api.own_lab import assessed
-    from apnealab.study.reporting.lab_page import write_lab_page
+    from apnealab.study.reporting.lab_page import lines_of, write_lab_page
+    from apnealab.study.reporting.worst_nights import folder_beside, require_own_folder
 
     if out is not None:
         if out.suffix != ".html":
             raise ApnealabError(f"{out}: does not end in .html")
         _require_room_for_page(out)
+        require_own_folder(folder_beside(out))
     offer_extensions(extensions)
     database = _opened(folder, settings)
     findings = assessed(model or _shipped_for(database), database, group_by or [])
-    print(*findings.sentences(), sep="\n")
+    print(*lines_of(findings), sep="\n")
     if out is not None:
         write_lab_page(findings, out)
-        print(f"Wrote {out}.")
+        print(f"Wrote {out}, which names nobody, and the pages of the worst nights in {folder_beside(out)}.")
 
 
 def adapt(
@@ -61,7 +63,7 @@ def adapt(
     from apnealab.api.own_lab import adapted_with_findings
     from apnealab.models.model import model_files
     from apnealab.models.nn.runtime import use_one_core
-    from apnealab.study.reporting.lab_page import write_lab_page
+    from apnealab.study.reporting.lab_page import lines_of, write_lab_page
 
     if out.name in ("", ".."):
         raise ApnealabError(f"--out {out}: needs a name, as in our-lab")
@@ -75,7 +77,7 @@ def adapt(
     adapted, findings = adapted_with_findings(model or _shipped_for(database), database, card.stem, group_by or [], 0)
     adapted.save(card)
     write_lab_page(findings, page)
-    print(*findings.sentences(), sep="\n")
+    print(*lines_of(findings), sep="\n")
     print(f"Wrote {card}, {weights} and {page}. The first is what `apnealab score --model` takes.")
 
 

@@ -1,7 +1,7 @@
 """A model's results in a clinician's terms: how well it tells the AHI, what it misses, and whom it serves worse."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.recording import MINUTE_S
+from apnealab.evaluation.ages import limits_of, with_ages
 from apnealab.evaluation.ahi_agreement import (
     ahi_errors,
     exactly_known,
@@ -36,6 +37,7 @@ MINUTES, AHI, CLASSES, EVENTS, STAGES, DESATURATIONS, GAIN = (
 BY = "by "  # starts the topic of each way to group people
 ALL = "all"
 STAGE_NAMES = {WAKE: "wake", OTHER_SLEEP: "other sleep", REM: "REM"}  # a minute with two is the later one's
+ERROR, CALLED_NEGATIVE = "mean absolute error", "patients called negative"
 RATES = ["kappa", "sensitivity", "specificity"]
 
 
@@ -64,7 +66,8 @@ class Judged:
     """This holds what a model said of a cohort.
 
     `minutes` has each one's `night`, `subject`, `start_s`, `label`, `scorable` and `probability`. `nights` are rows of
-    `night_tallies`, with an `estimate` from `low` to `high` where the model gives an AHI.
+    `night_tallies`, with an `estimate` from `low` to `high` where the model gives an AHI. They have a `screening`
+    where `apnealab score` has summed them up.
     """
 
     minutes: pd.DataFrame
@@ -102,6 +105,7 @@ class Figures:
 
 def clinical_figures(judged: Judged, references: References, settings: Bootstrap) -> list[Figure]:
     """Return each figure for which the cohort has what it needs."""
+    judged = replace(judged, nights=with_ages(judged.nights, references))
     counts = counts_by(judged.minutes, "night")
     counts["subject"] = references.nights["subject"]
     figures = [*_rates(MINUTES, ALL, counts, settings), *_of_the_ahi(judged, settings)]
@@ -109,9 +113,8 @@ def clinical_figures(judged: Judged, references: References, settings: Bootstrap
     figures += _of_stages(judged.minutes, references, settings)
     if judged.reads_spo2:
         figures += _of_desaturations(references.nights.loc[counts.index], settings)
-    for key, groups in groupings(references).items():
-        for group, part in counts.groupby(groups.loc[counts.index], observed=True):
-            figures += _rates(BY + key, group, part, settings)
+    for topic, group, part in by_group(counts.reset_index(), references):
+        figures += _rates(topic, group, part, settings)
     return figures
 
 
@@ -125,6 +128,31 @@ def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure
         changes = (both["estimate"] - both["known"]).abs() - (both["estimate_before"] - both["known"]).abs()
         change = mean_over_people(changes, both["subject"], settings)
         yield Figure(GAIN, ALL, "mean absolute error", *change, *_sizes(both))
+
+
+def errors_by_group(judged: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield each group's error of the AHI, for each kind of hours."""
+    for hours in judged.nights["hours"].unique():
+        for topic, part, nights in by_group(judged.with_ahi(hours), references):
+            error = mean_over_people((nights["estimate"] - nights["known"]).abs(), nights["subject"], settings)
+            yield Figure(topic, part, error_in(hours), *error, *_sizes(nights))
+
+
+def error_in(hours: str) -> str:
+    """Return the name of the AHI's error, for a topic whose parts are not the kinds of hours."""
+    return ERROR if hours == RECORDED else f"{ERROR} in {hours}"
+
+
+def by_group(rows: pd.DataFrame, references: References) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Yield the topic, the name and the rows of each group, from a table with a column `night`."""
+    for key, groups in groupings(references).items():
+        for group, part in rows.groupby(groups.loc[rows["night"]].set_axis(rows.index), observed=True):
+            yield BY + key, group, part
+
+
+def is_patient(nights: pd.DataFrame) -> pd.Series:
+    """Say for each night whether its true AHI is known to reach the first limit for its `age`."""
+    return nights["known_lowest"] >= limits_of(nights)["mild"]
 
 
 def as_table(figures: Iterable[Figure]) -> pd.DataFrame:
@@ -145,6 +173,10 @@ def _rates(topic: str, part: str, counts: pd.DataFrame, settings: Bootstrap) -> 
 
 def _of_the_ahi(judged: Judged, settings: Bootstrap) -> Iterator[Figure]:
     for hours, tallied in judged.nights.groupby("hours", sort=False):
+        if "screening" in tallied and len(patients := tallied[is_patient(tallied)]):
+            count, people = _sizes(patients)
+            share = share_of_nights(patients["screening"] == "negative", people, settings.confidence)
+            yield Figure(AHI, hours, CALLED_NEGATIVE, *share, count, people)
         nights = judged.with_ahi(hours)
         if nights.empty:
             continue
@@ -153,8 +185,9 @@ def _of_the_ahi(judged: Judged, settings: Bootstrap) -> Iterator[Figure]:
         for name, is_right in right_answers(nights).items():
             count, people = _sizes(nights.loc[is_right.index])
             yield Figure(AHI, hours, name, *share_of_nights(is_right, people, settings.confidence), count, people)
-        width = mean_over_people(nights["high"] - nights["low"], nights["subject"], settings)
-        yield Figure(AHI, hours, "width of the interval", *width, *_sizes(nights))
+        if len(bounded := nights.dropna(subset="low")):
+            width = mean_over_people(bounded["high"] - bounded["low"], bounded["subject"], settings)
+            yield Figure(AHI, hours, "width of the interval", *width, *_sizes(bounded))
         if lacking := len(tallied) - len(nights):
             yield Figure(AHI, hours, "nights without an estimate or a true AHI", *_exact(lacking), *_sizes(tallied))
     if len(nights := judged.with_ahi()):

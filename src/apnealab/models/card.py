@@ -13,7 +13,7 @@ from apnealab.models.ahi import AhiScale
 from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
 
-FORMAT = 3  # each version only adds keys, so an older card reads as one without them
+FORMAT = 4  # each version only adds keys, so an older card reads as one without them
 HELD_OUT = "held out"  # the people of a result who took no part in making the model
 
 
@@ -34,6 +34,7 @@ class FoldRecord(Settings):
     started_from: "FoldRecord | None" = None  # the model that transfer retrained
     ahi: AhiScale | None = None
     tested_kappa: float | None = None  # in the folds of its training people that set the scale
+    learned_from_children: bool = False  # whether most of the nights behind the AHI scale were children's
 
     @property
     def threshold(self) -> float | None:
@@ -93,6 +94,7 @@ class PooledRecord(Settings):
     ahi: AhiScale | None = None
     screening: Screening | None = None  # only where no AHI scale could be fitted
     limits: str
+    learned_from_children: bool = False
 
     @property
     def tested_kappa(self) -> float | None:
@@ -114,7 +116,7 @@ class Parent(Settings):
     weights_sha256: str
 
 
-StepName = Literal["recalibration", "fine-tuning", "AHI scale"]
+StepName = Literal["recalibration", "fine-tuning", "AHI scale", "AHI scale for hours of sleep", "AHI interval"]
 
 
 class Step(Settings):
@@ -123,7 +125,7 @@ class Step(Settings):
     name: StepName
     kept: bool
     reason: str
-    gain: float | None = None  # in kappa, or for the scale in events per hour
+    gain: float | None = None  # in kappa, or for a scale in events per hour
     standard_error: float | None = None
 
 
@@ -146,10 +148,13 @@ class AdaptedRecord(Settings):
     ahi: AhiScale | None = None
     screening: Screening | None = None  # its parent's, where there is no AHI scale
     limits: str
+    learned_from_children: bool = False
+    unchanged: bool = False  # no step was kept, so it scores as its parent does and has learned from none of `nights`
+    parents_kappa: float | None = None  # which then decides whether it gives a verdict
 
     @property
     def tested_kappa(self) -> float | None:
-        return self.after.kappa
+        return self.parents_kappa if self.unchanged else self.after.kappa
 
     @property
     def threshold(self) -> float | None:
@@ -182,6 +187,13 @@ class Card(Settings):
     preprocessing: Resample
     training: TrainingRecord
     weights_sha256: str
+
+
+def format_for(record: TrainingRecord) -> int:
+    """Return the oldest format that holds a record, so that a card which needs nothing new keeps its bytes."""
+    source = record.started_from if isinstance(record, FoldRecord) else None
+    of_children = any(one.learned_from_children for one in (record, source) if one)
+    return FORMAT if of_children or isinstance(record, AdaptedRecord) else 3
 
 
 def write_card(path: Path, card: Card) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from apnealab.evaluation.ages import are_children, mostly_children, with_ages
 from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.models.ahi import Ahi, AhiScale
@@ -19,8 +20,13 @@ OXIMETRY_SHARE = 0.5  # the model and the ODI err on different nights
 
 
 def reference_nights(database: str, references: References, with_odi: bool, held_out: Collection[str]) -> pd.DataFrame:
-    """Return a row for each labelled night: the scorer's apnea minutes per hour, its ODI, and any known AHI."""
+    """Return a row for each labelled night: the scorer's apnea minutes per hour, its ODI, and any known AHI.
+
+    Only a cohort with children has the column `age`.
+    """
     nights = references.nights[["scorer_per_hour", "odi", "known_lowest", "known_highest"]].reset_index()
+    if are_children(aged := with_ages(nights, references)).any():
+        nights = aged
     return nights.assign(
         database=database,
         odi=nights["odi"] if with_odi else np.nan,
@@ -38,6 +44,11 @@ class PooledScales(NamedTuple):
     scale: AhiScale | None
     by_others: dict[str, AhiScale | None]  # by the database that took no part in it
     nights: pd.DataFrame
+
+    def is_of_children(self, without: str | None = None) -> bool:
+        """Say whether the scale, or the one made without a database, was fitted on children."""
+        scale = self.by_others.get(without) if without else self.scale
+        return scale is not None and mostly_children(_behind_a_scale(self.nights[self.nights["database"] != without]))
 
 
 def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> PooledScales:
@@ -80,13 +91,17 @@ def _of_one_basis(references: pd.DataFrame) -> pd.DataFrame:
     return references.assign(per_recorded_hour=False, **forgotten)
 
 
+def _behind_a_scale(nights: pd.DataFrame) -> pd.DataFrame:
+    """Return the development nights, or only those with a known AHI if they are enough."""
+    nights = nights[~nights["held_out"]]
+    return exactly_known(nights) if len(exactly_known(nights)) >= FEWEST_FOR_INTERVAL else nights
+
+
 def _scale(nights: pd.DataFrame, references: pd.DataFrame) -> AhiScale | None:
     factor = events_per_apnea_minute(exactly_known(references[~references["held_out"]]))
-    nights = nights[~nights["held_out"]]
+    nights = _behind_a_scale(nights)
     if factor is None or len(nights) < FEWEST_FOR_INTERVAL:
         return None
-    if len(exactly_known(nights)) >= FEWEST_FOR_INTERVAL:
-        nights = exactly_known(nights)
     scale = AhiScale(
         per_apnea_minute=factor,
         oximetry_share=OXIMETRY_SHARE if nights["odi"].notna().all() else 0,

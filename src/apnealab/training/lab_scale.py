@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from apnealab.evaluation.ages import mostly_children
 from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.gains import FEWEST_TO_SHOW_A_GAIN, Gain, error_gain
 from apnealab.evaluation.tallies import RECORDED, SLEEP
@@ -24,12 +25,20 @@ PULL_TO_ONE = 10  # on the slope; it weighs about as much as three nights that d
 MOST_FOLDS = 25  # with no more people, each is left out in turn
 
 
-class FittedScale(NamedTuple):
-    """This is a model's scale at a lab, with the trial of a new line. There is no `gain` where none was tried."""
+class Line(NamedTuple):
+    """This is the trial of a new line for one kind of hours. There is no `gain` where none was tried."""
 
-    scale: AhiScale | None
     gain: Gain | None = None
     kept: bool = False
+
+
+class FittedScale(NamedTuple):
+    """This is a model's scale at a lab, with the trials behind it. A scale that needs no change is the same object."""
+
+    scale: AhiScale | None
+    recorded: Line = Line()
+    asleep: Line = Line()
+    of_children: bool | None = None  # None where these nights set neither a line nor the interval
 
 
 def fit_lab_scale(
@@ -43,19 +52,29 @@ def fit_lab_scale(
     known = exactly_known(tallies).dropna(subset="per_hour")
     recorded, asleep = (known[known["hours"] == hours] for hours in (RECORDED, SLEEP))
     if recorded["subject"].nunique() < FEWEST_TO_SHOW_A_GAIN:
-        return FittedScale(before and _without_labs_intervals(before))
+        widened = before and _without_labs_intervals(before)
+        return FittedScale(before if widened == before else widened)
     scale = before or _first_scale(recorded)
     if scale is None:
         return FittedScale(None)
-    lab, gain, kept = _for_lab(scale, recorded, may_narrow, asleep=False)
-    lab_asleep = None if kept else _without_labs_intervals(scale).lab_asleep
+    lab, line = _for_lab(scale, recorded, may_narrow, asleep=False)
+    lab_asleep, line_asleep = None if line.kept else _without_labs_intervals(scale).lab_asleep, Line()
     if asleep["subject"].nunique() >= FEWEST_TO_SHOW_A_GAIN:
-        lab_asleep, *_ = _for_lab(scale, asleep, may_narrow, asleep=True)
-    counts_waking = per_recorded_hour
-    if before and not kept:
-        counts_waking = before.per_recorded_hour or (per_recorded_hour and lab.sets_interval)
-    changes = {"lab": lab, "lab_asleep": lab_asleep, "per_recorded_hour": counts_waking}
-    return FittedScale(scale.model_copy(update=changes), gain, kept)
+        lab_asleep, line_asleep = _for_lab(scale, asleep, may_narrow, asleep=True)
+    is_the_labs = before is None or line.kept or line_asleep.kept or lab.sets_interval
+    inherits_a_line = not line.kept or (lab_asleep is not None and not line_asleep.kept)
+    counts_waking = (is_the_labs and per_recorded_hour) or (inherits_a_line and scale.per_recorded_hour)
+    after = scale.model_copy(update={"lab": lab, "lab_asleep": lab_asleep, "per_recorded_hour": counts_waking})
+    if is_the_labs:
+        return FittedScale(after, line, line_asleep, mostly_children(recorded))
+    is_as_before = all(_reaches(after, in_sleep) == _reaches(scale, in_sleep) for in_sleep in (False, True))
+    return FittedScale(before if is_as_before else after, line, line_asleep)
+
+
+def _reaches(scale: AhiScale, asleep: bool) -> tuple[float, float, bool]:
+    """Return how far the interval reaches down and up where no lab sets it, and whether one does."""
+    lab = scale.lab_for(asleep) or scale
+    return max(scale.below, lab.below), max(scale.above, lab.above), scale.has_labs_interval(asleep)
 
 
 def with_estimates(tallies: pd.DataFrame, scale: AhiScale | None) -> pd.DataFrame:
@@ -89,8 +108,8 @@ def _first_scale(nights: pd.DataFrame) -> AhiScale | None:
     )
 
 
-def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Gain, bool]:
-    """Return the lab's scale for one kind of hours, the gain of a new line, and whether that line is in it."""
+def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Line]:
+    """Return the lab's scale for one kind of hours, and the trial of a new line."""
     first = np.array([scale.first_root(night.per_hour, night.odi) for night in nights.itertuples()])
     truth, people = np.sqrt(nights["known"].to_numpy()), nights["subject"]
     earlier = scale.lab_for(asleep)
@@ -105,7 +124,8 @@ def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bo
     if earlier and not sets_interval:
         below, above = max(below, earlier.below), max(above, earlier.above)
     sizes = {"met": own_line.met, "people": people.nunique(), "nights": len(nights)}
-    return line.model_copy(update={"below": below, "above": above, "sets_interval": sets_interval} | sizes), gain, kept
+    interval = {"below": below, "above": above, "sets_interval": sets_interval}
+    return line.model_copy(update=interval | sizes), Line(gain, kept)
 
 
 def _by_other_peoples_lines(first: np.ndarray, truth: np.ndarray, people: pd.Series) -> np.ndarray:

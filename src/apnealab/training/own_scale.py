@@ -6,6 +6,7 @@ import pandas as pd
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
+from apnealab.evaluation.ages import with_ages
 from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.metrics import score_calls
@@ -44,16 +45,21 @@ def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: i
     except NotTrainableError:
         return record
     kappa = score_calls(minutes["label"], minutes["probability"])["kappa"]
-    scale = scale_from_folds(minutes, references, learner.spec.inputs)
-    return record.model_copy(update={"ahi": scale, "tested_kappa": round(float(np.nan_to_num(kappa)), 4)})
+    scale, of_children = scale_from_folds(minutes, references, learner.spec.inputs)
+    tested = {"ahi": scale, "learned_from_children": of_children, "tested_kappa": round(float(np.nan_to_num(kappa)), 4)}
+    return record.model_copy(update=tested)
 
 
-def scale_from_folds(minutes: pd.DataFrame, references: References, inputs: Inputs) -> AhiScale | None:
-    """Return a scale from minutes that were judged in folds by person, if enough of those people have a known AHI."""
-    tallies = night_tallies(minutes, references, inputs.has_spo2)
+def scale_from_folds(minutes: pd.DataFrame, references: References, inputs: Inputs) -> tuple[AhiScale | None, bool]:
+    """Return a scale from minutes that were judged in folds by person, and whether it was fitted on children.
+
+    There is none unless enough of those people have a known AHI.
+    """
+    tallies = with_ages(night_tallies(minutes, references, inputs.has_spo2), references)
     if exactly_known(tallies)["subject"].nunique() < FEWEST_PEOPLE:
-        return None
-    return fit_lab_scale(None, tallies, references.per_recorded_hour).scale
+        return None, False
+    fitted = fit_lab_scale(None, tallies, references.per_recorded_hour)
+    return fitted.scale, bool(fitted.of_children)
 
 
 def _each_by_the_other(

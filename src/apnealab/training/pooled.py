@@ -26,7 +26,7 @@ from apnealab.training.cohort import Cohort
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
 from apnealab.training.own_scale import scale_from_folds
-from apnealab.training.pooled_record import LIMITS, results_by_database, screening_of
+from apnealab.training.pooled_record import LIMITS, results_by_database, screening_of, with_scale
 from apnealab.training.streams import pooled_stream
 from apnealab.training.transfer_plans import Pooled
 
@@ -68,13 +68,14 @@ class Pooling:
         learner, windows = self._prepare()
         model, minutes = self._train(learner, windows)
         left_out = self._leave_each_out(learner, windows)
-        scale = left_out.scales.scale or self._scale_at_home(minutes)
+        scales = left_out.scales
+        scale, of_children = (scales.scale, scales.is_of_children()) if scales.scale else self._scale_at_home(minutes)
         record = model.training.model_copy(
             update={
                 "results": results_by_database(minutes, left_out.minutes),
                 "screening": None if scale else screening_of(minutes, self.patient_minutes_per_hour),
-                "ahi": scale,
             }
+            | with_scale(scale, of_children)
         )
         return replace(model, training=record), left_out
 
@@ -98,7 +99,9 @@ class Pooling:
         minutes = pd.concat(unmet)
         scales = fit_ahi_scale(minutes, self._reference_nights())
         for database, model in models.items():
-            record = model.training.model_copy(update={"ahi": scales.by_others.get(database)})
+            record = model.training.model_copy(
+                update=with_scale(scales.by_others.get(database), scales.is_of_children(without=database))
+            )
             models[database] = replace(model, training=record)
         return LeftOut(models, experiments, minutes, scales)
 
@@ -113,8 +116,8 @@ class Pooling:
         ]
         return pd.concat(tables, ignore_index=True)
 
-    def _scale_at_home(self, minutes: pd.DataFrame) -> AhiScale | None:
-        """Return a scale from the development people of the cohort with the most known AHIs, if it has enough.
+    def _scale_at_home(self, minutes: pd.DataFrame) -> tuple[AhiScale | None, bool]:
+        """Return what `scale_from_folds` gives for the development people of the cohort with the most known AHIs.
 
         It serves where no database that was left out gives one, as when there is only one.
         """
@@ -122,7 +125,7 @@ class Pooling:
         database = max(known, key=lambda name: len(exactly_known(known[name].nights)))
         own = minutes[(minutes["database"] == database) & ~minutes["held_out"]]
         if own.empty:
-            return None
+            return None, False
         epochs = views(own.assign(night=own["own_name"], fold=""), self.spec.inputs.window)
         return scale_from_folds(epochs[epochs["view"] == MINUTES], known[database], self.spec.inputs)
 

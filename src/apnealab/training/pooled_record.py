@@ -4,18 +4,26 @@ import numpy as np
 import pandas as pd
 
 from apnealab.evaluation.metrics import THRESHOLD, score_calls
+from apnealab.models.ahi import AhiScale
 from apnealab.models.card import HELD_OUT, Calls, DatabaseCalls, Screening
 
+OF_ADULTS = "It learned from adults in three sleep laboratories at most, and was not tried on children, on"
+OF_CHILDREN = "Its AHI scale was fitted mostly on children. It was not tried on"
 LIMITS = (
-    "Research software, and no diagnosis. It learned from adults in three sleep laboratories at most, and was not "
-    "tried on children, on people with lung or heart disease as such, or on home recordings. It does not know "
-    "whether the person sleeps, so its AHI is per recorded hour. SpO2 misses events without a desaturation; "
-    "heartbeat intervals mislead with arrhythmia or a pacemaker. Development people also chose its design, so their "
-    "figures are optimistic, also where their database was left out of training; so are those of a publisher's test "
-    "records, where these share people with its learning set."
+    f"Research software, and no diagnosis. {OF_ADULTS} people with lung or heart disease as such, or on home "
+    "recordings. It does not know whether the person sleeps, so its AHI is per recorded hour. SpO2 misses events "
+    "without a desaturation; heartbeat intervals mislead with arrhythmia or a pacemaker. Development people also chose "
+    "its design, so their figures are optimistic, also where their database was left out of training; so are those of "
+    "a publisher's test records, where these share people with its learning set."
 )
 DEVELOPMENT_PEOPLE = "development, each by the one network that did not see them"
 LEFT_OUT_PEOPLE = "all, by a model made without this database"
+
+
+def with_scale(scale: AhiScale | None, of_children: bool) -> dict[str, object]:
+    """Return the fields of a record that follow from its AHI scale."""
+    limits = LIMITS.replace(OF_ADULTS, OF_CHILDREN) if of_children else LIMITS
+    return {"ahi": scale, "learned_from_children": of_children, "limits": limits}
 
 
 def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[DatabaseCalls]:

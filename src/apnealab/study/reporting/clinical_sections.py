@@ -2,14 +2,30 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import pandas as pd
 
 from apnealab.core.recording import FEWEST_PEOPLE
-from apnealab.core.severity import SEVERITIES
-from apnealab.evaluation.ahi_agreement import CUTS
+from apnealab.core.severity import CHILD_LIMITS, MILD, SEVERITIES, is_child, limits_at
+from apnealab.evaluation.ages import ages_of
+from apnealab.evaluation.ahi_agreement import CUTS, PATIENTS_FOUND
 from apnealab.evaluation.caveats import FEW_PEOPLE
-from apnealab.evaluation.clinical import AHI, ALL, BY, CLASSES, DESATURATIONS, EVENTS, MINUTES, STAGES, Figures
+from apnealab.evaluation.clinical import (
+    AHI,
+    ALL,
+    BY,
+    CALLED_NEGATIVE,
+    CLASSES,
+    DESATURATIONS,
+    ERROR,
+    EVENTS,
+    GAIN,
+    MINUTES,
+    STAGES,
+    Figures,
+    error_in,
+)
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.signals.references import GIVEN, LATEST_NADIR_S, PER_RECORDED_HOUR, PER_SLEEP, References
 from apnealab.study.reporting.document import Picture, Section, Table
@@ -26,6 +42,8 @@ AGREEMENT: dict[str, Show] = {
     "ICC": decimal,
     "right class": percent,
     **{f"{rate} at {cut}": percent for cut in CUTS for rate in ("sensitivity", "specificity")},
+    PATIENTS_FOUND: percent,
+    CALLED_NEGATIVE: percent,
     "inside the interval": percent,
     "width of the interval": tenths,
 }
@@ -48,11 +66,33 @@ class Shown:
 
 @dataclass(frozen=True)
 class Site:
-    """A site is a cohort with the results on it."""
+    """A site is a cohort with the results on it.
+
+    With `gains`, the results are those before and after adapting, and only what differs between them is shown.
+    """
 
     name: str
     references: References
     results: list[Shown]
+    gains: Figures | None = None
+
+    @property
+    def limits(self) -> str:
+        """The sentence on where the classes of its subjects start."""
+        children = ages_of(self.references).map(is_child)
+        adults_limits, childrens_limits = (listed(map(str, limits)) for limits in (limits_at(None), CHILD_LIMITS))
+        if not children.any():
+            return f"The classes start at {adults_limits}."
+        if children.all():
+            return f"These are children, whose classes start at {childrens_limits}."
+        return (
+            f"The classes start at {adults_limits} for adults, and at {childrens_limits} for children "
+            f"({counted(children.sum(), 'night')}). A rate at a limit counts those whose limit it is, so at {MILD} all."
+        )
+
+    def is_shown(self, cells: dict[str, str]) -> bool:
+        """Say whether a row with these cells, by the results' labels, is worth its place."""
+        return bool(cells) and not (self.gains and len({cells.get(result.label) for result in self.results}) == 1)
 
     def titled(self, words: str) -> str:
         """Return a table's title, which starts with the site's name if it has one."""
@@ -68,8 +108,8 @@ def _agreement(sites: list[Site]) -> Section:
     tables = []
     for site in sites:
         for hours in (RECORDED, SLEEP):
-            lines = [(name + _unit(show), (AHI, hours, name), show) for name, show in AGREEMENT.items()]
-            rows = [*_sizes(site, (AHI, hours, "bias"), "night"), *_rows(site, "figure", lines)]
+            lines = [(name + unit_of(show), (AHI, hours, name), show) for name, show in AGREEMENT.items()]
+            rows = [*_sizes(site, (AHI, hours, "bias"), "night"), *rows_of(site, "figure", lines)]
             if rows:
                 tables.append(Table(site.titled(f"estimates from {hours}"), rows, [*_about_the_truth(site, hours)]))
         tables += _classes(site)
@@ -89,6 +129,8 @@ def _about_the_truth(site: Site, hours: str) -> Iterator[str]:
     counts = site.references.nights["ahi_basis"].value_counts()
     bases = [f"{words} ({counted(counts[basis], 'night')})" for basis, words in BASES.items() if basis in counts]
     yield f"The true AHI is {listed(bases, 'or else')}."
+    if any(result.figures.find(AHI, hours, PATIENTS_FOUND) for result in site.results):
+        yield f"{site.limits} A patient is found if the estimate reaches their first limit."
     for result in site.results:
         if lacking := result.figures.value(AHI, hours, "nights without an estimate or a true AHI"):
             yield f"{result.label}: not counted are {counted(int(lacking), 'night')} without an estimate or a true AHI."
@@ -96,17 +138,23 @@ def _about_the_truth(site: Site, hours: str) -> Iterator[str]:
 
 def _classes(site: Site) -> Iterator[Table]:
     rows = []
-    for result in site.results:
+    if site.gains:
+        for true, estimated in product(SEVERITIES, repeat=2):
+            cells = {one.label: f"{one.figures.value(CLASSES, true, estimated) or 0:,.0f}" for one in site.results}
+            if site.is_shown(cells):
+                rows.append({"true class": true, "estimated": estimated} | cells)
+    for result in [] if site.gains else site.results:
         for true in SEVERITIES:
             counts = {estimated: result.figures.value(CLASSES, true, estimated) for estimated in SEVERITIES}
             cells = {name: f"{count:,.0f}" for name, count in counts.items() if count is not None}
             if cells:
                 rows.append({"result": result.label, "true class": true} | cells)
     if rows:
-        yield Table(site.titled("nights by their estimated class"), rows, ["The classes start at 5, 15 and 30."])
+        yield Table(site.titled("nights by their estimated class"), rows, [site.limits])
 
 
 def _bland_altman(sites: list[Site]) -> list[Picture]:
+    sites = [site for site in sites if rows_of(site, "figure", [(ERROR, (AHI, RECORDED, ERROR), decimal)])]
     drawn = [(site, result) for site in sites for result in site.results if len(result.nights) >= FEWEST_PEOPLE]
     if not drawn:
         return []
@@ -130,18 +178,18 @@ def _missed(sites: list[Site]) -> Section:
     tables = []
     for site in sites:
         types = [(part, (EVENTS, part, "found"), percent) for part in _parts(site, EVENTS)]
-        tables.append(Table(site.titled("events found, %"), _rows(site, "type", types, "event")))
+        tables.append(Table(site.titled("events found, %"), rows_of(site, "type", types, "event")))
         shares: dict[str, Show] = {
             f"share of {what}": percent for what in ("minutes", "false alarms", "missed minutes")
         }
         stages = [
-            (f"{part}: {name}{_unit(show)}", (STAGES, part, name), show)
+            (f"{part}: {name}{unit_of(show)}", (STAGES, part, name), show)
             for part in _parts(site, STAGES)
             for name, show in (RATES | shares).items()
         ]
-        tables.append(Table(site.titled("minutes by sleep stage"), _rows(site, "stage", stages)))
+        tables.append(Table(site.titled("minutes by sleep stage"), rows_of(site, "stage", stages)))
         matches = [(name, (DESATURATIONS, ALL, name), percent) for name in ("precision", "recall")]
-        tables.append(Table(site.titled("desaturations against scored events, %"), _rows(site, "figure", matches)))
+        tables.append(Table(site.titled("desaturations against scored events, %"), rows_of(site, "figure", matches)))
     text = (
         "An event is found if the model calls apnea in a minute that it reaches into. A minute is REM if either half "
         "is, and wake if neither is sleep.\n\n"
@@ -156,21 +204,36 @@ def _missed(sites: list[Site]) -> Section:
 def _served(sites: list[Site]) -> Section:
     tables = []
     for site in sites:
-        topics = dict.fromkeys(topic for one in site.results for topic in one.figures.table["topic"])
-        groups = [
-            (f"{topic.removeprefix(BY)}: {part}", (topic, part, "kappa"), decimal)
-            for topic in topics
-            if topic.startswith(BY)
-            for part in _parts(site, topic)
-        ]
-        if groups:
-            everyone = ("everyone", (MINUTES, ALL, "kappa"), decimal)
-            tables.append(Table(site.titled("kappa per minute"), _rows(site, "group", [everyone, *groups], "people")))
+        tables.append(_by_group(site, "kappa per minute", "kappa", (MINUTES, ALL, "kappa"), decimal))
+        for hours in (RECORDED, SLEEP):
+            tables.append(
+                _by_group(site, f"error of the AHI from {hours}", error_in(hours), (AHI, hours, ERROR), tenths)
+            )
     text = (
         "Kappa is also lower where apnea minutes are rare, or nearly all minutes are apnea, so a mild or a healthy "
         "group scores low even with a good model. Severity is the class of the true AHI."
     )
-    return Section("served", "Who is served worse", text, tables)
+    if any(site.gains for site in sites):
+        text += " A gain above zero is better, in kappa as in the error."
+    return Section("served", "Who is served worse", text, [table for table in tables if table.rows])
+
+
+def _by_group(site: Site, title: str, figure: str, of_everyone: tuple[str, str, str], show: Show) -> Table:
+    """Return one figure of each group after everyone's, or no rows if no group has it."""
+    topics = dict.fromkeys(topic for one in site.results for topic in one.figures.table["topic"])
+    names = {
+        f"{topic.removeprefix(BY)}: {part}": (topic, part, figure)
+        for topic in topics
+        if topic.startswith(BY)
+        for part in _parts(site, topic)
+    }
+    rows = rows_of(site, "group", [(label, name, show) for label, name in names.items()], "people")
+    if rows:
+        rows = [*rows_of(site, "group", [("everyone", of_everyone, show)], "people"), *rows]
+    for row in rows:
+        if gain := site.gains and site.gains.find(*names.get(row["group"], (GAIN, ALL, figure))):
+            row["gain"] = bracketed(gain.estimate, show, "+")
+    return Table(site.titled(title), rows)
 
 
 def _parts(site: Site, topic: str) -> list[str]:
@@ -179,17 +242,17 @@ def _parts(site: Site, topic: str) -> list[str]:
     return list(dict.fromkeys(part for some in sorted(parts, key=len, reverse=True) for part in some))
 
 
-def _unit(show: Show) -> str:
+def unit_of(show: Show) -> str:
     return ", %" if show is percent else ""
 
 
 def _sizes(site: Site, name: tuple[str, str, str], unit: str) -> list[dict[str, str]]:
     found = {result.label: result.figures.find(*name) for result in site.results}
     cells = {label: f"{counted(one.total, unit)} of {people(one.people)}" for label, one in found.items() if one}
-    return [{"figure": "tested"} | cells] if cells else []
+    return [{"figure": "tested"} | cells] if site.is_shown(cells) else []
 
 
-def _rows(
+def rows_of(
     site: Site, heading: str, lines: Sequence[tuple[str, tuple[str, str, str], Show]], size: str = ""
 ) -> list[dict[str, str]]:
     """Return a row for each line that some result has, with a cell for each result.
@@ -207,6 +270,6 @@ def _rows(
                     cells[result.label] += f", {behind}"
                 if 0 < figure.people < FEWEST_PEOPLE:
                     cells[result.label] += f" {FEW_PEOPLE.mark}"
-        if cells:
+        if site.is_shown(cells):
             rows.append({heading: label} | cells)
     return rows

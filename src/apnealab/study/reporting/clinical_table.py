@@ -44,12 +44,16 @@ def judged_experiment(experiment: Experiment, scales: Mapping[str, AhiScale | No
 
 
 def kept_steps(rehearsal: Rehearsal) -> Iterator[Figure]:
-    """Yield the number of folds that kept each step, with the most people that a fold adapted to."""
+    """Yield the number of folds that kept each step, with the most people that a fold adapted to.
+
+    The steps that only go with the first three have a row where some fold kept them.
+    """
     subjects = rehearsal.judged.nights.drop_duplicates("night").set_index("night")["subject"]
     people = max(subjects.loc[fold.train].nunique() for fold in rehearsal.folds)
-    for step in get_args(StepName):
+    for place, step in enumerate(get_args(StepName)):
         count = sum(step in kept for kept in rehearsal.kept)
-        yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(rehearsal.folds), people)
+        if count or place < 3:
+            yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(rehearsal.folds), people)
 
 
 def read_clinical(path: Path) -> pd.DataFrame:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from apnealab.core.severity import MILD
+from apnealab.core.severity import CHILD_LIMITS, MILD, is_child
 from apnealab.evaluation import clinical
+from apnealab.evaluation.ages import ages_of
+from apnealab.evaluation.ahi_agreement import PATIENTS_FOUND
 from apnealab.evaluation.estimates import AHI, APNEA_MINUTES, ERROR, MISSED, RIGHT_CLASS, Estimates
 from apnealab.evaluation.standings import AT_HOME
 from apnealab.evaluation.tallies import RECORDED
@@ -27,6 +29,7 @@ TEXT = (
     "test. Its factor from apnea minutes to events comes from the scoring of all databases, unless the row says "
     "otherwise."
 )
+OF_CHILDREN = f" Children have classes of their own, and a child is a patient from an AHI of {CHILD_LIMITS[0]}."
 Finding = tuple[str, dict[str, str]]  # a text that may lead the section, and a row of its table
 
 
@@ -41,7 +44,9 @@ def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section
     if not leads:
         return Section(NAME, QUESTION, "", lead=cannot_say(f"a model under {listed(AT_HOME, 'or')}"), see=SEE)
     pictures = bland_altman(study, {one.model: with_a_known_ahi(study, one.model) for one in estimates.on(AHI)})
-    return Section(NAME, QUESTION, TEXT, [Table("", [row for _, row in findings])], pictures, lead=leads[0], see=SEE)
+    has_children = any(ages_of(references).map(is_child).any() for references in study.references.values())
+    text = TEXT + OF_CHILDREN if has_children else TEXT
+    return Section(NAME, QUESTION, text, [Table("", [row for _, row in findings])], pictures, lead=leads[0], see=SEE)
 
 
 def _of_models_for_new_nights(study: Study, results: pd.DataFrame, estimates: Estimates) -> Iterator[Finding]:
@@ -79,7 +84,8 @@ def _of_cohorts(study: Study) -> Iterator[Finding]:
             sentence = f"Trained on {row.tested_on}, {row.model} misses a night's {events} by {miss} on average."
             cells = {"model": marked(row), "estimates": f"the {events} on {row.tested_on}, {way}"}
             cells |= {"people": str(error.people), "seeds": "1", ERROR: miss, RIGHT_CLASS: f"{right.value:.0%}"}
-            if (found := figures.value(clinical.AHI, RECORDED, f"sensitivity at {MILD}")) is not None:
+            name = PATIENTS_FOUND if figures.find(clinical.AHI, RECORDED, PATIENTS_FOUND) else f"sensitivity at {MILD}"
+            if (found := figures.value(clinical.AHI, RECORDED, name)) is not None:
                 cells[MISSED] = f"{1 - found:.0%}"
             yield finding(study, sentence, replace(row, seeds=1)) if row.protocol in AT_HOME else "", cells
 

@@ -1,0 +1,74 @@
+"""All that was measured of a model at one lab, as it is and after adapting."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from apnealab.adaptation.adapted_model import Adaptation
+from apnealab.adaptation.benefits import benefits
+from apnealab.adaptation.lab import Lab
+from apnealab.evaluation.ages import with_ages
+from apnealab.evaluation.bootstrap import Bootstrap
+from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures, errors_by_group
+from apnealab.evaluation.tallies import RECORDED, SLEEP
+from apnealab.study.reporting.clinical_sections import Shown
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """This holds an adaptation with its figures, and with the `gains` of everyone and of each group."""
+
+    adaptation: Adaptation
+    after: Shown
+    gains: Figures
+
+
+@dataclass(frozen=True)
+class LabFindings:
+    """These findings hold all that a lab's page and the command rest on. No note names a night or a subject."""
+
+    lab: Lab
+    notes: list[str]
+    judged: Judged  # by the model as it is
+    before: Shown
+    adapted: Adapted | None = None
+    is_flattered: bool = False  # whether the model has learned from these nights
+
+    @classmethod
+    def of(
+        cls,
+        lab: Lab,
+        notes: list[str],
+        settings: Bootstrap,
+        adaptation: Adaptation | None = None,
+        is_flattered: bool = False,
+    ) -> "LabFindings":
+        """Work out the figures of a lab's model, and of its adaptation if there is one."""
+
+        def shown(label: str, judged: Judged) -> Shown:
+            figures = clinical_figures(judged, lab.references, settings)
+            figures += errors_by_group(judged, lab.references, settings)
+            return Shown(label, Figures(as_table(figures)), judged.with_ahi())
+
+        if adaptation is None:
+            judged = lab.as_it_is()
+            return cls(lab, notes, judged, shown(lab.model.name, judged), None, is_flattered)
+        before, after = adaptation.before, adaptation.after
+        gains = Figures(as_table(benefits(after, before, lab.references, settings)))
+        adapted = Adapted(adaptation, shown("after", after), gains)
+        return cls(lab, notes, before, shown("before", before), adapted, is_flattered)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.lab.cohort.simulated or self.lab.model.training.data == "simulated"
+
+    @property
+    def usual_hours(self) -> str:
+        """The kind of hours that `score` takes unasked for most of these recordings."""
+        examined = (self.lab.examined or {}).values()
+        staged = sum(night.has_own_stages and night.sleep is not None for night in examined)
+        return SLEEP if 2 * staged > len(examined) else RECORDED
+
+    def nights_in(self, hours: str) -> pd.DataFrame:
+        """Return the nights as the model scores them before any adapting, each with its `age`."""
+        return with_ages(self.judged.nights[self.judged.nights["hours"] == hours], self.lab.references)
