@@ -68,6 +68,12 @@ def test_each_night_has_the_ahi_and_the_interval_that_score_prints(odd, hours):
     assert findings.before.figures.find("AHI", hours, "inside the interval").total == 4 - len(lacking)
 
 
+def test_a_night_without_an_ahi_sets_no_scale(odd):
+    lab = odd[1].lab
+    tallies = lab.tallies(odd[1].judged.minutes).query("hours == 'recorded hours'")
+    assert set(tallies.loc[tallies["per_hour"].isna(), "night"]) == {"Byron day", "Byron far"}
+
+
 def test_a_night_that_is_scored_in_part_has_the_estimate_of_that_part(tmp_path):
     write_night(tmp_path, "whole", 0, staged=False)
     database = apnealab.open_database(tmp_path)
@@ -220,6 +226,13 @@ def test_the_answer_holds_the_kappa_against_the_cards_own_and_invents_none(quick
     assert "has no figure from elsewhere" in answer(None)
 
 
+def test_events_per_recorded_hour_decide_nothing_about_the_ahi(quick, tmp_path):
+    database = lab_for(quick, tmp_path / "lab", 5, False, lambda recorded, _: recorded * np.nan)
+    answer, *reasons = lines_of(assessed(quick, database, []))
+    assert "but no AHI could be tested" in answer
+    assert "the truth here is events per recorded hour" in " ".join(reasons)
+
+
 def test_a_patient_who_is_called_negative_is_on_the_first_screen_and_first_in_the_list(tmp_path):
     write_night(tmp_path, "a", 0, staged=False)
     write_night(tmp_path, "calm", 3, burden=0.01, staged=False)
@@ -240,5 +253,4 @@ def test_children_are_classed_by_their_own_limits_and_a_scale_from_them_says_so(
     adapted(quick, database, tmp_path)
     quick.save(tmp_path / "adults")
     cards = [json.loads((tmp_path / f"{name}.json").read_text()) for name in ("fitted", "ours", "adults")]
-    found = [(card["format"], card["training"].get("learned_from_children")) for card in cards]
-    assert found == [(4, True), (4, True), (3, None)]
+    assert [card["training"].get("learned_from_children") for card in cards] == [True, True, None]

@@ -11,6 +11,7 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.databases.folder import OwnFolder
 from apnealab.errors import ApnealabError
+from apnealab.evaluation.ages import ages_of
 from apnealab.evaluation.tallies import SLEEP
 from apnealab.formats.channels import Channel, Request
 from apnealab.models.model import Model
@@ -57,12 +58,14 @@ def examine_nights(
     model: Model, database: Database, minutes: pd.DataFrame, references: References
 ) -> dict[str, ExaminedNight]:
     """Examine the nights of these labelled minutes. One that `score` refuses, or finds no sleep in, is left out."""
-    examined = {}
+    examined, ages = {}, ages_of(references).dropna()
     by_night = minutes.groupby("night")["minute"]
     with progress(f"score {database.name}", by_night.ngroups, "night", leave=False) as bar:
         for name, labelled in by_night:
             if night := _examined(model, database, name):
                 facts, stages = references.nights.loc[name], database[name].stages
+                known = {"age": ages[name]} if name in ages and hasattr(night.found, "age") else {}
+                night = replace(night, found=replace(night.found, **known))
                 if facts["stages"] and stages is not None:
                     night = replace(night, sleep=Sleep.of_stages(np.asarray(stages)))
                 examined[name] = night if facts["ahi_basis"] == GIVEN else _where_scored(night, labelled)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from apnealab.errors import NotTrainableError
 from apnealab.evaluation.ages import with_ages
 from apnealab.evaluation.clinical import Judged
 from apnealab.evaluation.experiments import MINUTES
-from apnealab.evaluation.tallies import night_tallies
+from apnealab.evaluation.tallies import RECORDED, SLEEP, night_tallies
 from apnealab.evaluation.views import views
 from apnealab.models import correction
 from apnealab.models.ahi import AhiScale
@@ -100,12 +101,22 @@ class Lab:
         return epochs.loc[epochs["view"] == MINUTES, COLUMNS].astype({"probability": "float32"})
 
     def tallies(self, minutes: pd.DataFrame) -> pd.DataFrame:
-        """Return the `night_tallies` with each `age`. A night to which no model gives an AHI sets no scale."""
+        """Return the `night_tallies` with each `age`. A night that gets no AHI from `score` sets no scale."""
         nights = with_ages(night_tallies(minutes, self.references, self.model.spec.inputs.has_spo2), self.references)
         if self.examined is None:
             return nights
-        usable = [name for name, night in self.examined.items() if not night.is_far]
-        return nights.assign(per_hour=nights["per_hour"].where(nights["night"].isin(usable)))
+        is_usable = pd.MultiIndex.from_frame(nights[["night", "hours"]]).isin(self._with_ahi)
+        return nights.assign(per_hour=nights["per_hour"].where(is_usable))
+
+    @cached_property
+    def _with_ahi(self) -> list[tuple[str, str]]:
+        """The nights and hours that get an AHI. If the model gives none at all, those that another model could."""
+        examined = self.examined or {}
+        every = pd.DataFrame(product(examined, (RECORDED, SLEEP)), columns=["night", "hours"])
+        usable = as_scored(every, examined)["estimate"].notna()
+        if not usable.any():
+            usable = every["night"].isin([name for name, night in examined.items() if not night.is_far])
+        return list(every[usable].itertuples(index=False, name=None))
 
     def judged(self, minutes: pd.DataFrame, scale: AhiScale | None) -> Judged:
         """Return these minutes, with the AHI that a scale gives each of their nights."""

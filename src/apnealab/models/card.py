@@ -13,7 +13,7 @@ from apnealab.models.ahi import AhiScale
 from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
 
-FORMAT = 4  # each version only adds keys, so an older card reads as one without them
+FORMAT = 3  # each version only adds keys, so an older card reads as one without them
 HELD_OUT = "held out"  # the people of a result who took no part in making the model
 
 
@@ -187,13 +187,6 @@ class Card(Settings):
     preprocessing: Resample
     training: TrainingRecord
     weights_sha256: str
-
-
-def format_for(record: TrainingRecord) -> int:
-    """Return the oldest format that holds a record, so that a card which needs nothing new keeps its bytes."""
-    source = record.started_from if isinstance(record, FoldRecord) else None
-    of_children = any(one.learned_from_children for one in (record, source) if one)
-    return FORMAT if of_children or isinstance(record, AdaptedRecord) else 3
 
 
 def write_card(path: Path, card: Card) -> None:

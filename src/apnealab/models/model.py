@@ -15,7 +15,7 @@ from apnealab.core.extensions import UnknownExtensionError
 from apnealab.core.files import atomic, sha256
 from apnealab.core.recording import Signal
 from apnealab.errors import ApnealabError, NotTrainableError, reading
-from apnealab.models.card import Card, TrainingRecord, format_for, read_card, write_card
+from apnealab.models.card import FORMAT, Card, TrainingRecord, read_card, write_card
 from apnealab.models.family import Weights, parse_design
 from apnealab.models.prediction import Predictor, make_predictor
 from apnealab.models.spec import Spec
@@ -66,7 +66,7 @@ class Model:
         with atomic(weights_path) as temporary:
             temporary.write_bytes(self._weights_file())
         card = Card(
-            format=format_for(self.training),
+            format=FORMAT,
             name=self.name,
             architecture=self.spec,
             preprocessing=self.preprocessing,

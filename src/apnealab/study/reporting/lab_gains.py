@@ -32,11 +32,7 @@ def comparison(findings: LabFindings, adapted: Adapted) -> Summary:
     """Say whether the new model is better, what its file changes, who is served worse and what to do."""
     answer, advice = _judged(findings, adapted)
     model = adapted.adaptation.model
-    flattered = f"{findings.lab.model.name} has learned from some of these nights, so expect less of both models."
-    parts = {
-        "Take care": iter([flattered] if findings.is_flattered else []),
-        "Children": _of_children(findings, adapted),
-    }
+    parts = {"Take care": _doubts(findings), "Children": _of_children(findings, adapted)}
     if adapted.adaptation.kept:
         parts |= {
             "What changes": _changes(findings, adapted),
@@ -114,6 +110,13 @@ def _judged(findings: LabFindings, adapted: Adapted) -> tuple[str, str]:
             f"Prefer {model.name}, whose interval rests on your nights.",
         )
     return f"{unclear}.", keep
+
+
+def _doubts(findings: LabFindings) -> Iterator[str]:
+    if findings.is_flattered:
+        yield f"{findings.lab.model.name} has learned from some of these nights, so expect less of both models."
+    if findings.lab.references.per_recorded_hour:
+        yield "For lack of true AHIs, the AHI is judged against events per recorded hour, which run lower."
 
 
 def _of_children(findings: LabFindings, adapted: Adapted) -> Iterator[str]:

@@ -134,7 +134,7 @@ def _judged(findings: LabFindings) -> tuple[str, str]:
     if faults:
         finds = f"It finds apnea minutes {how} elsewhere"
         return f"{name} does not serve your lab as it is. {finds}, but {listed(faults)}.", adapt
-    if figures.find(AHI, findings.usual_hours, ERROR) is None:
+    if figures.find(AHI, findings.usual_hours, ERROR) is None or findings.lab.references.per_recorded_hour:
         return (
             f"{name} finds apnea minutes at your lab {how} it does elsewhere, but no AHI could be tested.",
             "Give each night's AHI in people.csv, and assess it again." if model.training.ahi else adapt,
@@ -150,6 +150,8 @@ def _faults_of_the_ahi(findings: LabFindings) -> Iterator[str]:
     figures, hours, scale = findings.before.figures, findings.usual_hours, findings.lab.model.training.ahi
     if any(figures.value(AHI, kind, CALLED_NEGATIVE) for kind in (RECORDED, SLEEP)):
         yield "it calls a patient's night negative"
+    if findings.lab.references.per_recorded_hour:  # a right AHI would seem too high
+        return
     bias, inside, right = (figures.find(AHI, hours, name) for name in ("bias", "inside the interval", "right class"))
     if bias and _is_clear(bias) and abs(bias.value) >= limits_of(findings.nights_in(hours))["mild"].median():
         yield f"its AHI runs too {'high' if bias.value > 0 else 'low'}"
@@ -188,8 +190,8 @@ def _errs(findings: LabFindings) -> Iterator[str]:
         lean = f"runs {size} too {way}" if _is_clear(bias) else "leans clearly neither way"
         if bias.people < FEWEST_PEOPLE:
             lean = f"ran {size} too {way} on these few"
-        against = " against events per recorded hour" if findings.lab.references.per_recorded_hour else ""
-        yield f"Its AHI from {hours} {lean}{against}, and is off by {tenths(error.value)} on average."
+        its = "Against events per recorded hour, its" if findings.lab.references.per_recorded_hour else "Its"
+        yield f"{its} AHI from {hours} {lean}, and is off by {tenths(error.value)} on average."
         if (inside := figures.find(AHI, hours, "inside the interval")) and inside.total:
             yield f"Its interval holds yours in {nights_counted(inside)} of {counted(inside.total, 'night')}."
     calls = score_calls(findings.judged.minutes["label"], findings.judged.minutes["probability"])
@@ -212,7 +214,7 @@ def _misses(findings: LabFindings) -> Iterator[str]:
     wrong = [f"{nights_counted(one)} from {hours}" for hours, one in negatives.items() if one and one.value]
     if wrong:
         yield f"Of patients' nights, it calls {listed(wrong)} negative."
-    elif any(negatives.values()):
+    elif any(negatives.values()) and findings.judged.nights["screening"].notna().any():
         yield "It calls no patient negative."
 
 
