@@ -23,6 +23,7 @@ from apnealab.study.jobs.plan_job import plan_of
 from apnealab.study.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import adopt_splits
+from apnealab.study.workspace.recordings import guard_recordings
 
 
 def stop(error):
@@ -32,6 +33,8 @@ def stop(error):
 
 try:
     PARAMS = checked_params()
+    if config.get("stage") in (None, "plan", "download"):
+        guard_recordings(PARAMS)
     adopt_splits(PARAMS)  # before the window stage deletes an older release's only record of who is locked
 except ApnealabError as error:
     stop(error)
@@ -293,7 +296,7 @@ rule label_database:
 # The job also adds to the database's ledger. That is no output here, since Snakemake would delete it first.
 rule window_database:
     input:
-        paths.signals("{database}"),
+        [paths.signals(database) for database in DATABASES],
         paths.labels("{database}"),
     output:
         paths.splits("{database}"),

@@ -10,8 +10,12 @@ stages:
     deps:
       - Snakefile
       - stages
+      - extensions
       - src/apnealab/core
+      - src/apnealab/formats
       - src/apnealab/signals
+      - src/apnealab/databases
+      - src/apnealab/evaluation
       - src/apnealab/study/workspace
       - src/apnealab/study/jobs
       - src/apnealab/__init__.py
@@ -38,6 +42,7 @@ stages:
       - src/apnealab/formats
       - src/apnealab/signals
       - src/apnealab/databases
+      - src/apnealab/evaluation
       - src/apnealab/simulator
       - src/apnealab/study/workspace
       - src/apnealab/study/jobs
@@ -105,7 +110,9 @@ stages:
       - Snakefile
       - stages
       - src/apnealab/core
+      - src/apnealab/formats
       - src/apnealab/signals
+      - src/apnealab/databases
       - src/apnealab/evaluation
       - src/apnealab/study/workspace
       - src/apnealab/study/jobs

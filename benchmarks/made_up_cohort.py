@@ -11,7 +11,7 @@ from apnealab.core.seeds import generator
 from apnealab.simulator.physiology import Person, SimulatedNight
 
 NIGHT_S = 8 * 3600
-SIMULATED = 50  # nights; each further one is one of these, begun at another time, which is far quicker to make
+SIMULATED = 50  # nights; the cohort's are put together from their hours, which is far quicker
 CYCLE = [("Wake|0", 10), ("Stage 1 sleep|1", 10), ("Stage 2 sleep|2", 80), ("Stage 3 sleep|3", 40), ("REM sleep|5", 40)]
 
 
@@ -19,12 +19,13 @@ def write_nights(folder: Path, numbers: range) -> None:
     """Write the nights with these numbers. A number always stands for the same night."""
     folder.mkdir(parents=True, exist_ok=True)
     for number in numbers:
-        spo2, events = _simulated(number % SIMULATED)
-        shift_s = 97 * (number // SIMULATED)
-        signal = edfio.EdfSignal(np.roll(spo2, shift_s), 1, label="SaO2", physical_range=(0, 100))
+        spo2, inside = np.empty(NIGHT_S), []
+        for hour, source in enumerate(generator(number, "hours").integers(SIMULATED, size=NIGHT_S // 3600).tolist()):
+            (values, events), start_s, end_s = _simulated(source), 3600 * hour, 3600 * (hour + 1)
+            spo2[start_s:end_s] = values[start_s:end_s]
+            inside += [one for one in events if start_s <= one.onset_s and one.onset_s + one.duration_s < end_s]
+        signal = edfio.EdfSignal(spo2, 1, label="SaO2", physical_range=(0, 100))
         edfio.Edf([signal]).write(folder / f"made-up-{number:05}.edf")
-        moved = [Event((event.onset_s + shift_s) % NIGHT_S, event.duration_s) for event in events]
-        inside = [event for event in moved if event.onset_s + event.duration_s < NIGHT_S]
         (folder / f"made-up-{number:05}-nsrr.xml").write_text(_scoring(inside))
 
 

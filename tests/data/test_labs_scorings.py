@@ -131,7 +131,7 @@ def test_a_resmed_card_is_one_person_s_and_its_hypopneas_get_ten_seconds(cohort,
         f"{day}20240306_050000_SAD.edf": edf(SPO2, START + timedelta(hours=5, minutes=2)),
     }
     database = cohort(files)
-    assert [events(night) for night in database.values()] == [[("obstructive", 70, 20)], [("hypopnea", 70, 10)]]
+    assert [events(night) for night in database.values()] == [[("obstructive", 70, 20), ("hypopnea", 310, 10)]]
     assert {night.subject for night in database.values()} == {"card"}
     assert list(database.excluded) == ["20240306_050000_SAD"]
     assert "each counts as the 10 s before its stamp" in capsys.readouterr().err
@@ -196,15 +196,35 @@ def test_opening_a_folder_says_what_is_ignored(cohort, capsys):
 
 
 @pytest.mark.parametrize("root", ["PSGAnnotation", "CMPStudyConfig"])
-def test_unsure_stops_the_run_until_it_has_a_meaning(cohort, root):
-    names = ["chat-baseline-300001", "mesa-sleep-0001"]
-    files = {f"{name}.edf": edf(SPO2) for name in names}
-    files |= {f"{name}.xml": xml([("Unsure", 70, 5)], root) for name in names}
-    with pytest.raises(ApnealabError, match=r"'Unsure' .* 2 times.* a hypopnea in MESA and a mixed apnea in CHAT"):
+def test_unsure_has_its_cohorts_meaning_and_meets_its_rule(cohort, root):
+    names = ["chat-baseline-300001", "mesa-sleep-0001", "mros-visit1-aa0001"]
+    spo2 = np.where(np.arange(420) // 20 == 5, 91.0, 96)
+    files = {f"{name}.edf": edf(spo2) for name in names}
+    files |= {f"{name}.xml": xml([("Unsure", 70, 20), ("Unsure", 300, 20)], root) for name in names}
+
+    def types(**settings):
+        return [[event.type for event in night.events] for night in cohort(files, **settings).values()]
+
+    assert types() == types(extra_event_types=["Unsure"]) == [["mixed"] * 2, ["hypopnea"], ["hypopnea"]]
+    assert types(read_as={"unsure": "central apnea"}) == [["central"] * 2] * 3
+    assert types(ignored_types=["Unsure"], without_events=names) == [[]] * 3
+
+
+def test_a_mark_of_no_known_type_does_not_escape_the_rule(cohort):
+    files = {"shhs1-200001.edf": edf(np.full(420, 96.0)), "shhs1-200001.xml": xml([("Unsure", 70, 20)])}
+    with pytest.raises(ApnealabError, match=r"'Unsure' .* a hypopnea in MESA and MrOS, and a mixed apnea in CHAT"):
         label_database(cohort(files))
-    listed = cohort(files, extra_event_types=["Unsure"])
-    assert [night.events[0].type for night in listed.values()] == ["mixed", "hypopnea"]
-    assert cohort(files, read_as={"unsure": "central apnea"})[names[0]].events[0].type == "central"
+    assert cohort(files, extra_event_types=["Unsure"])["shhs1-200001"].events == []
+    files["shhs1-200001.xml"] = xml([("Xyz", 70, 20)])
+    with pytest.raises(ApnealabError, match=r"'Xyz' may be an apnea, or a hypopnea.*read_as"):
+        label_database(cohort(files, extra_event_types=["Xyz"]))
+
+
+def test_a_rule_without_any_spo2_is_refused(cohort):
+    files = {"mesa-sleep-0001.edf": edf(SPO2, labels=["EKG"]), "mesa-sleep-0001.xml": xml([("Hypopnea", 70, 20)])}
+    with pytest.raises(ApnealabError, match=r"has no SpO2.*hypopneas: all"):
+        label_database(cohort(files))
+    assert len(cohort(files, hypopneas="all")["mesa-sleep-0001"].events) == 1
 
 
 def shhs_night():
@@ -224,7 +244,7 @@ def shhs_night():
 @pytest.mark.parametrize(
     ("rule", "onsets_s"),
     [
-        (None, [100, 200, 300, 400, 500, 600]),
+        (None, [100, 200, 300, 500]),
         ("all", [100, 200, 300, 400, 500, 600]),
         ("3-percent-or-arousal", [100, 200, 300, 500]),
         ("3-percent", [100, 200, 500]),

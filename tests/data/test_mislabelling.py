@@ -9,12 +9,10 @@ import pytest
 from apnealab import ApnealabError
 from apnealab.core.files import read_csv, write_table
 from apnealab.core.recording import Mark
-from apnealab.databases.labels import label_database
 from apnealab.formats.events.names import event_type, is_suspect
 
 import exports
 from exports import PLAIN, SPO2, START, domino_events, edf, events_csv, remlogic, rml, shifted_edf
-from support import simulated_night
 
 APNEA_MINUTES = [1, 3, 5]
 
@@ -146,11 +144,34 @@ def test_a_folder_for_each_person(cohort):
     assert (list(apnea_minutes(database).values()), database.excluded) == ([APNEA_MINUTES] * 7, {})
 
 
-def test_the_parts_of_a_night_share_its_events_and_its_person(cohort):
-    parts = {"n[001].edf": edf(SPO2[:240]), "n[002].edf": edf(SPO2[240:], START + timedelta(seconds=240))}
-    database = cohort(parts | {"n.rml": rml(START, 0)})
-    assert apnea_minutes(database) == {"n[001]": [1, 3], "n[002]": [1]}
-    assert {night.subject for night in database.values()} == {"n"}
+LATER = START + timedelta(seconds=240)
+PARTS = {"n[001].edf": edf(SPO2[:240]), "n[002].edf": edf(SPO2[240:], LATER)}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        PARTS | {"n.rml": rml(START, 0)},
+        PARTS | {"n-events.csv": events_csv()},
+        {"n_part1.edf": edf(SPO2[:240]), "n_part2.edf": edf(SPO2[240:]), "n-events.csv": events_csv()},
+        PARTS | {"n[001]-events.csv": events_csv(PLAIN[:2]), "n[002]-events.csv": events_csv([("CA", 70, 15)])},
+        {"n[1].edf": edf(SPO2[:240], marks=PLAIN[:2]), "n[2].edf": edf(SPO2[240:], LATER, [("CA", 70, 15)])},
+    ],
+    ids=["by clocks", "onsets from its start", "one clock for all", "a scoring each", "annotations"],
+)
+def test_a_night_in_parts_is_one_night(cohort, files):
+    database = cohort(files)
+    assert apnea_minutes(database) == {"n": APNEA_MINUTES}
+    assert database["n"].open_recording().signal("spo2").values.tolist() == SPO2.tolist()
+
+
+def test_the_time_between_two_parts_has_no_signal_and_is_not_scored(cohort):
+    files = {"n[1].edf": edf(SPO2[:120]), "n[3].edf": edf(SPO2[240:], LATER), "n.rml": rml(START, 0, PLAIN[::2])}
+    night = cohort(files)["n"]
+    assert night.labels.tolist() == [False, True, None, None, False, True, False]
+    assert not night.open_recording().signal("spo2").valid[120:240].any()
+    with pytest.raises(ApnealabError, match="a part of its night is missing"):
+        apnea_minutes(cohort(files | {"n[3].edf": edf(SPO2[240:])}))
 
 
 def test_another_night_s_events_are_never_borrowed(cohort, capsys):
@@ -173,24 +194,3 @@ def test_text_stays_text_in_a_table_and_reads_back_the_same(tmp_path):
     write_table(tmp_path / "t.csv", pd.DataFrame({"id": ids, "number": -1.5}))
     assert (tmp_path / "t.csv").read_text().splitlines()[1:3] == ["'=2+3,-1.5", "'-7,-1.5"]
     assert read_csv(tmp_path / "t.csv", dtype={"id": str})["id"].tolist() == ids
-
-
-@pytest.mark.parametrize(
-    ("late_s", "warning"),
-    [
-        ([0, 0, 0], None),
-        ([120, 120, 120], "its events do not line up with the desaturations. They would if they were about 1"),
-        ([0, 0, -600], "the events of n2 do not line up with the desaturations. They would if they were about 59"),
-    ],
-)
-def test_events_that_miss_their_desaturations_get_a_warning_with_the_shift(cohort, capsys, late_s, warning):
-    files = {}
-    for number, late in enumerate(late_s):
-        night = simulated_night(number, minutes=240, fall_per_s=0.25)
-        marks = [
-            ("Apnea", one.onset_s + late, one.duration_s) for one in night.scoring.events if 700 < one.onset_s < 14_000
-        ]
-        files |= {f"n{number}.edf": edf(night.spo2(1)), f"n{number}-events.csv": events_csv(marks)}
-    label_database(cohort(files))
-    said = capsys.readouterr().err
-    assert warning in said if warning else not said

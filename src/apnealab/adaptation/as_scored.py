@@ -86,7 +86,7 @@ def as_scored(nights: pd.DataFrame, examined: dict[str, ExaminedNight]) -> pd.Da
 
 def _examined(model: Model, database: Database, name: str) -> ExaminedNight | None:
     layout, first = database.layout, model.spec.inputs.signals[0]
-    if not isinstance(layout, OwnFolder):
+    if not isinstance(layout, OwnFolder) or layout.files_of(database.folder, name).parts:
         recording = database[name].open_recording()
         signal = (model.prepare(recording) or [])[0]
         channel = Channel(first, find_kind(first).title, signal)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apnealab.databases.options import PUBLIC
+from apnealab.databases.pseudonyms import PSEUDONYM, signal_of
 from apnealab.models.card import AdaptedRecord, FoldRecord, TrainingRecord
 from apnealab.models.model import Model
 from apnealab.training.cohort import Cohort
@@ -25,6 +26,8 @@ def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
     record, nights = model.training, set(cohort.roles["night"])
     named = _named_nights(record)
     surely = {night for database, night in named if database == cohort.database} & nights
+    signals = {signal_of(night) for _, night in named if PSEUDONYM.fullmatch(night)}
+    surely |= {night for night in nights if signal_of(cohort.pseudonyms.get(night, "")) in signals}
     if isinstance(record, AdaptedRecord):
         hashes = set(nights_to_hand_down(record))
         surely |= {night for night, digest in night_hashes(cohort).items() if digest in hashes}
@@ -33,10 +36,13 @@ def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
 
 
 def nights_to_hand_down(record: TrainingRecord) -> list[str]:
-    """Return the nights that an adapted model's card keeps of its parent's. Only public names are safe to keep."""
+    """Return the nights that an adapted model's card keeps of its parent's. An older card may name patients."""
     if isinstance(record, AdaptedRecord):
         return sorted({*([] if record.unchanged else record.nights), *record.ancestors_nights})
-    return sorted(f"{database}/{night}" for database, night in _named_nights(record) if database in PUBLIC)
+    named = _named_nights(record)
+    return sorted(
+        f"{database}/{night}" for database, night in named if database in PUBLIC or PSEUDONYM.fullmatch(night)
+    )
 
 
 def _named_nights(record: TrainingRecord) -> set[tuple[str, str]]:

@@ -69,4 +69,6 @@ def fit_model(
     learner = make_learner(spec)
     fit = learner.fit(cohort.windows, rows, rng, f"train {name} on {database.name}")
     record = with_own_scale(fit.record(cohort, "chosen nights", Fold("1", chosen, [])), cohort, learner, seed)
+    if pseudonyms := database.pseudonyms:  # a model's file travels
+        record = record.model_copy(update={"nights": sorted(pseudonyms[night] for night in chosen)})
     return Model(name, spec, database.cleaning.only(spec.inputs.signals, spec.inputs.rate), record, fit.weights)

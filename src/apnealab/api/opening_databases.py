@@ -19,7 +19,7 @@ from apnealab.databases.folder import OwnFolder
 from apnealab.databases.layout import Layout, Release, find_layout
 from apnealab.databases.manifest import NAME as MANIFEST
 from apnealab.databases.manifest import read_manifest
-from apnealab.databases.options import FOLDER_LAYOUT, PUBLIC, Folder
+from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, PUBLIC, Folder
 from apnealab.databases.top_up import top_up
 from apnealab.errors import ApnealabError
 from apnealab.signals.label import RULES
@@ -27,6 +27,7 @@ from apnealab.study.published import published_params
 
 FOLDER_RULE = "ten-seconds"
 MOST_IGNORED_TYPES = 50
+SETTINGS_KEY = "open_database's "
 
 
 def open_database(
@@ -67,7 +68,9 @@ def open_database(
     if not path.is_dir():
         raise ApnealabError(f"{source}: is neither a folder nor a public database ({', '.join(PUBLIC)})")
     simulated = (path / MANIFEST).is_file() and _is_simulated(path)
-    database = Database(path.name, _layout_for(path, layout, folder), path, rule or FOLDER_RULE, cleaning, simulated)
+    reader, settings = _layout_for(layout, folder)
+    key = reader.settings_key if isinstance(reader, OwnFolder) else SETTINGS_KEY
+    database = Database(path.name, reader, path, rule or FOLDER_RULE, cleaning, simulated, None, settings, key)
     database.ledger = ledger or usual_ledger(path)
     for night, reason in database.excluded.items():
         print(f"warning: {source}: {night} is left out: {reason}", file=sys.stderr)
@@ -84,16 +87,18 @@ def _report_ignored(source: str | os.PathLike[str], ignored: Counter[str]) -> No
         print(f"{source}: ignored marks of {len(ignored) - MOST_IGNORED_TYPES} rarer types", file=sys.stderr)
 
 
-def _layout_for(path: Path, layout: str | Layout | None, settings: dict[str, object]) -> Layout:
+def _layout_for(layout: str | Layout | None, given: dict[str, object]) -> tuple[Layout, Folder]:
+    if "path" in given:
+        raise ApnealabError("open_database: takes no `path`; open the subfolder itself")
+    settings = validate(Folder, given, "open_database: ")
     if layout is None or layout == FOLDER_LAYOUT:
-        if "path" in settings:
-            raise ApnealabError("open_database: takes no `path`; open the subfolder itself")
-        return OwnFolder(validate(Folder, settings, "open_database: "), "open_database's ")
-    if settings:
-        raise ApnealabError(f"open_database: {', '.join(settings)} cannot go with a layout of its own")
+        return OwnFolder(settings, SETTINGS_KEY), settings
+    if others := [key for key in given if key not in FOR_ANY_LAYOUT]:
+        raise ApnealabError(f"open_database: {', '.join(others)} cannot go with a layout of its own")
     if not isinstance(layout, str | Layout):
         raise ApnealabError(f"open_database: {layout!r} is neither a layout's name nor an instance of Layout")
-    return find_layout(layout) if isinstance(layout, str) else layout
+    found = find_layout(layout) if isinstance(layout, str) else layout
+    return found, found.settings if isinstance(found, OwnFolder) else settings
 
 
 def _is_simulated(folder: Path) -> bool:

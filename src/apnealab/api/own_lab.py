@@ -103,11 +103,11 @@ def _lab_of(
 
     usable = set(cohort.windows.index["night"])
     lacking = [night for night in database if night not in usable]
-    notes = [*getattr(database, "notes", list)()]
+    notes = list(labels.references.notes)
     notes += _warned(f"left out, with no labelled minute of {inputs.signal_name}", lacking)
     if database.excluded:
         notes.append(f"Left out, as not scored or as excluded: {counted(len(database.excluded), 'night')}.")
-    surely, by_name = nights_learned_from(model, cohort)
+    surely, by_name = nights_learned_from(model, replace(cohort, pseudonyms=database.pseudonyms))
     is_met = roles["subject"].isin(nights.loc[surely, "subject"])
     if surely and not keep_known and usable & set(roles.loc[~is_met, "night"]):
         notes += _warned(f"left out, since {model.name} has learned from these people", list(roles["night"][is_met]))
@@ -118,7 +118,7 @@ def _lab_of(
 
     references = replace(labels.references, people=labels.references.people[columns])
     examined = examine_nights(model, database, cohort.windows.index, references)
-    return Lab(model, cohort, references, seed, examined), notes, bool(surely)
+    return Lab(model, replace(cohort, pseudonyms=database.pseudonyms), references, seed, examined), notes, bool(surely)
 
 
 def _columns(database: Database, group_by: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ from apnealab.api.methods import Method, Trial
 from apnealab.api.reading import labels_of
 from apnealab.api.splitting import roles_of
 from apnealab.core.recording import MINUTE_S
+from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.experiments import OK, Experiment, load_experiments
 from apnealab.evaluation.protocols import Protocol
@@ -30,7 +31,9 @@ class Saved(Method):
             file for name in (model, f"{model}.seed-*") for file in predictions.glob(f"*/{name}/**/experiments.json")
         ]
         finished = [one for file in lists for one in load_experiments(file.parent) if one.status == OK]
-        self._seeds = sorted((one for one in finished if _is_of(one, trial)), key=lambda one: one.seed)
+        self._seeds = sorted(
+            (_with_own_names(one, trial.tested) for one in finished if _is_of(one, trial)), key=lambda one: one.seed
+        )
         if not self._seeds:
             others = sorted({f"{one.protocol} from {one.trained_on} on {one.tested_on}" for one in finished})
             raise ApnealabError(
@@ -58,6 +61,18 @@ class Saved(Method):
 def _is_of(experiment: Experiment, trial: Trial) -> bool:
     same_sources = set(experiment.trained_on.split("+")) == {source.name for source in trial.sources}
     return same_sources and (experiment.tested_on, experiment.protocol) == (trial.tested.name, trial.protocol)
+
+
+def _with_own_names(experiment: Experiment, database: Database) -> Experiment:
+    """Return a study's experiment with the names that a notebook has for an own cohort's nights and subjects."""
+    names = {night.pseudonym: night.name for night in database.listed}
+    subjects = {night.name: night.subject for night in database.listed}
+    predictions = experiment.predictions
+    if names.keys().isdisjoint(predictions["night"].unique()):
+        return experiment
+    nights = predictions["night"].astype("str").map(lambda night: names.get(night, night))
+    predictions = predictions.assign(night=nights, subject=nights.map(subjects).fillna(""))
+    return experiment.done([fold.renamed(names) for fold in experiment.folds], predictions)
 
 
 def _require_the_same_minutes(experiment: Experiment, trial: Trial, study: Path) -> None:

@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 from apnealab.databases.database import Database
 from apnealab.databases.layout import find_layout
 from apnealab.databases.options import PUBLIC
+from apnealab.databases.pseudonyms import PSEUDONYM, subject_pseudonyms
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.ledger import Ledger, assign_roles
 from apnealab.study.published import published_params
@@ -31,6 +32,8 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
         return assign_roles(database.people(), labels, fresh, _published(database))[0]
     stored = Ledger.read(path) if path.exists() else None
     ledger = stored or fresh
+    if ledger.people and all(map(PSEUDONYM.fullmatch, ledger.people)):
+        return _roles_by_pseudonym(database, labels, ledger, path)
     if path.parent == _ledgers():
         scorings = {night: _hash(apnea.to_numpy().tobytes()) for night, apnea in labels.groupby("night")["apnea"]}
         ledger = stored or _of_moved_folder(database, scorings) or fresh
@@ -39,6 +42,21 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
     if ledger != stored:
         _save(ledger, path)
     return roles
+
+
+def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: Ledger, path: Path) -> pd.DataFrame:
+    """Return the roles under her own names, from a study's ledger, which must never learn those."""
+    nights = database.pseudonyms
+    if stored.people.keys().isdisjoint(nights.values()):
+        raise ApnealabError(f"{path}: knows none of the nights of {database.name}; run `dvc repro` in its study first")
+    subjects = subject_pseudonyms(database.listed, stored.people, {})
+    people = database.people()
+    hidden = people.assign(night=people["night"].map(nights), subject=people["subject"].map(subjects))
+    roles, ledger = assign_roles(hidden, labels.assign(night=labels["night"].map(nights)), stored)
+    if ledger != stored:
+        _save(ledger, path)
+    own = people.set_index(hidden["night"]).loc[roles["night"]]
+    return roles.assign(night=own["night"].to_numpy(), subject=own["subject"].to_numpy())
 
 
 def _of_moved_folder(database: Database, scorings: dict[str, str]) -> Ledger | None:

@@ -69,4 +69,4 @@ def cohort_of(database: Database, inputs: Inputs, cleaning: Resample | None = No
     index = labelled_index(labels.minutes, inputs.window)
     cohort = Cohort.cut(database.name, database.simulated, roles, index, prepared.__getitem__, inputs)
     cohort.require_nights(inputs)
-    return replace(cohort, references=labels.references)
+    return replace(cohort, references=labels.references, pseudonyms=database.pseudonyms)

@@ -161,5 +161,21 @@ def sha256(path: Path) -> str:
 
 def visible_files(folder: Path) -> list[Path]:
     """Return a folder's files at any depth, without hidden ones and the lock files of office programs."""
-    paths = (path for path in sorted(folder.rglob("*")) if path.is_file())
-    return [path for path in paths if not any(part[0] in ".~" for part in path.relative_to(folder).parts)]
+    return [path for path in visible_entries(folder) if path.is_file()]
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """Return those files, and any broken links. A linked folder is followed, unless its files are found already."""
+    entries, seen = [], set()
+    roots = [folder]
+    for root in roots:  # real folders come before the links to them
+        for parent, folders, files in os.walk(root):
+            if (real := os.path.realpath(parent)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(name for name in folders if name[0] not in ".~")
+            linked = [Path(parent, name) for name in folders if Path(parent, name).is_symlink()]
+            roots += [link for link in linked if not folder.resolve().is_relative_to(link.resolve())]
+            entries += [Path(parent, name) for name in files if name[0] not in ".~"]
+    return sorted(entries)

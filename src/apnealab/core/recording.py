@@ -1,7 +1,7 @@
 """The few types that everything shares. Times are seconds from the night's first sample."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -86,13 +86,19 @@ class Mark:
 class EventScoring:
     """A scorer's apneas and hypopneas, each with its own onset and length, in a night of `duration_s` seconds.
 
-    `stages`, where they were scored, has the sleep stage of each 30 s from the first sample.
+    `stages`, where they were scored, has the sleep stage of each 30 s from the first sample. `unscored` has the start
+    and the end of each stretch that the scorer is known not to have seen.
     """
 
     events: list[Event]
     duration_s: float
     ignored: dict[str, int] = field(default_factory=dict)  # how many marks of each other type there were
     stages: np.ndarray | None = field(default=None, compare=False)
+    unscored: list[tuple[float, float]] = field(default_factory=list, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what reading it assumed or left out, naming nobody
+
+    def with_note(self, *notes: str) -> "EventScoring":
+        return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
 
 @dataclass(frozen=True)
@@ -121,6 +127,8 @@ class NightInfo:
     excluded: str = ""  # the reason, if the night must not be used
     person: PersonFacts = field(default_factory=dict, hash=False)  # such as age, sex, bmi and ahi
     scored: bool = True  # whether its breathing was; a model can still predict a night that is excluded for that
+    pseudonym: str = ""  # in a cohort of one's own, the name by which a study and a model know it
+    evidence: str = ""  # there, what its subject rests on
 
 
 class KnownAhi(NamedTuple):

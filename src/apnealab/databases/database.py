@@ -1,7 +1,7 @@
 """A database's files, read through its layout."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from apnealab.core.recording import KnownAhi, NightInfo, Scoring
+from apnealab.core.recording import EventScoring, KnownAhi, NightInfo, Scoring
 from apnealab.databases.layout import Layout
+from apnealab.databases.line_up import FEWEST_TO_SHIFT, LineUp, misfit, oximetry
+from apnealab.databases.options import Folder
 from apnealab.databases.people import with_one_spelling
+from apnealab.databases.subjects import evidence_note, identified
 from apnealab.errors import ApnealabError
 from apnealab.signals.night import Night
 from apnealab.signals.night_file import TEXT_COLUMNS
@@ -19,6 +22,7 @@ from apnealab.signals.preprocessing import Resample
 from apnealab.signals.recorded import Recording
 
 HIGHEST_AHI = 360  # events of 10 s, end to end; a table may write 999 or -9 for none
+MOST_NAMED = 5  # nights in a warning
 
 
 class Database(Mapping[str, Night]):
@@ -33,16 +37,26 @@ class Database(Mapping[str, Night]):
         cleaning: Resample,
         simulated: bool = False,
         listed: list[NightInfo] | None = None,  # what the layout lists, if that is known already
+        settings: Folder | None = None,  # of a cohort of one's own
+        settings_key: str = "",
     ) -> None:
         self.name, self.layout, self.folder = name, layout, folder
         self.rule, self.cleaning, self.simulated = rule, cleaning, simulated
         self.ledger: Path | None = None  # the file that keeps its people's places, outside a study
         self.memory: dict[str, Any] = {}  # what the functions for a notebook have read of it
+        self._settings, self._settings_key = settings or Folder(), settings_key
+        self._notes: dict[str, int] = {}
         listed = layout.nights(folder) if listed is None else listed
-        _check_names(folder, listed)
+        check_names(folder, listed)
+        listed = listed if simulated else identified(layout, folder, listed, {})
         self.listed = with_one_spelling(listed)
         self.excluded = {info.name: info.excluded for info in self.listed if info.excluded}
         self._usable = {info.name: info for info in self.listed if not info.excluded}
+
+    @property
+    def pseudonyms(self) -> dict[str, str]:
+        """What a study and a model's card call each night of an own cohort."""
+        return {night.name: night.pseudonym for night in self.listed if night.pseudonym}
 
     def __getitem__(self, name: str) -> Night:
         if name in self.excluded:
@@ -59,7 +73,14 @@ class Database(Mapping[str, Night]):
     def _night(self, info: NightInfo, read_scoring: Callable[[], Scoring]) -> Night:
         read_signal = partial(self.layout.recorded_signal, self.folder, info.name)
         read_beats = partial(self.layout.beats, self.folder, info.name)
-        return Night(info, partial(Recording, read_signal, read_beats), read_scoring, self.rule, self.cleaning)
+        open_recording = partial(Recording, read_signal, read_beats)
+
+        def check_events(scoring: Scoring) -> None:
+            if isinstance(scoring, EventScoring) and len(scoring.events) >= FEWEST_TO_SHIFT:
+                line_up = LineUp.of(scoring, oximetry(open_recording(), scoring, self.cleaning)[1])
+                self.require_lined_up({info.name: line_up} if line_up else {})
+
+        return Night(info, open_recording, read_scoring, self.rule, self.cleaning, check_events)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._usable)
@@ -73,6 +94,41 @@ class Database(Mapping[str, Night]):
     def scoring(self, night: str) -> Scoring:
         return self.layout.scoring(self.folder, night)
 
+    def require_lined_up(self, nights: Mapping[str, LineUp]) -> None:
+        """Refuse events that miss their desaturations, unless the settings keep them or their publisher gave them."""
+        kept: dict[str, LineUp] = {}
+        checked: dict[str, LineUp] = {}
+        subjects = {self.layout.own_name(night): self._usable[night].subject for night in nights}
+        for night, line_up in nights.items():
+            info, own_name = self._usable[night], self.layout.own_name(night)
+            keeps = self.layout.release.url or self._settings.keeps_misfit(own_name, info.pseudonym)
+            (kept if keeps else checked)[own_name] = line_up
+        if found := misfit(kept, subjects):
+            print(f"warning: {self.name}: {found[0]}", file=sys.stderr)
+            self._notes["Events that do not line up with the desaturations are kept."] = 0
+        if found := misfit(checked, subjects):
+            cause, setting = found
+            mend = f"If so, set {self._settings_key}{setting}. " if setting and self.layout.takes_settings else ""
+            raise ApnealabError(
+                f"{self.folder}: {cause}, which would make its labels wrong. Check the files and their clocks. {mend}"
+                f"If the events are right as they are, set {self._settings_key}keep_misfit_events to true, or to a "
+                "list of those nights"
+            )
+
+    def note(self, sentence: str, nights: Sequence[str]) -> None:
+        """Record something that was assumed or left out in these nights, and say it once."""
+        if sentence not in self._notes and not self.layout.release.url:
+            more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
+            named = ", ".join(map(self.layout.own_name, nights[:MOST_NAMED]))
+            print(f"warning: {self.name}: {sentence} ({named}{more})", file=sys.stderr)
+        self._notes[sentence] = len(nights)
+
+    def notes(self) -> list[str]:
+        """Return a sentence for each thing that was assumed or left out so far. None names anybody."""
+        counts = {**self.layout.notes, **self._notes}
+        counted = [f"{note.removesuffix('.')} ({count} in all)." if count else note for note, count in counts.items()]
+        return [*filter(None, [evidence_note(self.listed)]), *sorted(counted)]
+
     def given_ahi(self) -> dict[str, KnownAhi]:
         """Return the AHI of each night for which the table of people or the publisher gives one, or its class."""
         if self.simulated:
@@ -81,11 +137,7 @@ class Database(Mapping[str, Night]):
         numbers = {night: float(ahi) for night, ahi in given.items() if isinstance(ahi, int | float | np.number)}
         exact = {night: KnownAhi(ahi, ahi) for night, ahi in numbers.items() if 0 <= ahi <= HIGHEST_AHI}
         if unusable := [night for night, ahi in given.items() if ahi is not None and night not in exact]:
-            print(
-                f"warning: {self.name}: the AHI is no number from 0 to {HIGHEST_AHI} for {len(unusable)} nights, "
-                f"and counts as not given; {unusable[0]} has {given[unusable[0]]!r}",
-                file=sys.stderr,
-            )
+            self.note(f"An AHI that is no number from 0 to {HIGHEST_AHI} counts as not given.", unusable)
         return self.layout.published_ahi(self.folder) | exact
 
     def people(self) -> pd.DataFrame:
@@ -98,7 +150,7 @@ def _no_scoring(info: NightInfo) -> Scoring:
     raise ApnealabError(f"the night {info.name} is not scored: {info.excluded}")
 
 
-def _check_names(folder: Path, nights: list[NightInfo]) -> None:
+def check_names(folder: Path, nights: list[NightInfo]) -> None:
     """Refuse a name that cannot be a file's, and a night without a person, which would fall out of every split."""
     seen = set()
     for night in nights:

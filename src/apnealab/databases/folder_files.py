@@ -2,19 +2,22 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
-from apnealab.core.files import visible_files
+from apnealab.core.files import visible_entries
 from apnealab.core.text import plain_id, simplify
+from apnealab.databases.known_cohorts import NSRR_RECORDINGS, NSRR_SIDE_FOLDERS
+from apnealab.databases.our_exports import is_our_export
 from apnealab.errors import ApnealabError
 from apnealab.formats import domino, edf, masimo, viatom
 from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import matching
-from apnealab.formats.events import edf_plus, luna, vocabulary
+from apnealab.formats.events import edf_plus, epoch_lists, luna, vocabulary
 from apnealab.formats.events.columns import find_table
 from apnealab.formats.events.domino_lists import is_of_flow, is_sleep_profile
 from apnealab.formats.events.event_table import is_remlogic
@@ -24,6 +27,21 @@ TABLES = {".csv", ".tsv", ".txt", ".xlsx"}
 RECORDINGS = {".edf", ".bdf", ".rec", ".wmedf", ".vld", ".hea", ".hrm", *TABLES}
 VAGUE_SUFFIXES = {"": viatom, ".dat": viatom, ".out": masimo}  # and the format that such a file may be in
 HYPNOGRAMS = {".edf", ".bdf", ".xml", ".rml", luna.SUFFIX, *TABLES}
+NEVER_A_SCORING = {
+    ".dat",
+    ".mat",
+    ".pdf",
+    ".html",
+    ".png",
+    ".jpg",
+    ".wav",
+    ".mp4",
+    ".md",
+    ".qrs",
+    ".ecg",
+    ".xws",
+}
+MOST_PARTS = 24
 STAMPS_APART = timedelta(seconds=60)  # at most, in the names of a recording and its scoring
 
 
@@ -31,25 +49,58 @@ STAMPS_APART = timedelta(seconds=60)  # at most, in the names of a recording and
 class NightFiles:
     """The files of one night."""
 
-    recording: Path
+    recording: Path  # or its first part
     key: str  # what its file of events would be called; empty if its name says nothing of the night
-    person: str = ""  # as far as the names tell
+    person: str = ""  # if its files are laid out by a device that is one person's
     events: list[Path] = field(default_factory=list)
     hypnograms: list[Path] = field(default_factory=list)
+    unread: list[Path] = field(default_factory=list)  # files of its name that are not understood
+    parts: list["NightFiles"] = field(default_factory=list)
     part_of: str = ""  # the key of the whole night, if other recordings share its events
+    is_unnamed: bool = False  # its file's name says nothing, or is another night's too
+
+    @property
+    def recordings(self) -> list[Path]:
+        return [part.recording for part in self.parts] or [self.recording]
+
+    @property
+    def number(self) -> int | None:
+        """Which part of its night the recording is, if its name says."""
+        part = re.search(vocabulary.PART, self.recording.stem)
+        return int(part[1] or part[2]) if part else None
 
     @property
     def is_part(self) -> bool:
-        return bool(self.part_of)
+        """Whether its scoring may cover more than its recordings do."""
+        return bool(self.parts) or self.number is not None
+
+    @property
+    def lacks_a_part(self) -> bool:
+        numbers = [part.number or 0 for part in self.parts]
+        return numbers[0] > 1 or numbers[-1] - numbers[0] >= len(numbers)
+
+    @property
+    def stem(self) -> str:
+        return re.sub(vocabulary.PART, "", self.recording.stem) if self.parts else self.recording.stem
+
+    def name_within(self, folder: Path) -> Path:
+        return self.recording.parent.relative_to(folder) / (self.stem if self.key else "recording")
+
+
+class PassedOver(NamedTuple):
+    path: Path
+    why: str
+    note: str  # the same for all such files, without their names
 
 
 @dataclass
 class Files:
-    """The nights of a folder by name, with warnings about files that belong to none, and what cannot be settled."""
+    """The nights of a folder by name, with the files that belong to none, and what cannot be settled."""
 
-    other_names: set[str]  # of the files that are no recordings
+    other_names: set[str] = field(default_factory=set)  # of the files that are no recordings
     nights: dict[str, NightFiles] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    passed_over: list[PassedOver] = field(default_factory=list)
+    broken_links: dict[str, ApnealabError] = field(default_factory=dict)  # by the name that `exclude` takes
     faults: list[ApnealabError] = field(default_factory=list)
 
     def has(self, name: str) -> bool:
@@ -62,38 +113,44 @@ class Owners:
 
     def __init__(self, recordings: list[NightFiles]) -> None:
         self.by_folder: dict[Path, list[NightFiles]] = defaultdict(list)
-        self._by_name: dict[str, list[NightFiles]] = defaultdict(list)
-        self._by_unstamped: dict[str, list[tuple[datetime, NightFiles]]] = defaultdict(list)
+        self._below: dict[tuple[str, Path], list[NightFiles]] = defaultdict(list)  # by name and by each folder above
+        self._by_minute: dict[tuple[str, int], list[tuple[datetime, NightFiles]]] = defaultdict(list)
         for one in recordings:
             self.by_folder[one.recording.parent].append(one)
             for name in {one.key, plain_id(one.recording.stem)} - {""}:
-                self._by_name[name].append(one)
+                for folder in one.recording.parents:
+                    self._below[name, folder].append(one)
             if stamp := _stamp(one.key):
-                self._by_unstamped[_unstamped(one.key)].append((stamp, one))
+                self._by_minute[_unstamped(one.key), _minute(stamp)].append((stamp, one))
 
     def of(self, path: Path, key: str) -> list[NightFiles]:
         """Return the nearest recordings of this name. A file named after its folder, or no night, is its folder's."""
-        named = self._by_name[key] or self._stamped_alike(key)
+        named = self.named(path, key) or self._stamped_alike(path, key)
         if not named and key in ("", plain_id(path.parent.name)):
-            named = self.by_folder[path.parent] or self.by_folder[path.parent.parent]
-        if len(named) < 2:
-            return named
-        nearest = max(_shared_folders(path, one.recording) for one in named)
-        return [one for one in named if _shared_folders(path, one.recording) == nearest]
+            return self.by_folder[path.parent] or self.by_folder[path.parent.parent]
+        return named
 
-    def _stamped_alike(self, key: str) -> list[NightFiles]:
-        """Return the recordings whose names differ from this one only by some seconds in a time stamp."""
+    def named(self, path: Path, key: str) -> list[NightFiles]:
+        return next(filter(None, (self._below.get((key, folder)) for folder in path.parents)), [])
+
+    def _stamped_alike(self, path: Path, key: str) -> list[NightFiles]:
+        """Return the nearest recordings whose names differ from this one only by some seconds in a time stamp."""
         stamp = _stamp(key)
         if stamp is None:
             return []
-        return [one for other, one in self._by_unstamped[_unstamped(key)] if abs(other - stamp) <= STAMPS_APART]
+        close = [one for step in (-1, 0, 1) for one in self._by_minute[_unstamped(key), _minute(stamp) + step]]
+        alike = [one for other, one in close if abs(other - stamp) <= STAMPS_APART]
+        below = ([one for one in alike if folder in one.recording.parents] for folder in path.parents)
+        return next(filter(None, below), [])
 
 
-def find_files(folder: Path, people: str | None) -> Files:
-    """Sort the folder's files into nights. `people` is the name of its table of people."""
-    everything = [path for path in visible_files(folder) if path != folder / (people or "")]
-    paths = [path for path in everything if not re.fullmatch(vocabulary.NO_RECORDINGS, path.name, re.IGNORECASE)]
-    events = _keys(paths, _events_key)
+def find_files(folder: Path, tables: Collection[Path], scorer: int, has_a_signal: Callable[[Path], bool]) -> Files:
+    """Sort the folder's files into nights. `tables` are its tables of people."""
+    entries = [path for path in visible_entries(folder) if path not in tables]
+    files = Files(broken_links={path.stem: broken_link(path) for path in entries if not path.exists()})
+    paths = _worth_sorting(folder, [path for path in entries if path.is_file()])
+    paths, by_scorer = _without_other_scorers(files, paths, scorer)
+    events = _keys(paths, _events_key) | by_scorer
     recordings = [NightFiles(path, key) for path, key in _keys(paths, _recording_key).items() if path not in events]
     hypnograms = _hypnograms(paths, events, recordings)
     events = {path: key for path, key in events.items() if path not in hypnograms}
@@ -102,15 +159,74 @@ def find_files(folder: Path, people: str | None) -> Files:
     # Domino may export SpO2 as text beside an EDF that has it too.
     with_others = {one.recording.parent for one in recordings if not _is_domino_signal(one.recording)}
     recordings = [one for one in recordings if one.key or one.recording.parent not in with_others]
+    recordings = _without_side_tables(files, recordings, {*events.values(), *other_scorings.values()}, has_a_signal)
 
-    files = Files({path.stem for path in set(everything) - {one.recording for one in recordings}})
+    files.other_names = {path.stem for path in set(entries) - {one.recording for one in recordings}}
     owners = Owners(recordings)
     _attach_events(files, events, owners)
     _attach_events(files, other_scorings, owners)
     _attach_later_sessions(recordings, owners)
     _attach_hypnograms(files, hypnograms, owners)
-    _name_nights(files, folder, recordings)
+    _attach_unread(set(paths) - {*events, *other_scorings, *hypnograms, *(one.recording for one in recordings)}, owners)
+    _name_nights(files, folder, _with_parts_joined(recordings))
     return files
+
+
+def broken_link(path: Path) -> ApnealabError:
+    return ApnealabError(f"{path}: is a broken link, to {path.readlink()}")
+
+
+def _worth_sorting(folder: Path, paths: list[Path]) -> list[Path]:
+    """Return the files that may be a recording or a scoring."""
+    in_nsrr_tree = folder.name == NSRR_RECORDINGS or any(NSRR_RECORDINGS in path.parts for path in paths)
+    return [
+        path
+        for path in paths
+        if not re.fullmatch(vocabulary.NO_RECORDINGS, path.name, re.IGNORECASE)
+        and not (
+            in_nsrr_tree
+            and path.suffix.lower() in TABLES
+            and NSRR_SIDE_FOLDERS.intersection(path.parts[len(folder.parts) :])
+        )
+        and not is_our_export(path)
+    ]
+
+
+def _without_other_scorers(files: Files, paths: list[Path], scorer: int) -> tuple[list[Path], dict[Path, str]]:
+    """Return the files without those that are numbered by scorer, and the chosen scorer's tables with their nights."""
+    recorded = {(path.parent, path.stem) for path in paths if path.suffix.lower() in RECORDINGS - TABLES}
+    numbered = defaultdict(list)
+    for path in paths:
+        name = re.fullmatch(vocabulary.BY_SCORER, path.stem, re.IGNORECASE) if path.suffix.lower() in TABLES else None
+        if name and (path.parent, name["night"]) in recorded and (path.parent, path.stem) not in recorded:
+            numbered[path.parent, name["night"]].append((int(name["scorer"]), path))
+    chosen, dropped = {}, set()
+    for (_, night), tables in numbered.items():
+        if scorings := {number: path for number, path in tables if _holds_only_marks(path)}:
+            dropped |= {path for _, path in tables}
+            if scorer not in scorings:
+                files.faults.append(ApnealabError(f"{tables[0][1]}: its night has no table of scorer {scorer}"))
+                continue
+            chosen[scorings.pop(scorer)] = plain_id(night)
+            why = f"is another scorer's than the {scorer} that the setting `scorer` names"
+            files.passed_over += [PassedOver(path, why, f"Only scorer {scorer} counts.") for path in scorings.values()]
+    return [path for path in paths if path not in dropped], chosen
+
+
+def _without_side_tables(
+    files: Files, recordings: list[NightFiles], scored: Collection[str], has_a_signal: Callable[[Path], bool]
+) -> list[NightFiles]:
+    """Leave out the tables without a signal. One that a scoring is named after stays, so that its fault is told."""
+    of_other_formats = {one.key for one in recordings if one.recording.suffix.lower() not in TABLES}
+    kept = []
+    for one in recordings:
+        is_wanted = one.key not in of_other_formats and (one.key in scored or "" in scored)
+        if one.recording.suffix.lower() not in TABLES or is_wanted or has_a_signal(one.recording):
+            kept.append(one)
+        else:
+            note = "Tables with neither a signal nor a scoring that can be read are passed over."
+            files.passed_over.append(PassedOver(one.recording, "has no signal or scoring that can be read", note))
+    return kept
 
 
 def _keys(paths: list[Path], key_of: Callable[[Path], str | None]) -> dict[Path, str]:
@@ -128,9 +244,8 @@ def _hypnograms(paths: list[Path], events: dict[Path, str], recordings: list[Nig
         for one in recordings
         if one.recording in hypnograms and (one.key in with_events or _has_oximetry_or_ecg(one.recording))
     }
-    return {
-        path: key for path, key in hypnograms.items() if path not in nights and events.get(path) not in nights.values()
-    }
+    keys = set(nights.values())
+    return {path: key for path, key in hypnograms.items() if path not in nights and events.get(path) not in keys}
 
 
 def _has_oximetry_or_ecg(path: Path) -> bool:
@@ -212,6 +327,8 @@ def _holds_only_marks(path: Path) -> bool:
             return edf_plus.has_only_marks(path)
         if path.suffix.lower() in TABLES and (table := find_table(path)):
             return not any(re.fullmatch(vocabulary.SIGNAL_COLUMN, simplify(title)) for title in table.header)
+        if path.suffix.lower() in TABLES:
+            return epoch_lists.read_if_present(path) is not None
     return False
 
 
@@ -223,6 +340,10 @@ def _stamp(key: str) -> datetime | None:
     return None
 
 
+def _minute(stamp: datetime) -> int:
+    return (stamp - datetime.min) // timedelta(minutes=1)
+
+
 def _unstamped(key: str) -> str:
     return re.sub(vocabulary.STAMP_IN_A_NAME, "", key, count=1)
 
@@ -231,7 +352,7 @@ def _are_one_night(recordings: list[NightFiles], key: str) -> bool:
     """Tell whether there is just one recording, or several that are the parts of one night."""
     if len(recordings) < 2:
         return bool(recordings)
-    return all(re.search(r"\[\d+\]$", one.recording.stem) and one.key == key for one in recordings)
+    return all(one.number is not None and one.key == key for one in recordings)
 
 
 def _attach_events(files: Files, scorings: dict[Path, str], owners: Owners) -> None:
@@ -240,9 +361,10 @@ def _attach_events(files: Files, scorings: dict[Path, str], owners: Owners) -> N
         found = owners.of(path, key)
         earlier = [other for one in found for other in one.events if other not in scorings]
         if not found:
-            files.warnings.append(f"{path}: belongs to no recording")
+            files.passed_over.append(PassedOver(path, "belongs to no recording", "Scorings belong to no recording."))
         elif earlier:
-            files.warnings.append(f"{path}: is not used, since {earlier[0]} holds that night's events")
+            why = f"is not used, since {earlier[0]} holds that night's events"
+            files.passed_over.append(PassedOver(path, why, "A night's second scoring is not used."))
         elif _are_one_night(found, key):
             for one in found:
                 one.events.append(path)
@@ -256,10 +378,10 @@ def _attach_later_sessions(recordings: list[NightFiles], owners: Owners) -> None
     """Give ResMed's later recordings of a night its one list of events. A new one starts whenever the mask goes on."""
     for first in recordings:
         start = _stamp(first.key)
-        if start is None or first.is_part or len(first.events) != 1 or first.events[0].suffix.lower() != ".edf":
+        if start is None or first.part_of or len(first.events) != 1 or first.events[0].suffix.lower() != ".edf":
             continue
         end = start + timedelta(seconds=_last_resmed_mark_s(first.events[0]))
-        for later in owners.by_folder[first.recording.parent]:
+        for later in owners.by_folder[first.recording.parent] if end > start else []:
             if not later.events and start < (_stamp(later.key) or start) <= end:
                 later.events = first.events
                 first.part_of = later.part_of = first.key
@@ -280,32 +402,54 @@ def _attach_hypnograms(files: Files, hypnograms: dict[Path, str], owners: Owners
             for one in found:
                 one.hypnograms.append(path)
         else:
-            files.warnings.append(f"{path}: belongs to no one recording, so its sleep stages are not used")
+            why = "belongs to no one recording, so its sleep stages are not used"
+            files.passed_over.append(PassedOver(path, why, "Hypnograms belong to no one recording."))
 
 
-def _shared_folders(one: Path, other: Path) -> int:
-    return len(set(one.parents) & set(other.parents))
+def _attach_unread(paths: Collection[Path], owners: Owners) -> None:
+    """Note each file that is not understood with the recording whose name it starts with, or which it lies beside."""
+    for path in sorted(paths):
+        if path.suffix.lower() in NEVER_A_SCORING or _domino_header(path):
+            continue
+        ends = [gap.start() for gap in re.finditer(r"[-_. ]", path.name)]
+        named = next(filter(None, (owners.named(path, plain_id(path.name[:end])) for end in reversed(ends))), [])
+        beside = owners.by_folder[path.parent]
+        for one in named[:MOST_PARTS] or (beside if len(beside) == 1 else []):
+            one.unread.append(path)
+
+
+def _with_parts_joined(recordings: list[NightFiles]) -> list[NightFiles]:
+    """Return the nights. One that comes in parts has the events and stages that those share."""
+    wholes = defaultdict(list)
+    for one in recordings:
+        numbered = (one.recording.parent, one.key) if one.number is not None else one.recording
+        wholes[one.events[0] if one.part_of else numbered].append(one)
+    nights = []
+    for parts in wholes.values():
+        first, *others = sorted(parts, key=lambda one: one.number or 0)
+        if others:
+            events = [path for path in first.events if all(path in one.events for one in others)]
+            hypnograms = [path for path in first.hypnograms if first.number is None or path in others[0].hypnograms]
+            first = NightFiles(first.recording, first.key, "", events, hypnograms, first.unread, [first, *others])
+        nights.append(first)
+    return nights
 
 
 def _name_nights(files: Files, folder: Path, recordings: list[NightFiles]) -> None:
     """Name each night after its recording. Where that name says nothing, or is taken, the folders come before it."""
-    stems = Counter(one.recording.stem for one in recordings)
+    stems = Counter(one.stem for one in recordings)
     siblings = Counter(one.recording.parent for one in recordings)
     folders = [one.recording.relative_to(folder).parts[:-1] for one in recordings]
     levels = enumerate(zip(*folders, strict=False))
     first_differing = next((depth for depth, names in levels if len(set(names)) > 1), None)
     for one, parts in zip(recordings, folders, strict=True):
-        name = one.recording.stem
+        name = one.stem
         own_folders = parts[-1:] if first_differing is None else parts[first_differing:]
         if own_folders and (not one.key or stems[name] > 1):
             name = "-".join([*own_folders, name] if siblings[one.recording.parent] > 1 else own_folders)
-            one.person = own_folders[0]
-        if bids := re.match(vocabulary.BIDS_PERSON, one.recording.name, re.IGNORECASE):
-            one.person = bids[0]
-        elif vocabulary.RESMED_FOLDER in parts:  # a card is one person's
+            one.is_unnamed = True
+        if vocabulary.RESMED_FOLDER in parts:  # a card is one person's
             one.person = "-".join(parts[: parts.index(vocabulary.RESMED_FOLDER)]) or vocabulary.RESMED_FOLDER
-        elif one.is_part:
-            one.person = one.part_of
         namesake = files.nights.setdefault(name, one)
         if namesake is not one:
             cause = f"{one.recording}: {namesake.recording} is also named {name!r}"

@@ -54,8 +54,10 @@ class HypopneaRule:
         warnings = []
         if left_out[UNJUDGED]:
             warnings.append(f"{left_out[UNJUDGED]} of its hypopneas have no SpO2 to judge them by, and do not count")
+            scoring = scoring.with_note("Hypopneas without valid SpO2 to judge them by do not count.")
         if left_out and self.or_arousal and not len(arousals_s):
             warnings.append("it marks no arousal, so its hypopneas count by their desaturations alone")
+            scoring = scoring.with_note("No arousal is marked, so hypopneas count by their desaturations alone.")
         return replace(scoring, events=events, ignored=scoring.ignored | dict(left_out)), warnings
 
     def _is_deep_enough(self, fall: float | None) -> bool:

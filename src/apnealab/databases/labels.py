@@ -1,10 +1,9 @@
 """A database's labels as one table, and the references of its nights."""
 
 import json
-import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from safetensors.numpy import save_file
 
 from apnealab.core.recording import EventScoring
 from apnealab.databases.database import Database
-from apnealab.databases.line_up import Pairs, misfit, misfits
-from apnealab.signals.desaturations import find_desaturations, without_sensor_starts
-from apnealab.signals.kinds.spo2 import each_second
-from apnealab.signals.label import RULES, minute_labels
+from apnealab.databases.line_up import Fit, LineUp, oximetry
+from apnealab.formats.events.names import is_of_breathing
+from apnealab.signals.label import RULES, minute_labels, scored_minutes
 from apnealab.signals.recorded import Recording
 from apnealab.signals.references import NightFigures, References, event_array, night_figures
 
@@ -27,39 +25,36 @@ from apnealab.signals.references import NightFigures, References, event_array, n
 class NightLabels:
     """This holds all that one night adds to its database's labels."""
 
-    columns: dict[str, np.ndarray]  # each a bool [minute]
+    columns: dict[str, np.ndarray]  # each a bool [minute], with `scored` among them
     ignored: dict[str, int]  # how many marks of each type do not count as an event
-    pairs: Pairs | None  # where it has both events and SpO2
-    misfit: str | None  # how those fail to line up
+    line_up: LineUp | None  # where it has both events and SpO2
     figures: NightFigures
     events: np.ndarray
+    notes: list[str]
 
     def save(self, path: Path) -> None:
-        about = vars(self) | {
-            "columns": list(self.columns),
-            "pairs": self.pairs and self.pairs.possible,
-            "events": None,
-        }
-        counts = self.pairs.counts if self.pairs else np.empty(0)
-        arrays = {"columns": np.stack(list(self.columns.values())), "pairs": counts, "events": self.events}
+        line_up = self.line_up and [*self.line_up.fit[1:], self.line_up.scored_between_s]
+        about = vars(self) | {"columns": list(self.columns), "line_up": line_up, "events": None}
+        fit = self.line_up.fit.correlations if self.line_up else np.empty(0)
+        arrays = {"columns": np.stack(list(self.columns.values())), "fit": fit, "events": self.events}
         save_file(arrays, path, metadata={"about": json.dumps(about)})
 
     @classmethod
     def load(cls, path: Path) -> "NightLabels":
         with safe_open(path, "numpy") as stored:
             about = json.loads(stored.metadata()["about"])
-            columns, counts, about["events"] = map(stored.get_tensor, ("columns", "pairs", "events"))
+            columns, fit, about["events"] = map(stored.get_tensor, ("columns", "fit", "events"))
         about["columns"] = dict(zip(about["columns"], columns, strict=True))
-        about["pairs"] = Pairs(counts, about["pairs"]) if len(counts) else None
+        about["line_up"] = about["line_up"] and LineUp(Fit(fit, *about["line_up"][:2]), about["line_up"][2])
         return cls(**about)
 
 
 class Labels(NamedTuple):
     """These are a database's labels.
 
-    `minutes` has a row for each, in which `apnea` follows the database's rule. So do `first_half` and `second_half`,
-    where the scoring is that fine. Each other rule that the scoring allows has a column of its name, for models that
-    bring their own rule.
+    `minutes` has a row for each scored one, in which `apnea` follows the database's rule. So do `first_half` and
+    `second_half`, where the scoring is that fine. Each other rule that the scoring allows has a column of its name, for
+    models that bring their own rule.
     """
 
     minutes: pd.DataFrame
@@ -73,61 +68,70 @@ def label_night(database: Database, night: str, recording: Recording | None = No
     Without `odi`, its SpO2 is read only where there are events to hold against it.
     """
     scoring = database.scoring(night)
-    events, ignored = (scoring.events, dict(scoring.ignored)) if isinstance(scoring, EventScoring) else ([], {})
+    of_events = scoring if isinstance(scoring, EventScoring) else EventScoring([], 0)
     by_rule = minute_labels(scoring, database.rule)
     apnea = by_rule.pop(database.rule)
-    columns = {"apnea": apnea, **by_rule}
+    columns = {"apnea": apnea, **by_rule, "scored": scored_minutes(scoring)}
     if (halves := RULES[database.rule](scoring, 30)) is not None:
         halves = np.asarray(halves, bool)
         columns |= {"first_half": halves[0::2], "second_half": halves[1::2]}
-    spo2, desaturations, pairs = None, [], None
-    if events or odi:
-        spo2 = each_second(recording or database[night].open_recording(), database.cleaning)
-    if spo2:
-        spo2 = without_sensor_starts(spo2)
-        desaturations = find_desaturations(spo2, fall=3)
-        pairs = Pairs.of(events, desaturations) if events else None
+    recording = (recording or database[night].open_recording()) if of_events.events or odi else Recording.of({})
+    spo2, desaturations = oximetry(recording, scoring, database.cleaning)
     figures = night_figures(scoring, apnea, spo2, desaturations)
-    return NightLabels(columns, ignored, pairs, misfit(pairs) if pairs else None, figures, event_array(scoring))
+    line_up = LineUp.of(scoring, desaturations)
+    notes = list(of_events.notes)
+    if not columns["scored"].all():
+        notes.append("Time that was not scored is in no figure and no training.")
+    if line_up and line_up.fit.is_none:
+        notes.append("Events hardly go with the desaturations; check that the files belong together.")
+    return NightLabels(columns, dict(of_events.ignored), line_up, figures, event_array(scoring), notes)
 
 
 def label_database(
     database: Database, labels_of: Callable[[str], NightLabels] | None = None, facts: Collection[str] = ()
 ) -> Labels:
-    """Label all nights, and warn of events that do not line up with the desaturations.
+    """Label all nights, and refuse events that do not line up with the desaturations.
 
     `labels_of` stands in for `label_night`, where that has been done ahead. `facts` are the columns of the table of
     people that the references keep, besides the usual ones.
     """
-    columns, figures, events = [], [], []
-    ignored: Counter[str] = Counter()
-    all_pairs = Pairs.none()
-    of_nights = {}
-    for night in database:
-        labels = labels_of(night) if labels_of else label_night(database, night)
-        columns.append(labels.columns)
-        figures.append(labels.figures)
-        events.append(labels.events)
-        ignored.update(labels.ignored)
-        if labels.pairs:
-            all_pairs += labels.pairs
-            of_nights[night] = labels.misfit
-    for finding in misfits(all_pairs, of_nights):
-        print(f"warning: {database.name}: {finding}", file=sys.stderr)
-    listed = {info.name: info for info in database.listed}
-    infos = [listed[night] for night in database]
+    nights = {night: labels_of(night) if labels_of else label_night(database, night) for night in database}
+    database.require_lined_up({night: one.line_up for night, one in nights.items() if one.line_up})
+    nights_by_note = defaultdict(list)
+    for night, one in nights.items():
+        for note in one.notes:
+            nights_by_note[note].append(night)
+    for note, names in nights_by_note.items():
+        database.note(note, names)
+    figures, events = [one.figures for one in nights.values()], [one.events for one in nights.values()]
+    infos = [info for info in database.listed if info.name in nights]
     references = References.collect(infos, figures, events, database.given_ahi(), facts)
-    return Labels(_minutes_table(list(database), columns), ignored, references)
+    minutes = _minutes_table(list(database), [one.columns for one in nights.values()])
+    ignored: Counter[str] = Counter()
+    for one in nights.values():
+        ignored.update(one.ignored)
+    return Labels(minutes, ignored, replace(references, notes=database.notes() + _ignored_note(ignored)))
+
+
+def _ignored_note(ignored: Counter[str]) -> list[str]:
+    """Say which marks of breathing do not count. Any other may be a technician's note, which may name the patient."""
+    named = [
+        f"{name} ({count})"
+        for name, count in ignored.most_common()
+        if name.startswith("hypopnea without") or is_of_breathing(name)
+    ]
+    return [f"These marks do not count as events: {', '.join(named)}."] if named else []
 
 
 def _minutes_table(nights: list[str], columns: list[dict[str, np.ndarray]]) -> pd.DataFrame:
-    """Return the nights' columns as one table, with those that every night has."""
+    """Return the nights' scored minutes as one table, with the columns that every night has."""
     lengths = np.array([len(one["apnea"]) for one in columns], int)
-    shared = [name for name in (columns[0] if columns else ["apnea"]) if all(name in one for one in columns)]
+    shared = [name for name in (columns[0] if columns else ["apnea", "scored"]) if all(name in one for one in columns)]
     table = {
         "night": pd.array(nights, dtype="str").repeat(lengths),
         "minute": (np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)).astype(np.int32),
     }
     for name in shared:
         table[name] = np.concatenate([np.empty(0, bool), *(one[name] for one in columns)])
-    return pd.DataFrame(table)
+    scored = table.pop("scored")
+    return pd.DataFrame(table)[scored].reset_index(drop=True)

@@ -38,6 +38,8 @@ class Layout(ABC):
     """
 
     release = Release(title="a folder of recordings")
+    takes_settings = False  # all those under `folder`
+    notes: Mapping[str, int] = {}  # what listing the nights assumed or left out, and how often
 
     @abstractmethod
     def nights(self, folder: Path) -> list[NightInfo]:
@@ -70,6 +72,10 @@ class Layout(ABC):
     def published_ahi(self, folder: Path) -> dict[str, KnownAhi]:
         """Return the range of each night's AHI, where the publisher gives only its class."""
         return {}
+
+    def own_name(self, night: str) -> str:
+        """Return the name by which a night's owner knows it, for a message to her."""
+        return night
 
 
 LAYOUTS = Catalogue(

@@ -1,69 +1,159 @@
-"""A last net against misplaced events: SpO2 should reach its lowest some 20 s after an event ends."""
+"""A last net against misplaced events: SpO2 falls some 20 s after breathing stops, all through the night.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+The limits leave room for every rightly scored night of the three public databases, also where whole epochs were scored.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d
 
-from apnealab.core.recording import Event
-from apnealab.signals.desaturations import Desaturation
+from apnealab.core.recording import MINUTE_S, Event, Scoring, Signal
+from apnealab.signals.desaturations import Desaturation, find_desaturations, without_sensor_starts
+from apnealab.signals.kinds.spo2 import each_second
+from apnealab.signals.label import scored_minutes
+from apnealab.signals.preprocessing import Resample
+from apnealab.signals.recorded import Recording
+from apnealab.signals.references import count_matches, in_scored_time, scored_events
 
-USUAL_DELAY_S, WITHIN_S = 20, 31
-FARTHEST_S = 3 * 3600  # which covers a wrong time zone
-LEAST_SHIFT_S = 30  # oximeters and circulations differ by nearly so much
-FEWEST_TO_EXPECT_A_FIT = 100
+STEP_S, DELAY_S = 5, 20
+SMOOTHING_S, BASELINE_S = 10, 200
+LAGS_S = np.arange(-3 * 3600, 3 * 3600 + 1, STEP_S)  # which cover a wrong time zone
+NEAR_IN_A_NIGHT_S, NEAR_IN_A_COHORT_S = 60, 30  # oximeters, circulations and scorers differ by so much
+CLEARLY_BETTER, GOOD_FIT, NO_FIT = 0.08, 0.2, 0.025  # in correlation
+WHOLE_NIGHT_S = 8 * 3600  # in a shorter time, chance gives higher correlations
+FEWEST_TO_SHIFT, FEWEST_TO_EXPECT_A_FIT = 15, 100  # of events and of desaturations
+FEWEST_NIGHTS = 3  # that must fail together to show that files do not belong together
+MOST_ON_TIME = 0.05  # of a cohort's events, if one shift is to serve all its nights
+SILENT_END_S, FEWEST_IN_A_SILENT_END = 90 * MINUTE_S, 30
+DEEPEST = 8  # points, so that one deep fall cannot decide
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Pairs count how often a nadir lies so many seconds from where an event would put it, from -FARTHEST_S on."""
+class Fit(NamedTuple):
+    """How well events go with desaturations, if they were late by each of `LAGS_S`."""
 
-    counts: np.ndarray
-    possible: int  # the events or the desaturations, whichever are fewer
+    correlations: np.ndarray
+    pairs: int  # the events or the desaturations, whichever are fewer
+    duration_s: float
 
     @classmethod
-    def none(cls) -> "Pairs":
-        return cls(np.zeros(2 * FARTHEST_S + 1, np.int64), 0)
+    def of(cls, events: Sequence[Event], desaturations: Sequence[Desaturation], duration_s: float) -> "Fit":
+        scored = _trace([(one.onset_s, one.onset_s + one.duration_s, 1) for one in events], duration_s)
+        falls = [(one.onset_s - DELAY_S, one.nadir_s - DELAY_S, min(one.depth, DEEPEST)) for one in desaturations]
+        measured = _trace(falls, duration_s)
+        size = len(scored) + len(LAGS_S)
+        products = np.fft.irfft(np.fft.rfft(scored, size) * np.fft.rfft(measured, size).conj(), size)
+        scale = max(float(np.linalg.norm(scored) * np.linalg.norm(measured)), 1e-9)
+        return cls(
+            (products[LAGS_S // STEP_S] / scale).astype(np.float16), min(len(events), len(desaturations)), duration_s
+        )
 
     @classmethod
-    def of(cls, events: list[Event], desaturations: list[Desaturation]) -> "Pairs":
-        """Pair a night's events with its desaturations."""
-        nadirs_s = np.array([one.nadir_s for one in desaturations], dtype=int)
-        expected_s = np.array([round(event.onset_s + event.duration_s + USUAL_DELAY_S) for event in events], dtype=int)
-        lags_s = np.subtract.outer(nadirs_s, expected_s)
-        counts = np.bincount(lags_s[np.abs(lags_s) <= FARTHEST_S] + FARTHEST_S, minlength=2 * FARTHEST_S + 1)
-        return cls(counts.astype(np.min_scalar_type(counts.max())), min(len(events), len(nadirs_s)))
+    def pooled(cls, fits: Sequence["Fit"]) -> "Fit":
+        count = sum(fit.pairs for fit in fits)
+        weighed = (fit.pairs / max(count, 1) * fit.correlations.astype(float) for fit in fits)
+        return cls(sum(weighed, np.zeros(len(LAGS_S))), count, sum(fit.duration_s for fit in fits))
 
-    def __add__(self, other: "Pairs") -> "Pairs":
-        return Pairs(np.add(self.counts, other.counts, dtype=np.int64), self.possible + other.possible)
+    def as_it_is(self, near_s: float = NEAR_IN_A_NIGHT_S) -> float:
+        return float(self.correlations[np.abs(LAGS_S) <= near_s].max())
+
+    def late_s(self, near_s: float = NEAR_IN_A_NIGHT_S) -> int:
+        """Return by how much the events are clearly late, or 0."""
+        best, as_it_is = float(self.correlations.max()), self.as_it_is(near_s)
+        margin = CLEARLY_BETTER * np.sqrt(max(WHOLE_NIGHT_S / max(self.duration_s, 1), 1))
+        is_clear = self.pairs >= FEWEST_TO_SHIFT and best >= max(as_it_is + margin, 1.3 * as_it_is)
+        return round(int(LAGS_S[self.correlations.argmax()]), -1) if is_clear else 0
+
+    @property
+    def is_none(self) -> bool:
+        return self.pairs >= FEWEST_TO_EXPECT_A_FIT and self.as_it_is() < NO_FIT and not self.late_s()
 
 
-def misfits(all_pairs: Pairs, of_nights: Mapping[str, str | None]) -> list[str]:
-    """Say where events do not line up: in the cohort as a whole, or else in the nights that have a `misfit`."""
-    if finding := misfit(all_pairs):
-        return [f"its events {finding}"]
-    return [f"the events of {night} {finding}" for night, finding in of_nights.items() if finding]
+def _trace(spans: Sequence[tuple[float, float, float]], duration_s: float) -> np.ndarray:
+    trace = np.zeros(int(duration_s // STEP_S) + 1)
+    for start_s, end_s, height in spans:
+        trace[max(int(start_s // STEP_S), 0) : max(int(end_s // STEP_S) + 1, 0)] = height
+    smooth: np.ndarray = gaussian_filter1d(trace, SMOOTHING_S / STEP_S) - gaussian_filter1d(trace, BASELINE_S / STEP_S)
+    return smooth
 
 
-def misfit(pairs: Pairs) -> str | None:
-    """Describe a misfit, if there is one.
+class LineUp(NamedTuple):
+    """How a night's events go with its desaturations."""
 
-    Counts by chance vary by about their square root, and the best of many shifts must stand well above that.
+    fit: Fit
+    scored_between_s: list[int]  # if its scoring seems to cover less than it claims
+
+    @classmethod
+    def of(cls, scoring: Scoring, desaturations: Sequence[Desaturation]) -> "LineUp | None":
+        events, scored = scored_events(scoring), scored_minutes(scoring)
+        if not events or not desaturations:
+            return None
+        return cls(
+            Fit.of(events, desaturations, MINUTE_S * len(scored)), _scored_between(events, desaturations, scored)
+        )
+
+
+def oximetry(recording: Recording, scoring: Scoring, cleaning: Resample) -> tuple[Signal | None, list[Desaturation]]:
+    """Return any SpO2 at 1 Hz, and the desaturations of the scored time."""
+    spo2 = each_second(recording, cleaning)
+    if spo2 is None:
+        return None, []
+    spo2 = without_sensor_starts(spo2)
+    found = find_desaturations(spo2, fall=3)
+    return spo2, list(compress(found, in_scored_time([one.onset_s for one in found], scored_minutes(scoring))))
+
+
+def _scored_between(events: Sequence[Event], desaturations: Sequence[Desaturation], scored: np.ndarray) -> list[int]:
+    """Return from when to when a night seems scored, if desaturations go on for long before or after all its events.
+
+    `scored` has a bool for each minute.
     """
-    fitting = WITHIN_S * uniform_filter1d(pairs.counts.astype(float), WITHIN_S)
-    best = int(np.argmax(uniform_filter1d(fitting, WITHIN_S // 2)))  # the middle of the peak
-    as_it_is = fitting[FARTHEST_S - LEAST_SHIFT_S // 2 : FARTHEST_S + LEAST_SHIFT_S // 2].max()
+    if len(events) < FEWEST_IN_A_SILENT_END:
+        return []
+    first_s, last_s = min(one.onset_s for one in events), max(one.onset_s + one.duration_s for one in events)
+    nadirs_s = np.array([one.nadir_s for one in desaturations])
+    during = nadirs_s[(nadirs_s >= first_s) & (nadirs_s <= last_s + MINUTE_S)]
+    if 2 * count_matches(events, during.tolist()) < len(during):  # then desaturations say little of this scorer
+        return []
+    minutes_s = MINUTE_S * np.flatnonzero(scored)
 
-    def stands_out(count: float, place: int, sds: float) -> bool:
-        by_chance = np.median(fitting[max(place - 900, 0) : place + 900])
-        return bool(count > by_chance + sds * np.sqrt(by_chance + 1))
+    def is_silent(desaturations: np.ndarray, minutes: np.ndarray) -> bool:
+        count, length_s = int(desaturations.sum()), MINUTE_S * int(minutes.sum())
+        is_as_busy = count * (last_s - first_s) >= 0.5 * len(during) * length_s
+        return length_s >= SILENT_END_S and count >= FEWEST_IN_A_SILENT_END and is_as_busy
 
-    shift_s = round(best - FARTHEST_S, -1)
-    is_clearly_better = fitting[best] > as_it_is + 2 * np.sqrt(as_it_is + 1)
-    if abs(shift_s) >= LEAST_SHIFT_S and is_clearly_better and stands_out(fitting[best], best, 4.5):
-        moved = f"about {abs(shift_s)} s {'later' if shift_s > 0 else 'earlier'}"
-        return f"do not line up with the desaturations. They would if they were {moved}; check the files' clocks"
-    if pairs.possible >= FEWEST_TO_EXPECT_A_FIT and not stands_out(as_it_is, FARTHEST_S, 1):
-        return "do not line up with the desaturations, and no shift would fit; check that the files belong together"
+    starts_late = is_silent(nadirs_s < first_s, minutes_s < first_s)
+    ends_early = is_silent(nadirs_s > last_s + MINUTE_S, minutes_s > last_s)
+    between = [int(first_s) if starts_late else 0, int(last_s) + 1 if ends_early else len(scored) * MINUTE_S]
+    return between if starts_late or ends_early else []
+
+
+def misfit(nights: Mapping[str, LineUp], subjects: Mapping[str, str]) -> tuple[str, str] | None:
+    """Say how these nights' events miss their desaturations, if they do, and which setting would mend that."""
+    fits = {night: one.fit for night, one in nights.items()}
+    between = {night: one.scored_between_s for night, one in nights.items() if one.scored_between_s}
+    # Two copies of a night would agree by chance, and so pass for evidence.
+    independent = list(
+        {subjects[night]: fit for night, fit in sorted(fits.items(), key=lambda one: one[1].pairs)}.values()
+    )
+    cohort = Fit.pooled(independent)
+    late = {night: late_s for night, fit in fits.items() if (late_s := fit.late_s())}
+    on_time = sum(fit.pairs for fit in independent if fit.as_it_is(NEAR_IN_A_COHORT_S) >= GOOD_FIT and not fit.late_s())
+    is_of_all = len(independent) > 1 and cohort.pairs >= max(3 * FEWEST_TO_SHIFT, on_time / MOST_ON_TIME)
+    if is_of_all and (late_s := cohort.late_s(NEAR_IN_A_COHORT_S)):
+        return f"its events come about {_amount(late_s)} for the desaturations", f"events_late_s: {late_s}"
+    if late:
+        listed = ", ".join(f"{night} {_amount(late_s)}" for night, late_s in late.items())
+        return f"the events of some nights miss their desaturations: {listed}", f"events_late_s: {late}"
+    if len(independent) >= FEWEST_NIGHTS and cohort.is_none:
+        return "its events do not go with the desaturations, and no shift would mend that", ""
+    if between:
+        cause = f"for hours, {', '.join(between)} had as many desaturations as before or after, and no event is scored"
+        return cause, f"scored_between_s: {between}"
     return None
+
+
+def _amount(late_s: int) -> str:
+    return f"{abs(late_s)} s too {'late' if late_s > 0 else 'early'}"

@@ -8,7 +8,7 @@ from apnealab.core.files import read_json, sha256, write_json
 from apnealab.core.recording import DataKind
 from apnealab.core.settings import Settings, validate
 
-FORMAT = 1
+FORMAT = 2  # which adds `nights` and `notes`; a manifest without them is written as format 1
 NAME = "manifest.json"
 
 Origin = Literal["publisher", "stand-in", "simulated", "own"]
@@ -22,10 +22,19 @@ class RawFile(Settings):
     origin: Origin
 
 
+class OwnNight(Settings):
+    """A night of an own cohort is known by its subject's pseudonym, what that rests on, and a hash of its files."""
+
+    subject: str
+    evidence: str
+    excluded: str
+    files_sha256: str
+
+
 class Manifest(Settings):
     """A manifest names a database's source, licence and credit, and each of its raw files."""
 
-    format: int = FORMAT
+    format: int = 1
     title: str
     data: DataKind
     source: str
@@ -33,7 +42,9 @@ class Manifest(Settings):
     credit: str
     published_nights: dict[str, int] = {}  # how many the publisher has with each signal
     missing: list[str] = []
-    files: dict[str, RawFile]
+    files: dict[str, RawFile]  # those of an own cohort are named by their hashes
+    nights: dict[str, OwnNight] = {}  # by pseudonym
+    notes: dict[str, int] = {}
 
 
 def describe_files(folder: Path, origins: Mapping[str, Origin]) -> dict[str, RawFile]:
@@ -46,7 +57,7 @@ def describe_files(folder: Path, origins: Mapping[str, Origin]) -> dict[str, Raw
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write the manifest of a folder of raw files."""
-    write_json(folder / NAME, manifest.model_dump())
+    write_json(folder / NAME, manifest.model_dump(exclude=None if manifest.nights else {"nights", "notes"}))
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -1,5 +1,6 @@
 """How databases are fetched, and how a folder of one's own is read."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -11,6 +12,8 @@ from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
 FOLDER_LAYOUT = "folder"
 # Each public database's layout and labelling rule, as the study has them.
 PUBLIC = {"hugcdn": ("hugcdn", "either-half"), "apnea-ecg": ("apnea_ecg", "given"), "ucddb": ("ucddb", "ten-seconds")}
+FOR_ANY_LAYOUT = {"path", "keep_misfit_events"}  # of the settings under `folder`
+NAMING_NIGHTS = ("exclude", "without_events", "events_late_s", "scored_between_s", "keep_misfit_events")
 
 
 class Download(Settings):
@@ -24,6 +27,8 @@ class Download(Settings):
 class Folder(Settings):
     path: str = "."  # inside `own_recordings`
     people: str | None = None
+    one_night_per_subject: bool = False  # whatever the names suggest
+    scorer: Count = 1  # where a night has several scorers' tables
     event_types: Annotated[list[str], Field(min_length=1)] = [
         f"{cause} {event}".strip()
         for cause in ("", "obstructive", "central", "mixed")
@@ -35,6 +40,9 @@ class Folder(Settings):
     hypopneas: Literal["all", "3-percent-or-arousal", "3-percent", "4-percent-or-arousal", "4-percent"] | None = None
     without_events: list[str] = []  # nights that were scored, and had none
     align: Literal["clocks", "time-of-day", "starts"] = "clocks"
+    events_late_s: float | dict[str, float] = 0.0  # of all nights, or of each that is named
+    scored_between_s: dict[str, Annotated[list[NotNegative], Field(min_length=2, max_length=2)]] = {}
+    keep_misfit_events: bool | list[str] = False  # though they do not line up with the desaturations
     stage_codes: dict[SleepStage, list[int]] = {}  # the numbers that stand for each stage in a table
     hour_jump: Literal["gap", "clock-change"] | None = None
     spo2_channel: str | None = None
@@ -67,6 +75,28 @@ class Folder(Settings):
     def finds_people(self) -> bool:
         """Whether a people.csv is read unasked. `people: null` turns that off, which no dump of the settings shows."""
         return "people" not in self.model_fields_set
+
+    def named_nights(self) -> dict[str, Collection[str]]:
+        """Return each setting that names nights, with those names."""
+        return {key: value for key in NAMING_NIGHTS if isinstance(value := getattr(self, key), list | dict) and value}
+
+    def with_nights_renamed(self, names: Mapping[str, str]) -> Self:
+        """Return a copy whose settings call nights by these new names."""
+        renamed = {
+            key: {names.get(night, night): value for night, value in nights.items()}
+            if isinstance(nights, dict)
+            else [names.get(night, night) for night in nights]
+            for key, nights in self.named_nights().items()
+        }
+        return self.model_copy(update=renamed)
+
+    def late_s(self, night: str) -> float:
+        return self.events_late_s.get(night, 0) if isinstance(self.events_late_s, dict) else self.events_late_s
+
+    def keeps_misfit(self, *names: str) -> bool:
+        """Tell whether a night with these names keeps events that do not line up."""
+        kept = self.keep_misfit_events
+        return kept if isinstance(kept, bool) else any(name in kept for name in names)
 
     def channel_setting(self, kind: str) -> tuple[str, str | None]:
         """Return the name of the setting that chooses a kind's channel, and its value."""

@@ -1,11 +1,13 @@
 """Recording a user's own files in a study, without copying them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from apnealab.core.files import visible_files
 from apnealab.core.recording import NightInfo
+from apnealab.databases.folder_files import HYPNOGRAMS, RECORDINGS
 from apnealab.databases.layout import Layout
-from apnealab.databases.manifest import NAME, Manifest, describe_files
+from apnealab.databases.manifest import NAME, Manifest, RawFile, describe_files
 from apnealab.errors import ApnealabError
 
 
@@ -23,7 +25,7 @@ def own_nights(layout: Layout, folder: Path) -> list[NightInfo]:
 
 
 def own_manifest(layout: Layout, folder: Path, source: str) -> Manifest:
-    """Return the manifest of a user's folder, which is only ever read."""
+    """Return the manifest of a user's folder, which is only ever read. Its files still have her names."""
     release = layout.release
     return Manifest(
         title=release.title,
@@ -33,3 +35,12 @@ def own_manifest(layout: Layout, folder: Path, source: str) -> Manifest:
         credit=release.credit,
         files=describe_files(folder, dict.fromkeys(own_file_names(folder), "own")),
     )
+
+
+def without_names(files: Mapping[str, RawFile]) -> dict[str, RawFile]:
+    """Return the files by their hashes. A suffix stays if it is a known one, since any other may be part of a name."""
+    hidden = {}
+    for name, file in files.items():
+        suffix = Path(name).suffix.lower()
+        hidden[file.sha256[:16] + (suffix if suffix in RECORDINGS | HYPNOGRAMS else "")] = file
+    return dict(sorted(hidden.items()))

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from apnealab.core.recording import USUAL_FACTS, NightInfo, PersonFacts
 from apnealab.core.text import plain_id, simplify
@@ -11,7 +12,15 @@ from apnealab.errors import ApnealabError
 from apnealab.formats.cells import readings
 from apnealab.formats.table import NO_READING
 
-COLUMNS = {"night": ("night", "recording", "file"), "person": ("person", "subject"), "group": ("group",)}
+BIDS_ID = "participant_id"
+PUBLIC_IDS = ("nsrrid", "mesaid", "wsc id", "study pat id", "subject code", "participant id")
+COLUMNS = {
+    "night": ("night", "recording", "file"),
+    "person": ("person", "subject", *PUBLIC_IDS),
+    "subject": PUBLIC_IDS,  # of a public cohort's table, which need not name nights
+    "visit": ("visitnumber", "visit", "vnum", "wsc vst", "sleep study id"),
+    "group": ("group",),
+}
 # Matched against titles as `simplify` gives them.
 SPELLINGS = {
     "age": r"(nsrr )?(age|alter|edad|eta|idade|leeftijd)( at (psg|study|recording))?( in)?( (y|yrs?|years?|jahre))?",
@@ -19,6 +28,16 @@ SPELLINGS = {
     "bmi": r"(nsrr )?(bmi|imc|body mass index)( kg m ?2)?",
     "ahi": r"(psg |total )?(ahi|iah|apno?ea hypopno?ea index)( psg| total)?( (events |1 |n )?(per )?(h|hr|hour))?",
 }
+AN_AHI = r"(?<![a-z])ahi(?![a-z])"
+PART_OF_AN_AHI = r"\b(n?rem|supine|lateral|back|central|obstructive|[co]0h\d\w*|class|severity|estimated?|predicted)\b"
+AHI_BY_RULE = {  # as the NSRR names them
+    "3-percent-or-arousal": r"nsrr ahi hp3r aasm15|ahi a0h3a",
+    "3-percent": r"nsrr ahi hp3u|ahi a0h3",
+    "4-percent": r"nsrr ahi hp4u( aasm15)?|ahi a0h4",
+    "4-percent-or-arousal": r"nsrr ahi hp4r|ahi a0h4a",
+}
+AGE_PART = r"(\d{1,5}(?:[.,]\d+)?) ?(y(?:ears?|rs?|o)?|j(?:ahre)?|a(?:ns|ños)|m(?:o|os|onths?)?|d(?:ays?)?)\.? ?"
+PER_YEAR = {"m": 12, "d": 365.25}
 NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]+)?|[.,][0-9]+)([eE][+-][0-9]{1,2})?")
 ID = re.compile(r"0[0-9]+|[0-9]{16,}")  # a float would lose its first or its last digits
 
@@ -46,15 +65,40 @@ def with_one_spelling(nights: list[NightInfo]) -> list[NightInfo]:
     ]
 
 
+class Row(NamedTuple):
+    night: str  # empty in a table of subjects
+    visit: str
+    listing: Listing
+
+
+class PeopleTable(NamedTuple):
+    """A table of people has a row for each night, or for each visit of a subject."""
+
+    path: Path
+    rows: list[Row]
+    lists_nights: bool
+    note: str  # on the column of its AHI
+
+
 def read_people(path: Path) -> dict[str, Listing]:
-    """Read the table of people, by each night's `plain_id`."""
+    """Read a table of people, by each night's `plain_id`."""
+    return {plain_id(row.night): row.listing for row in read_table(path).rows if row.night}
+
+
+def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:
+    """Read a table of people. Of the NSRR's several AHIs, the one that follows the rule for `hypopneas` is taken."""
     for sheet in readings(path):
         rows = filter(None, sheet())
         for header in rows:
             places = _places(header)
-            if "night" in places and "person" in places:
+            if (
+                ("night" in places and "person" in places)
+                or ("subject" in places and len(header) > 1)
+                or header == [BIDS_ID]
+            ):
                 padded = [row + [""] * (len(header) - len(row)) for row in rows]
-                return _listings(path, header, padded, places)
+                titles, note = _with_ahi_chosen(header, hypopneas)
+                return PeopleTable(path, _rows(path, titles, padded, places), "night" in places, note)
     raise ApnealabError(f"{path}: has no header with the columns night and person")
 
 
@@ -67,23 +111,41 @@ def _places(header: list[str]) -> dict[str, int]:
     return places
 
 
-def _listings(path: Path, header: list[str], rows: list[list[str]], places: dict[str, int]) -> dict[str, Listing]:
+def _with_ahi_chosen(header: list[str], hypopneas: str | None) -> tuple[list[str], str]:
+    """Return the titles with the AHI's as `ahi`, where it has a longer name, and a sentence that says so."""
+    names = list(map(simplify, header))
+    if any(re.fullmatch(SPELLINGS["ahi"], name) for name in names):
+        return header, ""
+    mentions = [place for place, name in enumerate(names) if re.search(AN_AHI, name)]
+    totals = [place for place in mentions if not re.search(PART_OF_AN_AHI, names[place])]
+    preferred = [AHI_BY_RULE[hypopneas]] if hypopneas in AHI_BY_RULE else AHI_BY_RULE.values()
+    by_rule = [place for pattern in preferred for place in totals if re.fullmatch(pattern, names[place])]
+    by_another = [place for place in totals if re.fullmatch("|".join(AHI_BY_RULE.values()), names[place])]
+    chosen = by_rule[:1] or ([] if by_another else totals)
+    if len(chosen) == 1:
+        titles = [*header[: chosen[0]], "ahi", *header[chosen[0] + 1 :]]
+        return titles, f"The true AHI is the column {header[chosen[0]]!r}."
+    listed = ", ".join(repr(header[place]) for place in mentions[:10])
+    return header, f"None of the columns {listed} is taken as the true AHI; name one `ahi`." if mentions else ""
+
+
+def _rows(path: Path, header: list[str], rows: list[list[str]], places: dict[str, int]) -> list[Row]:
+    who = places.get("person", places.get("subject"))
     columns = [
         (title, [row[place] for row in rows])
         for place, title in enumerate(header)
-        if place not in (places["night"], places["person"])
+        if place not in (places.get("night"), who)
     ]
-    listings: dict[str, Listing] = {}
+    found: dict[tuple[str, ...], Row] = {}
     for row, facts in zip(rows, facts_by_row(columns, len(rows)), strict=True):
-        night, person = row[places["night"]], row[places["person"]]
-        group = row[places["group"]] if "group" in places else ""
-        first = listings.setdefault(plain_id(night), Listing(person, group, facts))
-        if not plain_id(person) or (plain_id(first.person), plain_id(first.group)) != (
-            plain_id(person),
-            plain_id(group),
-        ):
+        night, visit, group, person = (
+            "" if place is None else row[place] for place in (*map(places.get, ("night", "visit", "group")), who)
+        )
+        key = (plain_id(night),) if "night" in places else (plain_id(person), visit)
+        first = found.setdefault(key, Row(night, visit, Listing(person, group, facts))).listing
+        if not plain_id(person) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (person, group))]:
             raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
-    return listings
+    return list(found.values())
 
 
 def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[PersonFacts]:
@@ -91,9 +153,27 @@ def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[P
 
     Age, sex, BMI and AHI get their usual keys, and any other column keeps its title.
     """
+    columns = [_in_years(title, cells) for title, cells in columns]
     keys = _keys([title for title, _ in columns])
     values = {key: _values(key, cells) for key, (_, cells) in zip(keys, columns, strict=True) if key}
     return [{key: column[row] for key, column in values.items()} for row in range(row_count)]
+
+
+def _in_years(title: str, cells: list[str]) -> tuple[str, list[str]]:
+    """Turn a column of ages into plain years, since a child whose age is not understood would count as an adult."""
+    name = simplify(title)
+    in_unit = re.fullmatch(r"age (?:\w+ )*?(months?|days?)", name)
+    if not in_unit and not re.fullmatch(SPELLINGS["age"], name):
+        return title, cells
+
+    def years(cell: str) -> str:
+        with_unit = f"{cell} {in_unit[1]}" if in_unit and NUMBER.fullmatch(cell) else cell
+        if not re.fullmatch(f"(?:{AGE_PART})+", with_unit, re.IGNORECASE):
+            return cell
+        parts = re.findall(AGE_PART, with_unit.lower())
+        return str(round(sum(float(count.replace(",", ".")) / PER_YEAR.get(unit[0], 1) for count, unit in parts), 2))
+
+    return "age" if in_unit else title, list(map(years, cells))
 
 
 def _keys(titles: list[str]) -> list[str]:

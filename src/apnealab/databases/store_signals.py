@@ -10,21 +10,20 @@ from apnealab.core.files import write_table
 from apnealab.core.progress import progress
 from apnealab.databases.database import Database
 from apnealab.signals import night_file
-from apnealab.signals.night import Night
 from apnealab.signals.prepare import prepare_signals, why_empty
 from apnealab.signals.preprocessing import Resample
 
 Shares = dict[str, float]  # how much of each kind of signal is valid
 
 
-def prepare_night(night: Night, folder: Path, settings: Resample) -> Shares:
+def prepare_night(database: Database, name: str, folder: Path, settings: Resample) -> Shares:
     """Write a night's file, unless it has none of the signals, and return their valid shares."""
-    recording = night.open_recording()
+    recording = database[name].open_recording()
     signals = prepare_signals(recording, settings)
     for reason in why_empty(recording, {kind: versions[0] for kind, versions in signals.items()}, settings):
-        print(f"warning: {night.name} {reason}", file=sys.stderr)
+        print(f"warning: {database.layout.own_name(name)} {reason}", file=sys.stderr)
     if signals:
-        night_file.save_night(folder, night.name, signals)
+        night_file.save_night(folder, name, signals)
     return {kind: float(versions[0].valid.mean()) for kind, versions in signals.items()}
 
 
@@ -40,8 +39,8 @@ def prepare_database(
     """
     valid_shares = {}
     with progress(f"resample {database.name}", len(database), "night") as bar:
-        for name, night in database.items():
-            valid_shares[name] = prepare(name, folder) if prepare else prepare_night(night, folder, settings)
+        for name in database:
+            valid_shares[name] = prepare(name, folder) if prepare else prepare_night(database, name, folder, settings)
             bar.update()
     people = database.people()
     shares = pd.DataFrame([valid_shares.get(name, {}) for name in people["night"]], columns=list(settings.rates))

@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 import pandas as pd
 
@@ -16,6 +16,8 @@ from apnealab.evaluation.dealing import LOCKED, Division, Locking, Place, divisi
 from apnealab.evaluation.splits import Split
 
 FORMAT = 1
+
+Value = TypeVar("Value", bound=Place)
 
 
 class Deal(Settings):
@@ -67,6 +69,16 @@ class Ledger(Settings):
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(exclude=None if self.scorings else {"scorings"}))
+
+    def renamed(self, nights: Mapping[str, str], people: Mapping[str, str]) -> Self:
+        """Return a copy in which these nights and people have new names, in an order that tells nothing of the old."""
+
+        def by_new_name(values: Mapping[str, Value]) -> dict[str, Value]:
+            return dict(sorted((nights.get(night, night), value) for night, value in values.items()))
+
+        deals = [deal.model_copy(update={"places": by_new_name(deal.places)}) for deal in self.deals]
+        person_of = {night: people.get(person, person) for night, person in by_new_name(self.people).items()}
+        return self.model_copy(update={"people": person_of, "deals": deals, "scorings": by_new_name(self.scorings)})
 
     def places(self, division: Division) -> dict[str, Place]:
         """Return each night's place in a division, or none if it was never dealt with these settings."""

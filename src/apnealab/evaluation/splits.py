@@ -1,6 +1,7 @@
 """Who is trained on and who is tested. People are split, never nights or minutes."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -34,6 +35,9 @@ class Fold:
     @property
     def sides(self) -> dict[str, list[str]]:
         return {"train": self.train, "test": self.test, "validation": self.validation}
+
+    def renamed(self, names: Mapping[str, str]) -> "Fold":
+        return Fold(self.name, **{side: [names.get(one, one) for one in nights] for side, nights in self.sides.items()})
 
 
 def read_roles(path: Path) -> pd.DataFrame:

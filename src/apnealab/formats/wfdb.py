@@ -5,6 +5,7 @@ import tempfile
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -84,6 +85,18 @@ def read_annotations(
     path: Path, default_rate: float | None, rate_option: str = "a rate"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read each annotation's time in seconds, and its symbol. The file's own rate prevails, or its header's."""
+    times_s, annotations = _annotations(path, default_rate, rate_option)
+    return times_s, np.array(annotations.symbol, dtype=str)
+
+
+def read_notes(path: Path) -> list[tuple[float, str]]:
+    """Read the time in seconds and the text of each annotation that has a note."""
+    times_s, annotations = _annotations(path, None, "the record's rate in it")
+    texts = [note.strip("\0 \n") for note in annotations.aux_note]
+    return [(time_s, text) for time_s, text in zip(times_s.tolist(), texts, strict=True) if text]
+
+
+def _annotations(path: Path, default_rate: float | None, rate_option: str) -> tuple[np.ndarray, Any]:
     import wfdb
 
     with reading(path, "WFDB annotations"):
@@ -96,7 +109,7 @@ def read_annotations(
         if not rate:
             advice = f"put its .hea file beside it, or give {rate_option}"
             raise ApnealabError(f"{path}: does not say its sampling rate; {advice}")
-        return annotations.sample / rate, np.array(annotations.symbol, dtype=str)
+        return annotations.sample / rate, annotations
 
 
 def read_beats(path: Path, default_rate: float) -> Beats:

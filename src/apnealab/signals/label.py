@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S, EpochScoring, EventScoring, Scoring
+from apnealab.core.recording import MINUTE_S, STAGE_S, EpochScoring, EventScoring, Scoring
 from apnealab.errors import ApnealabError
+from apnealab.signals.runs import runs
+
+SHORTEST_UNSCORED_S = 300  # without stages; a shorter stretch is movement or an artefact, which the scorer saw
 
 # A rule returns None where the scoring is not of the kind, or not as fine, as it needs.
 Rule = Callable[[Scoring, int], np.ndarray | None]
@@ -58,6 +61,30 @@ def minute_labels(scoring: Scoring, needed: str) -> dict[str, np.ndarray]:
         advice = f"use {' or '.join(suitable)}" if suitable else "no rule does, as its epochs are not of 30 or 60 s"
         raise UnsuitableRuleError(f"{needed} does not suit its scoring; {advice}")
     return suitable
+
+
+def scored_minutes(scoring: Scoring) -> np.ndarray:
+    """Say of each whole minute whether the scorer saw it, as far as the scoring shows.
+
+    A long stretch without sleep stages was not scored, apart from the time that its events span.
+    """
+    if isinstance(scoring, EpochScoring):
+        return np.ones(len(scoring.apnea) * scoring.epoch_s // MINUTE_S, bool)
+    middles_s = STAGE_S * (np.arange(2 * int(scoring.duration_s // MINUTE_S)) + 0.5)
+    scored = np.ones(len(middles_s), bool)
+    if scoring.stages is not None:
+        staged = np.append(np.asarray(scoring.stages) != "unknown", ~scored)[: len(scored)]
+        epochs = np.array([int(event.onset_s // STAGE_S) for event in scoring.events], int)
+        for first, length in runs(~staged).tolist():
+            end = first + length
+            if length * STAGE_S >= SHORTEST_UNSCORED_S:
+                scored[first:end] = False
+                if len(inside := epochs[(epochs > first) & (epochs < end - 1)]):
+                    scored[first or inside.min() : end if end < len(scored) else inside.max() + 2] = True
+    for start_s, end_s in scoring.unscored:
+        if end_s - start_s >= MINUTE_S:
+            scored[(middles_s > start_s) & (middles_s < end_s)] = False
+    return np.asarray(scored.reshape(-1, 2).all(axis=1))
 
 
 def event_seconds(scoring: EventScoring, epoch_s: int) -> np.ndarray:

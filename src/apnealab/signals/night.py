@@ -9,7 +9,7 @@ import numpy as np
 from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, PersonFacts, Scoring, Signal
 from apnealab.errors import ApnealabError
 from apnealab.signals.kind import KINDS, find_kind
-from apnealab.signals.label import minute_labels
+from apnealab.signals.label import minute_labels, scored_minutes
 from apnealab.signals.preprocessing import Resample
 from apnealab.signals.recorded import Recording
 
@@ -19,6 +19,7 @@ class Night:
 
     `name` is its key in the database, `subject` its person, and `group` the database's class of that person, if any.
     `person` maps `age`, `sex`, `bmi`, `ahi` and any other column of people.csv to a value, or to None.
+    `pseudonym` is what a study and a model's card call it.
     """
 
     def __init__(
@@ -28,11 +29,14 @@ class Night:
         read_scoring: Callable[[], Scoring],
         rule: str,
         cleaning: Resample,
+        check_events: Callable[[Scoring], None] = lambda _: None,
     ) -> None:
         self.name, self.subject, self.group = info.name, info.subject, info.group
+        self.pseudonym = info.pseudonym or info.name
         self.person: PersonFacts = {**dict.fromkeys(USUAL_FACTS), **info.person}
         self.open_recording = open_recording  # anew each time, so that a list of nights does not hold their samples
         self._read_scoring = cache(read_scoring)
+        self._check_events = check_events
         self._rule = rule
         self._cleaning = cleaning
 
@@ -72,8 +76,15 @@ class Night:
 
     @cached_property
     def labels(self) -> np.ndarray:
-        """Whether each minute from the first sample is apnea, by the database's rule."""
-        return minute_labels(self._read_scoring(), self._rule)[self._rule]
+        """Whether each minute from the first sample is apnea, by the database's rule. Unscored minutes are masked."""
+        self._check_events(self._read_scoring())
+        labels = minute_labels(self._read_scoring(), self._rule)[self._rule]
+        return labels if self.scored.all() else np.ma.masked_array(labels, ~self.scored)
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        """Whether the scorer saw each of those minutes. The others are in no figure and no training."""
+        return scored_minutes(self._read_scoring())
 
 
 class _Signals(dict[str, Signal]):

@@ -1,8 +1,9 @@
 """What a model's clinical answers are held against: each night's AHI, events, stages, oximetry and person."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import TypedDict, get_args
 
@@ -10,13 +11,26 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.files import atomic_folder, read_json, write_json, write_table
-from apnealab.core.recording import FEWEST_PEOPLE, Event, EventScoring, EventType, KnownAhi, NightInfo, Scoring, Signal
+from apnealab.core.recording import (
+    FEWEST_PEOPLE,
+    MINUTE_S,
+    STAGE_S,
+    Event,
+    EventScoring,
+    EventType,
+    KnownAhi,
+    NightInfo,
+    Scoring,
+    Signal,
+)
 from apnealab.core.text import plain_id
 from apnealab.errors import reading
 from apnealab.signals.desaturations import Desaturation
+from apnealab.signals.label import scored_minutes
 from apnealab.signals.stages import MOST_UNSTAGED_SHARE, Sleep
 
 FORMAT = 1
+TABLES = ("nights", "people", "events")
 GIVEN, PER_SLEEP, PER_RECORDED_HOUR = "given", "scored sleep", "recorded hours"  # where a true AHI comes from
 FEWEST_HOURS = 0.5  # behind any figure per hour
 LATEST_NADIR_S = 60  # after the end of the event that a desaturation is matched with
@@ -42,8 +56,12 @@ class NightFigures(TypedDict):
 def night_figures(
     scoring: Scoring, apnea: np.ndarray, spo2: Signal | None, desaturations: list[Desaturation]
 ) -> NightFigures:
-    """Sum up a night from its scoring, its minutes' labels, and any SpO2 at 1 Hz with its desaturations."""
-    sleep = _scored_sleep(scoring)
+    """Sum up a night's scored time from its scoring, its minutes' labels, and any SpO2 at 1 Hz with its falls."""
+    scored = scored_minutes(scoring)
+    sleep = _scored_sleep(scoring, scored)
+    apnea = apnea[scored]
+    if spo2:
+        spo2 = replace(spo2, valid=spo2.valid & in_scored_time(np.arange(len(spo2.valid)), scored))
     figures = NightFigures(
         scorer_per_hour=60 * float(apnea.mean()) if len(apnea) else 0,
         events=None,
@@ -64,21 +82,36 @@ def night_figures(
             valid_sleep_s = np.sum(spo2.valid & sleep.at(np.arange(len(spo2.valid))))
             figures["odi_asleep"] = _per_hour(len(sleep.own_desaturations(desaturations)), valid_sleep_s / 3600)
     if isinstance(scoring, EventScoring):
-        figures["events"] = len(scoring.events)
-        figures["events_per_recorded_hour"] = _per_hour(len(scoring.events), scoring.duration_s / 3600)
+        events, scored_s = scored_events(scoring), scoring.duration_s - MINUTE_S * np.sum(~scored)
+        figures["events"] = len(events)
+        figures["events_per_recorded_hour"] = _per_hour(len(events), scored_s / 3600)
         if sleep and sleep.hours >= FEWEST_HOURS:
-            figures["events_per_sleep_hour"] = _events_in(sleep, scoring.events) / sleep.hours
+            figures["events_per_sleep_hour"] = _events_in(sleep, events) / sleep.hours
         if spo2:
-            figures["matched"] = count_matches(scoring.events, [one.nadir_s for one in desaturations])
+            figures["matched"] = count_matches(events, [one.nadir_s for one in desaturations])
     return figures
 
 
-def _scored_sleep(scoring: Scoring) -> Sleep | None:
-    """Return the night's sleep, if its stages cover enough of it and show some."""
+def in_scored_time(times_s: np.ndarray | list[float], scored: np.ndarray) -> np.ndarray:
+    """Say of each time whether it lies in a scored minute. One just outside the night goes with its nearest."""
+    minutes = (np.asarray(times_s) // MINUTE_S).astype(int)
+    return scored.take(minutes, mode="clip") if len(scored) else np.ones(len(minutes), bool)
+
+
+def scored_events(scoring: Scoring) -> list[Event]:
+    """Return the events of the night's scored time."""
+    events = scoring.events if isinstance(scoring, EventScoring) else []
+    return list(compress(events, in_scored_time([one.onset_s for one in events], scored_minutes(scoring))))
+
+
+def _scored_sleep(scoring: Scoring, scored: np.ndarray) -> Sleep | None:
+    """Return the sleep of the night's scored time, if its stages cover enough of that and show some."""
     if scoring.stages is None or len(scoring.stages) == 0:
         return None
-    sleep = Sleep.of_stages(np.asarray(scoring.stages))
-    return sleep if sleep.hours and sleep.unstaged_share <= MOST_UNSTAGED_SHARE else None
+    is_scored = in_scored_time(STAGE_S * np.arange(len(scoring.stages)), scored)
+    stages = np.where(is_scored, scoring.stages, "unknown")
+    sleep = Sleep.of_stages(stages)
+    return sleep if sleep.hours and np.mean(stages[is_scored] == "unknown") <= MOST_UNSTAGED_SHARE else None
 
 
 def _per_hour(count: int, hours: float) -> float | None:
@@ -110,7 +143,7 @@ def count_matches(events: Iterable[Event], nadirs_s: Sequence[float]) -> int:
 
 def event_array(scoring: Scoring) -> np.ndarray:
     """Return a night's events as [event, 3]: the onset, the duration, and the type's place in `EVENT_TYPES`."""
-    events = scoring.events if isinstance(scoring, EventScoring) else []
+    events = scored_events(scoring)
     types = [EVENT_TYPES.index(one.type if one.type in EVENT_TYPES else "apnea") for one in events]
     return np.column_stack([[one.onset_s for one in events], [one.duration_s for one in events], types]).astype(float)
 
@@ -121,12 +154,14 @@ class References:
 
     `nights` has each night's `subject`, its `NightFigures`, and its true AHI between `known_lowest` and
     `known_highest`, with the `ahi_basis` of that. `people` has facts as text, and like `nights` is indexed by night.
-    `events` has a row for each: `night`, `onset_s`, `duration_s` and `type`.
+    `events` has a row for each: `night`, `onset_s`, `duration_s` and `type`. `notes` say what was assumed or left out,
+    and name nobody.
     """
 
     nights: pd.DataFrame
     people: pd.DataFrame
     events: pd.DataFrame
+    notes: Sequence[str] = ()
 
     @classmethod
     def collect(
@@ -154,17 +189,17 @@ class References:
 
     def save(self, folder: Path) -> None:
         with atomic_folder(folder) as draft:
-            write_json(draft / "references.json", {"format": FORMAT})
+            write_json(draft / "references.json", {"format": FORMAT} | ({"notes": self.notes} if self.notes else {}))
             write_table(draft / "nights.parquet", self.nights.reset_index())
             write_table(draft / "people.parquet", self.people.reset_index())
             write_table(draft / "events.parquet", self.events)
 
     @classmethod
     def load(cls, folder: Path) -> "References":
-        read_json(folder / "references.json", FORMAT)
+        notes = read_json(folder / "references.json", FORMAT).get("notes", ())
         with reading(folder, "a cohort's references"):
-            nights, people, events = (pd.read_parquet(folder / f"{name}.parquet") for name in cls.__annotations__)
-            return cls(nights.set_index("night"), people.set_index("night"), events)
+            nights, people, events = (pd.read_parquet(folder / f"{name}.parquet") for name in TABLES)
+            return cls(nights.set_index("night"), people.set_index("night"), events, notes)
 
 
 def fact_keys(infos: Sequence[NightInfo], columns: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """A database as one model sees it: the windows and roles of the nights that have the model's signals."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ class Cohort:
     windows: Windows
     roles: pd.DataFrame
     references: References | None = None  # of at least these nights
+    pseudonyms: Mapping[str, str] = field(default_factory=dict)  # of nights that have their owner's names
 
     @classmethod
     def cut(

@@ -23,6 +23,7 @@ class Span:
     start: datetime | None
     duration_s: float
     cut_short: bool = False  # the night went on after it
+    late_s: float = 0  # by which the scorer's marks come too late, as the user says
 
     def holds(self, onset_s: float) -> bool:
         """Tell whether a mark at this time lies in the recording, or just outside it."""
@@ -37,9 +38,18 @@ class Aligned:
     by_clocks: bool = False
     scored_from_s: float = 0  # where the file of events starts, as far as it says
 
+    def moved(self, by_s: float) -> "Aligned":
+        marks = [replace(one, onset_s=one.onset_s + by_s) for one in self.marks]
+        return Aligned(marks, by_clocks=True, scored_from_s=self.scored_from_s + by_s)
+
 
 def align(found: Marks, recording: Span, how: Alignment) -> Aligned:
     """Place the marks in the recording, in their order. Clocks that cannot be matched are refused."""
+    aligned = _by_clocks(found, recording, how)
+    return aligned.moved(-recording.late_s) if recording.late_s else aligned
+
+
+def _by_clocks(found: Marks, recording: Span, how: Alignment) -> Aligned:
     if found.origin is None or not found.marks or how == "starts":
         if found.stamped and not found.may_count_from_the_recording:
             raise NeedsSettingError(f"{found.path}: has times on a clock", "They cannot go with {key}align: starts")
@@ -62,8 +72,7 @@ def align(found: Marks, recording: Span, how: Alignment) -> Aligned:
         shift_s = float(_nearest(found, np.array(shift_s), recording))
     elif not -DAY_S / 2 < shift_s < recording.duration_s:
         raise _other_night(found, f"starts at {found.origin}", start)
-    shifted = [replace(one, onset_s=one.onset_s + shift_s) for one in found.marks]
-    return Aligned(shifted, by_clocks=True, scored_from_s=shift_s)
+    return Aligned(found.marks).moved(shift_s)
 
 
 def _align_stamps(found: Marks, midnight: datetime, recording: Span, how: Alignment) -> Aligned:
@@ -75,6 +84,9 @@ def _align_stamps(found: Marks, midnight: datetime, recording: Span, how: Alignm
         if as_elapsed:
             raise NeedsSettingError(cause, "If they are times since its start, set {key}align: starts")
         raise ApnealabError(cause)
+    if found.from_first_day:
+        since_midnight_s = (start - datetime.combine(start, time())).total_seconds()
+        return replace(Aligned(found.marks).moved(-since_midnight_s), scored_from_s=0)
     by_dates = how == "clocks" and _is_dated(start)
     if by_dates and found.dates and not any(timedelta(-1) <= start - date < timedelta(2) for date in found.dates):
         raise _other_night(found, f"is of {min(found.dates):%Y-%m-%d}", start)

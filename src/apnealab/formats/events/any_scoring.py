@@ -3,13 +3,15 @@
 A format is a module with `recognises(path, start)` and `read_marks(path)`. The first that recognises a file reads it.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from apnealab.errors import reading
 from apnealab.formats.cells import first_bytes
-from apnealab.formats.events import domino_lists, edf_plus, event_table, luna, nsrr, philips
+from apnealab.formats.events import domino_lists, edf_plus, event_table, luna, nsrr, philips, wfdb_notes
 from apnealab.formats.events.marks import Marks
+from apnealab.formats.events.names import without_measurements
 
 
 class Format(Protocol):
@@ -18,7 +20,7 @@ class Format(Protocol):
     def read_marks(self, path: Path) -> Marks: ...
 
 
-FORMATS: list[Format] = [edf_plus, philips, nsrr, domino_lists, luna, event_table]
+FORMATS: list[Format] = [wfdb_notes, edf_plus, philips, nsrr, domino_lists, luna, event_table]
 
 
 def format_of(path: Path, start: bytes) -> Format:
@@ -29,4 +31,5 @@ def format_of(path: Path, start: bytes) -> Format:
 def read_marks(path: Path) -> Marks:
     """Read all that a scorer's file marks, in any format."""
     with reading(path, "a file of events"):
-        return format_of(path, first_bytes(path)).read_marks(path)
+        found = format_of(path, first_bytes(path)).read_marks(path)
+    return replace(found, marks=list(map(without_measurements, found.marks)))

@@ -42,6 +42,6 @@ def _from_end_stamps(found: Marks) -> Marks:
         duration_s = mark.duration_s
         if not duration_s and event_type(mark.name):
             duration_s = RESMED_SHORTEST_S
-            note = f"ResMed gives hypopneas no length, so each counts as the {RESMED_SHORTEST_S} s before its stamp"
+            note = f"ResMed gives hypopneas no length, so each counts as the {RESMED_SHORTEST_S} s before its stamp."
         marks.append(replace(mark, onset_s=mark.onset_s - duration_s, duration_s=duration_s))
     return replace(found, marks=marks, of_breathing=True, note=note)

@@ -10,12 +10,12 @@ import numpy as np
 from apnealab.core.recording import STAGE_S, Mark
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import number, preview
-from apnealab.formats.events import vocabulary
+from apnealab.formats.cells import Text, number, preview
+from apnealab.formats.events import epoch_lists, vocabulary
 from apnealab.formats.events.columns import Row, body_rows, find_table
 from apnealab.formats.events.marks import Marks, on_the_clock, parse_mark, seconds_between
 from apnealab.formats.events.names import event_type, sleep_stage, stage_in_a_hypnogram
-from apnealab.formats.stamps import DAY_S, DOTTED, possible_dates
+from apnealab.formats.stamps import DAY_S, DOTTED, is_stamp, possible_dates
 from apnealab.formats.table import NO_READING
 
 REMLOGIC = re.compile(r"(?=.*(RemLogic|Somnologica)).*(event|ereignis|[eé]v[eéè]nement)", re.IGNORECASE)
@@ -33,10 +33,23 @@ def is_remlogic(start: bytes) -> bool:
 
 
 def read_marks(path: Path) -> Marks:
-    found = read_if_present(path)
+    found = read_if_present(path) or epoch_lists.read_if_present(path) or _read_log(path)
     if found is None:
-        raise ApnealabError(f"{path}: has no header with the columns onset, duration and type, with times in seconds")
+        raise ApnealabError(
+            f"{path}: is a scoring that is not understood. It has no header with the columns onset, duration and "
+            "type, with times in seconds"
+        )
     return found
+
+
+def _read_log(path: Path) -> Marks | None:
+    """Read lines of a time and a name, without a header. The Wisconsin cohort writes each length into the name."""
+    lines = [(line, text.partition("\t")) for line, text in enumerate(Text.of(path).lines(), 1) if text.strip()]
+    rows = [Row(line, {"onset": time.strip(), "type": name.strip()}, {}) for line, (time, _, name) in lines]
+    if not rows or not all(row.cells["onset"].count(":") == 2 and is_stamp(row.cells["onset"]) for row in rows):
+        return None
+    named = [row for row in rows if row.cells["type"]]
+    return timed_marks(path, named, [row.cells["type"] for row in named], "time") if named else None
 
 
 def read_if_present(path: Path) -> Marks | None:

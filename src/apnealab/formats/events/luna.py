@@ -1,7 +1,7 @@
 """Luna's .annot files, in which the NSRR also publishes scorings. A row has a class, a start and a stop."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from apnealab.core.recording import STAGE_S, Mark
@@ -11,13 +11,15 @@ from apnealab.formats.channels import LONGEST_S
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.marks import Marks, on_the_clock, seconds_between
 from apnealab.formats.events.names import event_type, is_named, sleep_stage
-from apnealab.formats.stamps import split_stamps
+from apnealab.formats.stamps import DAY_S, split_stamps
 
 SUFFIX = ".annot"
 HEADER = re.compile(r"^class\s+instance\s+(channel\s+)?start\s+stop\b", re.MULTILINE)
-MISSING, UNTIL_THE_NEXT = ".", "..."
+MISSING, UNTIL_THE_NEXT = ".", ("...", "-")
+NO_STAGE = ("L", "M", "U")  # lights on, movement and unscored
 ABOUT_THE_RECORDING = ("start_hms", "duration_hms", "duration_sec", "epoch_sec")
 EPOCH = re.compile(r"e:(\d{1,6})(?::(\d{1,4}))?(?::(\d{1,4}))?")  # its number, length and step
+DAY = re.compile(r"d(\d{1,3})[- /]")  # of the recording, from 1, before a time of day
 CLOCK = re.compile(r"(?:(\d+[-/.]\d+[-/.]\d+)[- ])?(\d\d?)[:.](\d\d)[:.](\d\d(?:\.\d+)?)")
 
 
@@ -47,9 +49,14 @@ def read_marks(path: Path) -> Marks:
         if onset_s is None or duration_s is None or not 0 <= duration_s <= LONGEST_S:
             raise ApnealabError(f"{path}: line {row.line}: needs a start, and a stop that is not before it")
         marks.append(Mark(row.name, onset_s, round(duration_s, 6)))
-    if any(stamps):
-        return on_the_clock(path, marks, stamps, [row.line for row in rows])
-    return Marks(path, marks)
+    if not any(stamps):
+        return Marks(path, marks)
+    found = on_the_clock(path, marks, stamps, [row.line for row in rows])
+    days = [int(day[1]) - 1 for row in rows if (day := DAY.match(row.start))]
+    if len(days) < len(rows):
+        return found
+    dated = [replace(one, onset_s=one.onset_s + day * DAY_S) for one, day in zip(found.marks, days, strict=True)]
+    return replace(found, marks=dated, from_first_day=True)
 
 
 def _annotations(path: Path) -> list[Annotation]:
@@ -69,12 +76,12 @@ def _annotations(path: Path) -> list[Annotation]:
 
 def _name(of_class: str, instance: str) -> str:
     """Return the mark's class, or what its instance adds, as in `apnea` `central` or `resp_event` `hypopnea`."""
-    if of_class == "L":  # lights on
+    if of_class in NO_STAGE:
         return "?"
     if instance != MISSING and event_type(f"{of_class} {instance}"):
         return f"{of_class} {instance}"
-    if sleep_stage(instance) and is_named(of_class, r"(sleep ?)?stag(es?|ing)"):
-        return instance
+    if (sleep_stage(instance) or instance in NO_STAGE) and is_named(of_class, r"(sleep ?)?stag(es?|ing)"):
+        return _name(instance, MISSING)
     if event_type(instance) and not event_type(of_class) and not is_named(of_class, vocabulary.NEVER_AN_EVENT):
         return instance
     return of_class
@@ -82,7 +89,7 @@ def _name(of_class: str, instance: str) -> str:
 
 def _stamp(cell: str) -> str:
     """Return a time on the clock in the usual spelling, or nothing if the cell is an elapsed time."""
-    clock = CLOCK.fullmatch(cell)
+    clock = CLOCK.fullmatch(DAY.sub("", cell, count=1))
     return f"{clock[1] or ''} {clock[2]}:{clock[3]}:{clock[4]}".strip() if clock else ""
 
 
@@ -101,7 +108,7 @@ def _duration_s(row: Annotation, following: Annotation | None) -> float | None:
     stop = row.stop
     if stop.startswith("+"):
         return number(stop)
-    if stop == UNTIL_THE_NEXT:
+    if stop in UNTIL_THE_NEXT:
         if following is None:
             return 0  # a stage without a duration lasts to the recording's end
         stop = following.start
@@ -110,5 +117,5 @@ def _duration_s(row: Annotation, following: Annotation | None) -> float | None:
     if _stamp(row.start):
         return float(seconds_between([_stamp(row.start)], [_stamp(stop)])[0])
     start_s = _elapsed_s(row.start)
-    stop_s = _elapsed_s(stop, at_its_end=row.stop != UNTIL_THE_NEXT)
+    stop_s = _elapsed_s(stop, at_its_end=row.stop not in UNTIL_THE_NEXT)
     return None if start_s is None or stop_s is None else stop_s - start_s

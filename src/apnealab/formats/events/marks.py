@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import Mark
+from apnealab.core.recording import STAGE_S, Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import number
 from apnealab.formats.channels import LONGEST_S, UNKNOWN_DATE
+from apnealab.formats.events.names import sleep_stage
 from apnealab.formats.stamps import DAY_S, StampError, days_of, split_stamps
 from apnealab.formats.table import NO_READING
 
@@ -45,18 +46,22 @@ class Marks:
     marks: list[Mark]
     origin: datetime | None = None  # on UNKNOWN_DATE where only the time of day is known
     stamped: bool = False  # the rows have times on a clock, and the origin is only the midnight before them
+    from_first_day: bool = False  # that midnight is the one before the recording's start
     dates: set[datetime] = field(default_factory=set)  # each way to read a date that the file's header gives
     may_count_from_the_recording: bool = False  # if the clocks do not settle it
     of_breathing: bool = False  # the file is a scoring of breathing, even if it has no event
     hypnogram: list[Mark] = field(default_factory=list)  # stages that it keeps apart, each named as a SleepStage
-    note: str = ""  # what a user should know about all files of this kind
-    by_amplitude_alone: bool = False  # its hypopneas were marked whether or not anything followed them
+    note: str = ""  # a sentence on what reading this kind of file assumes
+    perhaps_by_amplitude: bool = False  # its hypopneas may have been marked whether or not anything followed them
+    scored_s: float | None = None  # how long the scored recording lasts from the origin, if the file says
 
 
 def parse_mark(where: str, name: str, onset: str, duration: str, respiratory: bool | None = None) -> Mark:
     """Make a mark from its cells. `where` names the file and the line, for a refusal."""
     onset_s = number(onset)
     duration_s = 0 if NO_READING.fullmatch(duration) else _seconds_in(duration)
+    if duration_s and duration_s > LONGEST_S and sleep_stage(name):
+        duration_s = STAGE_S  # the STAGES cohort gives a night's last epoch 30 days
     if not name or onset_s is None or duration_s is None or not 0 <= duration_s <= LONGEST_S:
         raise ApnealabError(f"{where}: needs a type, and an onset and a duration in seconds")
     return Mark(name, onset_s, duration_s, respiratory)

@@ -1,6 +1,7 @@
 """What a mark's name means, however a vendor spells it."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 
@@ -14,6 +15,26 @@ def spellings(name: str) -> tuple[str, ...]:
     """Return the name in plain words, without the `@@channel` of EDF+. An NSRR concept has two, with a bar between."""
     sides = name[:LONGEST_NAME].partition("@@")[0].split("|")
     return tuple(simplify(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", side)) for side in sides)
+
+
+def without_measurements(mark: Mark) -> Mark:
+    """Return a mark whose name no longer holds its length or a reading. That length serves if it has no other."""
+    name = mark.name[:LONGEST_NAME]
+    if not re.search(r"\d", name):
+        return mark
+    length = re.search(vocabulary.LENGTH_IN_A_NAME, name)
+    rest = re.sub(vocabulary.READING_IN_A_NAME, "", re.sub(vocabulary.LENGTH_IN_A_NAME, "", name))
+    if rest == name or not re.search(r"[^\W\d_]", rest):
+        return mark
+    duration_s = mark.duration_s or (abs(float((length[1] or length[2]).replace(",", "."))) if length else 0)
+    tidy = re.sub(r"(\s+-)+\s+", " - ", re.sub(r"[(\[][\s,;]*[)\]]", "", rest)).strip(" -_:,;([")
+    return replace(mark, name=tidy.removesuffix(")") if "(" not in tidy else tidy, duration_s=duration_s)
+
+
+@lru_cache(maxsize=1024)
+def without_numbers(name: str) -> str:
+    """Return a name without the numbers that stand alone in it."""
+    return re.sub(r"[\s_(\[-]+\d+[)\]]?(?![^\W_])", "", name)
 
 
 @lru_cache(maxsize=1024)
@@ -56,6 +77,12 @@ def type_of_event(name: str) -> EventType:
         return "hypopnea"
     causes = set(_meanings([word for word in words if len(word) > 1], vocabulary.CAUSES))
     return cast(EventType, causes.pop()) if len(causes) == 1 else "apnea"
+
+
+def has_a_type(name: str) -> bool:
+    """Tell whether a name says if it marks an apnea or a hypopnea."""
+    words = [word for spelling in spellings(event_type(name) or name) for word in _words(spelling)]
+    return bool(_meanings(words, vocabulary.EVENTS))
 
 
 @lru_cache(maxsize=1024)
@@ -105,6 +132,11 @@ def _is_suspect(name: str, said_to_be_respiratory: bool | None, lasts: bool, las
     if said_to_be_respiratory or _mentions(name, vocabulary.PERHAPS_RESPIRATORY):
         return lasts
     return lasts_like_an_event and said_to_be_respiratory is None
+
+
+def is_of_breathing(name: str) -> bool:
+    """Tell whether the whole name is a known one for an event, or for something close to one."""
+    return bool(event_type(name)) or (is_named(name, vocabulary.OTHER_BREATHING) and len(name.split()) <= 2)
 
 
 def is_of_another_topic(name: str) -> bool:

@@ -50,7 +50,8 @@ def read_marks(path: Path) -> Marks:
         may_count_from_the_recording=True,
         of_breathing=of_breathing,
         hypnogram=_hypnogram(root),
-        by_amplitude_alone=root.tag == "PSGAnnotation",
+        perhaps_by_amplitude=root.tag == "PSGAnnotation",
+        scored_s=next((one.duration_s or None for one in marks if one.name == "Recording Start Time"), None),
     )
 
 

@@ -28,12 +28,13 @@ def read_marks(path: Path) -> Marks:
     for place, event in enumerate(root.iterfind("{*}ScoringData/{*}Events/{*}Event"), 1):
         name, onset, duration, family = (event.get(key, "").strip() for key in ("Type", "Start", "Duration", "Family"))
         marks.append(parse_mark(f"{path}: event {place}", name, onset, duration, is_respiratory_family(family)))
-    return Marks(path, marks, origin, hypnogram=_hypnogram(root))
+    is_one_session = len(root.findall(".//{*}Session")) == 1
+    duration_s = number((root.findtext(".//{*}Session/{*}Duration") or "").strip()) or None if is_one_session else None
+    return Marks(path, marks, origin, hypnogram=_hypnogram(root, duration_s), scored_s=duration_s)
 
 
-def _hypnogram(root: Element) -> list[Mark]:
+def _hypnogram(root: Element, duration_s: float | None) -> list[Mark]:
     """Read the user's staging, or else the machine's. Each lists the times at which the stage changes."""
-    duration_s = number((root.findtext(".//{*}Session/{*}Duration") or "").strip())
     for scorer in ("UserStaging", "MachineStaging"):
         for staging in root.iterfind(f"{{*}}ScoringData//{{*}}{scorer}/*"):
             changes = [
@@ -42,6 +43,5 @@ def _hypnogram(root: Element) -> list[Mark]:
                 if stage.tag.rpartition("}")[2] == "Stage" and (onset_s := number(stage.get("Start", ""))) is not None
             ]
             if any(one.name != "unknown" for one in changes):
-                is_one_session = len(root.findall(".//{*}Session")) == 1
-                return [*changes, Mark("unknown", duration_s, 0)] if duration_s and is_one_session else changes
+                return [*changes, Mark("unknown", duration_s, 0)] if duration_s else changes
     return []

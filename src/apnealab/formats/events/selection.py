@@ -1,8 +1,7 @@
 """From a file's marks to a night's apneas and hypopneas. What could be one and is not understood stops the run."""
 
-import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,10 +13,19 @@ from apnealab.errors import ApnealabError
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.alignment import Aligned, Alignment, Span, align
 from apnealab.formats.events.marks import Marks, NeedsSettingError
-from apnealab.formats.events.names import event_type, is_named, is_suspect, sleep_stage, spellings, type_of_event
+from apnealab.formats.events.names import (
+    event_type,
+    has_a_type,
+    is_named,
+    is_suspect,
+    sleep_stage,
+    spellings,
+    type_of_event,
+    without_numbers,
+)
 
 MOST_OUTSIDE = 0.1  # of the events on a clock; more would mean that the clocks disagree
-LATE_START_S = 300
+MOST_NUMBERED = 3  # names that differ only in a number; more of them are one name
 MOST_FILES_NAMED, MOST_MARKS_NAMED = 20, 200
 
 
@@ -30,7 +38,7 @@ class UnknownMarksError(NeedsSettingError):
         advice = "List each under {key}extra_event_types if it is one, and under {key}ignored_types if not"
         if any(is_named(name, vocabulary.UNSURE) for name in counts):
             advice += (
-                ". `Unsure` is a hypopnea in MESA and a mixed apnea in CHAT; say which as in "
+                ". `Unsure` is a hypopnea in MESA and MrOS, and a mixed apnea in CHAT; say which as in "
                 "{key}read_as: {Unsure: hypopnea}"
             )
         super().__init__(f"{_listed(list(map(str, paths)), MOST_FILES_NAMED)}: {self._marks()}", advice)
@@ -71,8 +79,32 @@ class Selection:
     def ignored(self, found: Marks) -> Counter[str]:
         """Count the marks that are neither events, nor sleep stages, nor in doubt."""
         found = self.translated(found)
-        left_out = _names(found) - self._counted(found) - set(self._unknown(found))
-        return Counter(one.name for one in found.marks if one.name in left_out and not sleep_stage(one.name))
+        unknown = self._unknown(found)
+        left_out = {
+            name
+            for name in _names(found) - self._counted(found)
+            if unknown.keys().isdisjoint([name, without_numbers(name)])
+        }
+        return _counts(one.name for one in found.marks if one.name in left_out and not sleep_stage(one.name))
+
+    def counted(self, found: Marks) -> set[str]:
+        """Return the names of the marks that count as events, as `read_as` gives them."""
+        return self._counted(self.translated(found))
+
+    def with_unsure_as(self, meaning: str) -> "Selection":
+        """Return the selection for a cohort in which `Unsure` has this meaning, unless the user gave it one."""
+        if _is_among(vocabulary.UNSURE, [*self.ignored_types, *self.read_as]):
+            return self
+        return replace(self, read_as={vocabulary.UNSURE: meaning, **self.read_as})
+
+    def require_types(self, found: Marks) -> None:
+        """Refuse a counted mark that may be an apnea or a hypopnea, since a rule for hypopneas must know which."""
+        for name in sorted(self.counted(found)):
+            if not has_a_type(_meaning(name)) and not is_named(name, vocabulary.OTHER_BREATHING):
+                raise NeedsSettingError(
+                    f"{found.path}: {name[:LONGEST_NAME]!r} may be an apnea, or a hypopnea that must meet the rule",
+                    "Say which under {key}read_as",
+                )
 
     def scoring(self, found: Marks, recording: Span) -> tuple[EventScoring, list[str]]:
         """Return the night's events, and any warnings about them."""
@@ -86,18 +118,18 @@ class Selection:
         inside, warnings = _inside(found, events, aligned, recording)
         if len(inside) > 1 + recording.duration_s / vocabulary.SHORTEST_EVENT_S:
             raise ApnealabError(f"{found.path}: has {len(inside):,} events, more than its recording has room for")
-        if aligned.scored_from_s > LATE_START_S:
-            late = f"{aligned.scored_from_s / 60:.0f} minutes"
-            warnings.append(f"it starts {late} after the recording, and those minutes count as normal")
-        scored = [Event(one.onset_s, one.duration_s, type_of_event(_meaning(one, found.path))) for one in inside]
-        return EventScoring(scored, recording.duration_s, dict(self.ignored(found))), warnings
+        scored = [Event(one.onset_s, one.duration_s, type_of_event(_meaning(one.name))) for one in inside]
+        scored_until_s = aligned.scored_from_s + found.scored_s if found.scored_s else recording.duration_s
+        unscored = [(0, aligned.scored_from_s), (scored_until_s, recording.duration_s)]
+        notes = ("Events that lie outside the recording are left out.",) if warnings else ()
+        return EventScoring(scored, recording.duration_s, dict(self.ignored(found)), None, unscored, notes), warnings
 
     def translated(self, found: Marks) -> Marks:
         """Return the file with its marks renamed as `read_as` says."""
         if not self.read_as:
             return found
         by_spelling = {spelling: known for own, known in self.read_as.items() for spelling in spellings(own)}
-        renamed = {name: by_spelling[one] for name in _names(found) for one in spellings(name) if one in by_spelling}
+        renamed = {name: by_spelling[one] for name in _names(found) for one in _readings(name) if one in by_spelling}
         return replace(found, marks=[replace(one, name=renamed.get(one.name, one.name)) for one in found.marks])
 
     def _counted(self, found: Marks) -> set[str]:
@@ -112,26 +144,37 @@ class Selection:
         has_initials = any(is_named(name, r"oa|ca|oh") for name in names)
         if not has_initials and not any(is_named(name, vocabulary.AMBIGUOUS_ALONE) for name in self.event_types):
             unknown |= {name for name in names if is_named(name, vocabulary.AMBIGUOUS_ALONE)}
-        return Counter(one.name for one in found.marks if one.name in unknown)
+        return _counts(one.name for one in found.marks if one.name in unknown)
 
 
 def _names(found: Marks) -> set[str]:
     return {one.name for one in found.marks}
 
 
+def _counts(names: Iterable[str]) -> Counter[str]:
+    """Count names. Those that differ only in a running number count as one."""
+    counts = Counter(names)
+    variants = Counter(map(without_numbers, counts))
+    joined: Counter[str] = Counter()
+    for name, count in counts.items():
+        joined[without_numbers(name) if variants[without_numbers(name)] > MOST_NUMBERED else name] += count
+    return joined
+
+
+def _readings(name: str) -> tuple[str, ...]:
+    """Return the spellings by which a setting may mean a name, with the closest last."""
+    return (*spellings(without_numbers(name)), *spellings(name))
+
+
 def _is_among(name: str, types: Collection[str]) -> bool:
     """Tell whether the name is of one of the types, by either of its spellings or by what it means."""
-    own = {*spellings(name), event_type(name)} - {None}
+    own = {*_readings(name), event_type(name)} - {None}
     return any(not own.isdisjoint([*spellings(other), event_type(other)]) for other in types)
 
 
-def _meaning(mark: Mark, path: Path) -> str:
-    """Return the mark's name, or what `Unsure` stands for in the cohort that the file is named after."""
-    if is_named(mark.name, vocabulary.UNSURE):
-        for pattern, meaning in vocabulary.UNSURE_BY_FILE.items():
-            if re.fullmatch(pattern, path.name, re.IGNORECASE):
-                return meaning
-    return mark.name
+def _meaning(name: str) -> str:
+    """Return the name of a mark that counts. An `Unsure` that nothing explains must meet any rule for hypopneas."""
+    return "hypopnea" if is_named(name, vocabulary.UNSURE) else name
 
 
 def _without_repeats(events: list[Mark]) -> list[Mark]:

@@ -65,7 +65,11 @@ def place_stages(found: Marks, recording: Span, how: Alignment) -> np.ndarray | 
     # The other marks go along, so that the clocks are judged as they are for the events.
     placed = align(replace(found, marks=stage_marks + found.marks), recording, how).marks[: len(stage_marks)]
     end_s = max(one.onset_s + one.duration_s for one in placed)
-    if found.origin is None and not recording.cut_short and end_s > recording.duration_s + MOST_OVERRUN_S:
+    if (
+        found.origin is None
+        and not (recording.cut_short or recording.late_s)
+        and end_s > recording.duration_s + MOST_OVERRUN_S
+    ):
         raise ApnealabError(
             f"{found.path}: its stages go on for {end_s / 60:.0f} minutes, and the recording for "
             f"{recording.duration_s / 60:.0f}; it has no clock to place them by"

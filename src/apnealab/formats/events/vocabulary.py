@@ -21,7 +21,7 @@ _DURATION = "duration|dur|length|dauer|duree|duracion|durata|duracao|duur|varakt
 )
 COLUMNS = {
     "type": [
-        rf"(event ?|trial )?(type|name|label|concept)|{_EVENT}",
+        rf"(event ?|trial )?(type|name|label|concept)|{_EVENT}|events",
         r"description|annotation|class|typ|tipo( de evento| di evento)?|type d evenement|ereignistyp|事件类型|类型",
     ],
     "onset": [
@@ -63,7 +63,17 @@ CAUSES = {
 }
 INITIALS = {"a": "apnea", "h": "hypopnea", "\u0430": "apnea", "\u0433": "hypopnea"}  # as in `A. Obstructive`
 EVENT_IN_A_WORD = rf"(?<=[a-z]{{3}})(?=apn|hypopn)|(?={_HYPOPNEA_IN_ASIA}|{_APNEA_IN_ASIA})"
-FILLERS = r"sleep|event|resp|respiratory|unspecified|unclassified|undefined|auto|manual|type|[34]|睡眠"
+FILLERS = r"sleep|event|resp|respiratory|unspecified|unclassified|undefined|auto|manual|type|\d+|睡眠"
+# What a name says of this one mark alone: its length, a reading or its number. These are matched as they are written.
+_AMOUNT = r"[-+]?\d+(?:[.,]\d+)?"
+_SECONDS = r"s(?:ec(?:ond)?s?|ek)?\b\.?"
+LENGTH_IN_A_NAME = (
+    rf"(?i)\b(?:dur(?:ation)?|length|dauer)\W{{0,3}}?({_AMOUNT}) ?(?:{_SECONDS})?|\b({_AMOUNT}) ?{_SECONDS}"
+)
+READING_IN_A_NAME = (
+    rf"(?i)(?<=\S)(?:\W+(?:desat\w*|s[pa]o2|min|max|drop|nadir|to))*\W+{_AMOUNT} ?(?:%|bpm\b|cm ?h2o\b)|"
+    rf"#\s?\d+|(?<=\s)\d+[.,]\d+\b"
+)
 WHOLE_NAMES = {
     r"oa|osa": "obstructive apnea",
     r"ca|csa": "central apnea",
@@ -75,8 +85,19 @@ WHOLE_NAMES = {
 AMBIGUOUS_ALONE = r"ma"  # a micro-arousal, unless the file's other events are written as OA or CA too
 CONSEQUENCES = r" (with|w|mit|avec|con) .*"  # as in `hypopnea with arousal`
 UNSURE = "unsure"  # Profusion's one spare tag, to which each study gave a meaning of its own
-UNSURE_BY_FILE = {r"mesa-sleep-\d+.*": "hypopnea", r"chat-[a-z-]+-\d+.*": "mixed apnea"}
-BY_AMPLITUDE_ALONE = r"(shhs[12]?|mesa|mesa-sleep)[-_]\d+.*"  # the files of cohorts whose hypopneas are marked so
+SEVERAL_EVENTS = "multiple events"  # DREAMT's column for events that follow each other closely
+# The codes of scorings that list each epoch's marks.
+SLPDB_CODES = {
+    "H": "hypopnea", "HA": "hypopnea", "OA": "obstructive apnea", "X": "obstructive apnea", "CA": "central apnea",
+    "CAA": "central apnea", "A": "arousal", "MT": "movement", "LA": "leg movement",
+    **{"L" * count: "leg movement" for count in range(1, 7)},
+}  # fmt: skip
+SLPDB_STAGES = {"W": "wake", "1": "n1", "2": "n2", "3": "n3", "4": "n3", "R": "rem"}
+ISRUC_CODES = {
+    "OA": "obstructive apnea", "CA": "central apnea", "MA": "mixed apnea", "OH": "obstructive hypopnea",
+    "CH": "central hypopnea", "MH": "mixed hypopnea", "AR": "arousal", "AWK": "awakening", "AWAKE": "awakening",
+    "LM": "leg movement", "PLM": "leg movement", "L OUT": "lights out", "L ON": "lights on",
+}  # fmt: skip
 
 # Marks of breathing that are no apnea or hypopnea. They show that breathing was scored.
 OTHER_BREATHING = "|".join([
@@ -138,15 +159,15 @@ STAGES: dict[SleepStage, str] = {
     "n2": rf"({_NON_REM})2( sleep)?",
     "n3": rf"({_NON_REM})(3|4|3 4)( sleep)?|sws",
     "rem": rf"({_STAGE})?(r|rem)( sleep)?|sommeil paradoxal",
-    "unknown": rf"({_STAGE})?(mt|movement time|unscored|not ?scored|no stage)|{_STAGE}(unknown|u|m|movement|artifact)|"
-    r"(sleep |unknown )?stage",
+    "unknown": rf"({_STAGE})?(mt|movement time|unscored|not ?scored|no stage)|"
+    rf"{_STAGE}(unknown|u|m|mvt|movement|artifact)|(sleep |unknown )?stage",
 }
 NO_STAGE = r"|a|m|u|l|n a|na|art[ie][fk]a[ck]t\w*|movement|mvt|bewegung|mouvement|unknown|undefined|invalid|lights? on"
 
 # Files in a cohort's folder. Their names are matched as they are, in any case.
 EVENT_FILES = [
     r"(?P<night>.*?)(\.edf|[-_.](nsrr|profusion|events))?\.xml",
-    r"(?P<night>.*)\.rml",
+    r"(?P<night>.*)\.(rml|arousal|st|allscore\.txt)",  # Philips, WFDB and the Wisconsin cohort
     r"(?P<night>.*?)[-_. ]*flow[-_ ]?events[-_. ]*(?P<date>[-\d._ ]*)\.txt",  # Domino
     r"((?P<night>.*?)[-_. ]+)?(events|event export)\.(?!json)\w+",  # also RemLogic and BIDS
 ]
@@ -159,14 +180,15 @@ HYPNOGRAM_FILE = (
     r"((?P<night>.*?)[-_. ]+)??((sleep[-_ ]?)?(stages?|staging|profile)|hypno(gramm?e?)?|schlafprofil)"
     r"([-_. ]+\d+[-._]\d+[-._]\d+)?\.(?!json)\w+"
 )
+BY_SCORER = r"(?P<night>.+?)[-_. ]+(scorer|rater|expert)?[-_ ]?(?P<scorer>[1-9])"  # as in ISRUC's 1_2.xlsx
 LUNA_HYPNOGRAM_FILE = r"(?P<night>.*)\.eannot"
 NO_RECORDINGS = (
-    r"(readme|changes|license|participants)\.\w+|.*_(channels|electrodes|scans|sessions)\.tsv|"  # of BIDS
+    r"(readme|changes|license|participants|sha256sums)\.\w+|.*_(channels|electrodes|scans|sessions)\.tsv|"
+    r"(sub-.*|dataset_description)\.json|"  # of BIDS
     r"str\.edf|\d{8}_\d{6}_(brp|pld|csl|aev)\.edf"  # of a ResMed card
 )
 DOMINO_SIGNAL_FILE = r"(?P<night>.*?)[-_. ]*s[pa]o2[-_. ]*(?P<date>[-\d._ ]*)\.txt"
-# BIDS' kind of data, Philips' part of a night, and ResMed's oximetry.
-RECORDING_ENDS = r"_(eeg|ieeg|physio)$|\[\d+\]$|(?<=\d)_(SAD|SA2)$"
+PART = r"(?i:\[(\d+)\]|[-_. ]+(?:part|teil|segment)[-_ ]?(\d+))$"  # of a night
+RECORDING_ENDS = rf"_(eeg|ieeg|physio)$|{PART}|(?<=\d)_(SAD|SA2)$"  # with BIDS' kind of data and ResMed's oximetry
 STAMP_IN_A_NAME = r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)[-_.t]?(\d\d)[-_.h]?(\d\d)[-_.m]?(\d\d)(?!\d)"
 RESMED_FOLDER = "DATALOG"
-BIDS_PERSON = r"sub-[a-z0-9]+(?=_)"

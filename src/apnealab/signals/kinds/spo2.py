@@ -79,7 +79,7 @@ class Spo2(SignalKind):
     labels = (
         r"s[pa] ?[o0] ?2( (percent|pct|value|level))?",
         rf".*(s[pa] ?[o0] ?2|\bosat|o2 ?sat|sat ?o2|{OXYGEN}).*|sats?",
-        r"o2",
+        r"s?o2",
     )
     other_signals = WAVES_AND_RATES
     plausible = (0, HIGHEST_READING)

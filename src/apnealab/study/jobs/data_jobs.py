@@ -15,9 +15,9 @@ from apnealab.signals.kind import KINDS
 from apnealab.signals.label import UnsuitableRuleError
 from apnealab.signals.references import fact_keys
 from apnealab.study.jobs.job_keys import Job, with_receipt
-from apnealab.study.jobs.listing import listing_of
+from apnealab.study.jobs.listing import study_database
 from apnealab.study.jobs.night_store import NightStore
-from apnealab.study.jobs.study_databases import layouts_of, raw_hashes, study_database
+from apnealab.study.jobs.study_databases import layouts_of, raw_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 
@@ -63,9 +63,8 @@ def resample_database(params: Params, name: str, batch: str | None = None) -> No
     With a `batch`, only put those nights into the store.
     """
     job, settings = resample_job(params, name), params.resample_in_use
-    listing = listing_of(params, name)
-    database = study_database(params, name, listing.nights)
-    store = NightStore(job, listing, lambda night, entry: prepare_night(database[night], entry, settings))
+    database = study_database(params, name)
+    store = NightStore(job, database, lambda night, entry: prepare_night(database, night, entry, settings))
     if batch:
         store.do_batch(batch)
         return
@@ -87,9 +86,8 @@ def label_minutes(params: Params, name: str, batch: str | None = None) -> None:
     With a `batch`, only put those nights into the store.
     """
     job = label_job(params, name)
-    listing = listing_of(params, name)
-    database = study_database(params, name, listing.nights)
-    store = NightStore(job, listing, lambda night, entry: _label_night(database, night).save(entry / LABELS))
+    database = study_database(params, name)
+    store = NightStore(job, database, lambda night, entry: _label_night(database, night).save(entry / LABELS))
     if batch:
         store.do_batch(batch)
         return
@@ -105,7 +103,7 @@ def label_minutes(params: Params, name: str, batch: str | None = None) -> None:
     store.finish(keep_nights=params.databases[name].layout == FOLDER_LAYOUT)
     print(f"{name}: {labels['night'].nunique()} nights, {len(labels)} minutes, {labels['apnea'].sum()} apnea")
     for column in params.report.group_by:
-        if params.databases[name].source == "own" and not fact_keys(listing.nights, [column]):
+        if params.databases[name].source == "own" and not fact_keys(database.listed, [column]):
             print(f"warning: {name}: has no column {column!r}, which report.group_by names", file=sys.stderr)
     for mark, count in ignored.most_common():
         print(f"{name}: ignored {count} of type {mark!r}", file=sys.stderr)

@@ -2,15 +2,13 @@
 
 from apnealab.core.files import atomic_folder
 from apnealab.databases.download import Downloader, configured_mirror
-from apnealab.databases.manifest import write_manifest
-from apnealab.databases.own_files import own_manifest, own_nights
 from apnealab.simulator.simulate import simulate
 from apnealab.study.jobs.job_keys import Job, with_receipt
-from apnealab.study.jobs.listing import listing_of
+from apnealab.study.jobs.listing import remember_listing
+from apnealab.study.jobs.own_manifest import write_own_manifest
 from apnealab.study.jobs.study_databases import layout_of, layouts_of
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
-from apnealab.study.workspace.recordings import raw_folder
 
 
 def check_hosts(params: Params, names: list[str]) -> None:
@@ -28,18 +26,16 @@ def download_job(params: Params, name: str) -> Job:
 def fetch_database(params: Params, name: str) -> None:
     """Simulate or download one database's raw files. Of an own cohort, write only the manifest."""
     entry = params.databases[name]
-    layout = layout_of(params, name)
-    nights = own_nights(layout, raw_folder(params, name)) if entry.source == "own" else None
+    nights = []
     with with_receipt(download_job(params, name)), atomic_folder(paths.raw(name)) as folder:
         if entry.simulation:
             simulate(entry.layout, entry.simulation, folder)
         elif entry.source == "own":
-            source = f"own_recordings/{entry.folder.path}"
-            write_manifest(folder, own_manifest(layout, raw_folder(params, name), source))
+            nights = write_own_manifest(params, name, folder)
         else:
-            _downloader(params).download(layout.release, folder)
+            _downloader(params).download(layout_of(params, name).release, folder)
     if nights:
-        listing_of(params, name, nights)  # which the later stages then find in the store
+        remember_listing(params, name, nights)
 
 
 def _downloader(params: Params) -> Downloader:

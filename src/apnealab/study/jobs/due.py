@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Collection
 from pathlib import Path
 
-from apnealab.core.files import write_text
+from apnealab.core.files import visible_files, write_text
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import ApnealabError
 from apnealab.study.jobs.job_keys import Job
@@ -87,7 +87,8 @@ def _holds_most_of_its_manifest(folder: Path, database: str) -> bool:
         files = read_manifest(paths.raw(database)).files
     except ApnealabError:
         return False
-    return 2 * sum((folder / name).exists() for name in files) > len(files)
+    sizes = {path.stat().st_size for path in visible_files(folder)}
+    return 2 * sum(file.bytes in sizes for file in files.values()) > len(files)
 
 
 def _keep_only(folder: Path, wanted: Collection[Path]) -> None:

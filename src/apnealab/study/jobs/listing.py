@@ -1,64 +1,110 @@
-"""A database's nights and the files behind each. Listing a folder reads all its scorings, so the store remembers it."""
+"""A database's nights as a study knows them. Those of an own cohort go by pseudonyms from here on.
+
+Listing a folder reads all its scorings and signals, so the store remembers it.
+"""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from apnealab.core.files import read_json, write_json
-from apnealab.core.recording import NightInfo
+from apnealab.core.recording import Beats, KnownAhi, NightInfo, Scoring, Signal
+from apnealab.databases.database import Database, check_names
 from apnealab.databases.folder import OwnFolder
-from apnealab.databases.manifest import read_manifest
+from apnealab.databases.layout import Layout
+from apnealab.databases.manifest import Manifest, read_manifest
+from apnealab.databases.own_files import own_file_names, own_nights
+from apnealab.databases.people import with_one_spelling
+from apnealab.databases.subjects import identified
 from apnealab.errors import ApnealabError
-from apnealab.formats import wfdb
 from apnealab.study.jobs.fingerprint import code_fingerprint, fingerprint
-from apnealab.study.jobs.study_databases import layout_of, raw_hashes
+from apnealab.study.jobs.study_databases import layout_of, raw_hashes, settings_key
 from apnealab.study.workspace import paths
+from apnealab.study.workspace.name_table import NameTable
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.recordings import raw_folder
 
-FORMAT = 1
+FORMAT = 2
 
 
-@dataclass(frozen=True)
-class Listing:
-    """A listing holds what a layout says of its nights, and for each a hash of the files that it may be read from."""
+class Pseudonymous(Layout):
+    """This reads a user's nights through her layout, and calls them by their pseudonyms."""
 
-    nights: list[NightInfo]
-    sources: dict[str, str]
+    def __init__(self, layout: Layout, listed: list[NightInfo], manifest: Manifest) -> None:
+        self.release, self.takes_settings, self.notes = layout.release, layout.takes_settings, manifest.notes
+        self._layout, self._manifest = layout, manifest
+        self._own = {night.pseudonym: night for night in listed}
+
+    def own_name(self, night: str) -> str:
+        return self._own[night].name
+
+    def nights(self, folder: Path) -> list[NightInfo]:
+        return [
+            replace(self._own[name], name=name, subject=night.subject, excluded=night.excluded)
+            for name, night in self._manifest.nights.items()
+        ]
+
+    def scoring(self, folder: Path, night: str) -> Scoring:
+        return self._layout.scoring(folder, self.own_name(night))
+
+    def recorded_signal(self, folder: Path, night: str, kind: str) -> Signal | None:
+        return self._layout.recorded_signal(folder, self.own_name(night), kind)
+
+    def beats(self, folder: Path, night: str) -> Beats | None:
+        return self._layout.beats(folder, self.own_name(night))
+
+    def published_ahi(self, folder: Path) -> dict[str, KnownAhi]:
+        known = self._layout.published_ahi(folder)
+        return {pseudonym: known[night.name] for pseudonym, night in self._own.items() if night.name in known}
 
 
-def listing_of(params: Params, name: str, listed: list[NightInfo] | None = None) -> Listing:
-    """Return the listing of a database whose manifest is written. `listed` spares asking its layout again."""
-    layout, folder = layout_of(params, name), raw_folder(params, name)
-    if not isinstance(layout, OwnFolder):  # any other may need to list a folder before it reads it
-        nights = layout.nights(folder) if listed is None else listed
-        return Listing(nights, dict.fromkeys((night.name for night in nights), _all_files(name)))
-    key = fingerprint(
-        params.databases[name], layout.settings.finds_people, _all_files(name), code_fingerprint(__name__)
-    )
-    path = paths.STORE / "listings" / f"{name}.json"
+def study_database(params: Params, name: str) -> Database:
+    """Return one of the study's databases, whose manifest is written, opened on its raw files."""
+    entry, layout, folder = params.databases[name], layout_of(params, name), raw_folder(params, name)
+    manifest, settings = read_manifest(paths.raw(name)), entry.folder
+    if manifest.nights:
+        listed = _remembered(params, name) or remember_listing(params, name, list_own(params, name, layout))
+        if {night.pseudonym for night in listed} != manifest.nights.keys():
+            raise ApnealabError(f"{folder}: holds other recordings than its manifest; run `dvc repro --force download`")
+        names = NameTable.read(name).night_names | {night.pseudonym: night.name for night in listed}
+        settings = settings.with_nights_renamed(names)
+        if isinstance(layout, OwnFolder):
+            layout.use_names(names)
+        else:
+            layout.nights(folder)  # it may need to list a folder before it reads it
+        layout = Pseudonymous(layout, listed, manifest)
+    rule = params.label.rules[name]
+    return Database(name, layout, folder, rule, params.resample, entry.simulated, None, settings, settings_key(name))
+
+
+def list_own(params: Params, name: str, layout: Layout) -> list[NightInfo]:
+    """List an own cohort's nights under her names, each with its pseudonym."""
+    folder = raw_folder(params, name)
+    nights = own_nights(layout, folder)
+    check_names(folder, nights)
+    return with_one_spelling(identified(layout, folder, nights, NameTable.read(name).night_names))
+
+
+def sources_of(name: str, database: Database) -> dict[str, str]:
+    """Return a hash of the files that each usable night may be read from."""
+    own, everything = read_manifest(paths.raw(name)).nights, fingerprint(raw_hashes([name]))
+    return {night: own[night].files_sha256 if own else everything for night in database}
+
+
+def _key(params: Params, name: str) -> str:
+    entry, files = params.databases[name], own_file_names(raw_folder(params, name))
+    return fingerprint(entry, entry.folder.finds_people, raw_hashes([name]), files, code_fingerprint(__name__))
+
+
+def remember_listing(params: Params, name: str, nights: list[NightInfo]) -> list[NightInfo]:
+    content = {"format": FORMAT, "key": _key(params, name), "nights": list(map(asdict, nights))}
+    write_json(paths.STORE / "listings" / f"{name}.json", content)
+    return nights
+
+
+def _remembered(params: Params, name: str) -> list[NightInfo]:
     with suppress(ApnealabError, KeyError, TypeError):
-        kept = read_json(path, FORMAT)
-        if kept["key"] == key:
-            return Listing([NightInfo(**night) for night in kept["nights"]], kept["sources"])
-    nights = layout.nights(folder) if listed is None else listed
-    listing = Listing(nights, _sources(layout, folder, name, nights))
-    write_json(path, {"format": FORMAT, "key": key} | asdict(listing))
-    return listing
-
-
-def _all_files(name: str) -> str:
-    return fingerprint(raw_hashes([name]))
-
-
-def _sources(layout: OwnFolder, folder: Path, name: str, nights: list[NightInfo]) -> dict[str, str]:
-    """Return a hash of each night's files. Where those are not known, all the database's files count."""
-    sources = dict.fromkeys((night.name for night in nights), _all_files(name))
-    hashes = {folder / file: (file, about.sha256) for file, about in read_manifest(paths.raw(name)).files.items()}
-    for night in nights:
-        files = layout.files_of(folder, night.name)
-        roles = [[files.recording], files.events, files.hypnograms]
-        names_others = wfdb.header_of(files.recording) is not None
-        if not names_others and all(path in hashes for role in roles for path in role):
-            sources[night.name] = fingerprint([[hashes[path] for path in role] for role in roles], files.is_part)
-    return sources
+        kept = read_json(paths.STORE / "listings" / f"{name}.json", FORMAT)
+        if kept["key"] == _key(params, name):
+            return [NightInfo(**night) for night in kept["nights"]]
+    return []

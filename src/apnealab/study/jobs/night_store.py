@@ -13,11 +13,12 @@ from typing import Any
 
 from apnealab.core.files import atomic_folder, read_json, sha256, write_json
 from apnealab.core.progress import progress
+from apnealab.databases.database import Database
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import ApnealabError
 from apnealab.study.jobs.fingerprint import KEY_LENGTH, fingerprint
 from apnealab.study.jobs.job_keys import Job
-from apnealab.study.jobs.listing import Listing, listing_of
+from apnealab.study.jobs.listing import sources_of, study_database
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 
@@ -31,13 +32,13 @@ Work = Callable[[str, Path], object]  # writes a night's files into a folder, an
 class NightStore:
     """This store holds a folder for each night of one job, with a note of its files' hashes and its warnings."""
 
-    def __init__(self, job: Job, listing: Listing, work: Work) -> None:
+    def __init__(self, job: Job, database: Database, work: Work) -> None:
         self._title = f"{job.stage} {job.name}"
         self._folder = _folder_of(job)
         self._work = work
         self._warned: set[str] = set()
         self._done = 0
-        self.entries = _entries(job, listing)
+        self.entries = _entries(job, database)
 
     def do_batch(self, batch: str) -> None:
         """Do the missing nights of a batch such as `2-of-8`, which has every eighth night from the second on."""
@@ -94,7 +95,7 @@ def batches_of(params: Params, job: Job, most: int) -> list[str]:
     try:
         if most < 2 or len(read_manifest(paths.raw(job.name)).files) < 2 * FEWEST_IN_A_BATCH:
             return []
-        entries = _entries(job, listing_of(params, job.name))
+        entries = _entries(job, study_database(params, job.name))
     except (ApnealabError, OSError):  # the job itself will say what it cannot read
         return []
     count = min(sum(not entry.exists() for entry in entries.values()) // FEWEST_IN_A_BATCH, most)
@@ -105,14 +106,11 @@ def _folder_of(job: Job) -> Path:
     return paths.STORE / "nights" / job.stage / job.name
 
 
-def _entries(job: Job, listing: Listing) -> dict[str, Path]:
+def _entries(job: Job, database: Database) -> dict[str, Path]:
     """Return each usable night's folder. Its key is the job's, with the night's own files in place of all."""
     shared = fingerprint(job.key_before_data())
-    return {
-        night.name: _folder_of(job) / fingerprint(shared, night.name, listing.sources[night.name])[:KEY_LENGTH]
-        for night in listing.nights
-        if not night.excluded
-    }
+    sources = sources_of(job.name, database)
+    return {night: _folder_of(job) / fingerprint(shared, night, files)[:KEY_LENGTH] for night, files in sources.items()}
 
 
 def _hashes(folder: Path) -> dict[str, str]:

@@ -13,6 +13,10 @@ from apnealab.study.workspace.params import Params
 
 def write_plan(params: Params) -> None:
     """Write the source database, and the rates, windows and searches that some model uses, and the pooled models."""
+    if own := [name for name, entry in params.databases.items() if entry.source == "own"]:
+        from apnealab.study.jobs.own_settings import hide_names  # slow to import
+
+        hide_names(params, own)
     for path, content in plan_of(params).items():
         write_json(path, content)
 

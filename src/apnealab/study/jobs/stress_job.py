@@ -17,7 +17,8 @@ from apnealab.scoring.stress import stress_night
 from apnealab.signals.kind import KINDS
 from apnealab.signals.references import References
 from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes, with_receipt
-from apnealab.study.jobs.study_databases import layouts_of, raw_hashes, study_database
+from apnealab.study.jobs.listing import study_database
+from apnealab.study.jobs.study_databases import layouts_of, raw_hashes
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 

@@ -1,7 +1,5 @@
 """The study's databases, as the library opens them."""
 
-from apnealab.core.recording import NightInfo
-from apnealab.databases.database import Database
 from apnealab.databases.folder import OwnFolder
 from apnealab.databases.layout import LAYOUTS, Layout, find_layout
 from apnealab.databases.manifest import NAME
@@ -9,8 +7,12 @@ from apnealab.databases.options import FOLDER_LAYOUT
 from apnealab.errors import ApnealabError
 from apnealab.study.jobs.job_keys import Used, hashes_of
 from apnealab.study.workspace import paths
+from apnealab.study.workspace.name_table import NameTable
 from apnealab.study.workspace.params import Params
-from apnealab.study.workspace.recordings import raw_folder
+
+
+def settings_key(database: str) -> str:
+    return f"params.yaml: databases.{database}.folder."
 
 
 def layout_of(params: Params, name: str) -> Layout:
@@ -18,7 +20,7 @@ def layout_of(params: Params, name: str) -> Layout:
     entry = params.databases[name]
     key = f"databases.{name}"
     if entry.layout == FOLDER_LAYOUT:
-        return OwnFolder(entry.folder, f"params.yaml: {key}.folder.")
+        return OwnFolder(entry.folder, settings_key(name), NameTable.read(name).night_names)
     try:
         layout = find_layout(entry.layout)
     except ApnealabError as error:
@@ -26,12 +28,6 @@ def layout_of(params: Params, name: str) -> Layout:
     if entry.source == "official" and not (layout.release.url and layout.release.folder):
         raise ApnealabError(f"params.yaml: {key}.source: the layout's release has no url and folder; use `own`")
     return layout
-
-
-def study_database(params: Params, name: str, listed: list[NightInfo] | None = None) -> Database:
-    """Return one of the study's databases, opened on its raw files."""
-    folder, simulated = raw_folder(params, name), params.databases[name].simulated
-    return Database(name, layout_of(params, name), folder, params.label.rules[name], params.resample, simulated, listed)
 
 
 def layouts_of(params: Params, databases: list[str]) -> Used:

@@ -5,12 +5,19 @@ import sys
 import pandas as pd
 
 from apnealab.core.files import write_table
+from apnealab.databases.manifest import read_manifest
+from apnealab.databases.subjects import is_public
+from apnealab.errors import ApnealabError
 from apnealab.signals.night_file import read_nights
 from apnealab.signals.window import labelled_index
+from apnealab.study.jobs.equal_signals import equal_signals
 from apnealab.study.jobs.job_keys import Job
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import study_roles
+from apnealab.study.workspace.name_table import NameTable
 from apnealab.study.workspace.params import Params
+
+MOST_NAMED = 20
 
 
 def window_job(params: Params, database: str) -> Job:
@@ -21,6 +28,8 @@ def window_job(params: Params, database: str) -> Job:
 
 def window_database(params: Params, database: str) -> None:
     """Write an index for each length of window, and the table of splits with the ledger behind it."""
+    if params.databases[database].source == "own" and len(params.databases) > 1:
+        _refuse_shared_subjects(params, database)
     labels = pd.read_parquet(paths.labels(database))
     for name, window in params.windows_in_use.items():
         write_table(paths.windows(database, name), labelled_index(labels, window))
@@ -28,6 +37,33 @@ def window_database(params: Params, database: str) -> None:
     roles, ledger = study_roles(params, database, read_nights(paths.signals(database)))
     ledger.save(paths.ledger(database))  # first, so that no place is ever used without being on record
     write_table(paths.splits(database), roles)
+
+
+def _refuse_shared_subjects(params: Params, database: str) -> None:
+    """Refuse a subject who is in two databases, since each database's models are tested on the others."""
+    names = NameTable.read(database).night_names
+    shared = [
+        (ours[1], theirs[0])
+        for pair in equal_signals(params, params.databases)
+        for ours, theirs in (pair, pair[::-1])
+        if ours[0] == database != theirs[0]
+    ]
+    ours = _public_subjects(database)
+    for other in params.databases.keys() - {database}:
+        shared += [(ours[subject], other) for subject in ours.keys() & _public_subjects(other).keys()]
+    if shared:
+        listed = ", ".join(f"{names.get(night, night)} in {other}" for night, other in sorted(shared)[:MOST_NAMED])
+        raise ApnealabError(
+            f"{database}: {len(shared)} of its nights have their subject or their recording in another database too, "
+            f"so they would be both trained on and tested: {listed}. Leave them out of one, or make one cohort of both"
+        )
+
+
+def _public_subjects(database: str) -> dict[str, str]:
+    """Return a night of each subject whom a public cohort names. Only the recordings' owner has those names."""
+    nights = read_manifest(paths.raw(database)).nights if paths.pseudonyms(database).exists() else {}
+    public = {name for name, night in nights.items() if is_public(night.evidence) and not night.excluded}
+    return {row.subject: row.night_pseudonym for row in NameTable.read(database).rows if row.night_pseudonym in public}
 
 
 def _warn_of_a_lost_ledger(database: str) -> None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from apnealab.core.files import read_json, sha256
 from apnealab.core.processor import processor_type
-from apnealab.databases.manifest import NAME
+from apnealab.databases.manifest import NAME, Manifest
 from apnealab.databases.own_files import own_file_names
 from apnealab.errors import ApnealabError
 from apnealab.evaluation import estimates
@@ -19,7 +20,7 @@ from apnealab.evaluation.metrics import COUNTS, rates
 from apnealab.evaluation.results import KEY, read_results
 from apnealab.study.lineage import versions
 from apnealab.study.lineage.lock import Lock
-from apnealab.study.lineage.split_checks import new_deal_notes, split_faults
+from apnealab.study.lineage.split_checks import equal_signal_faults, evidence_notes, new_deal_notes, split_faults
 from apnealab.study.reporting import clinical_table
 from apnealab.study.reporting.data_used import left_out
 from apnealab.study.reporting.estimates_table import estimates_table
@@ -72,11 +73,11 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     audit.check("the raw files that are here agree with their manifests", lambda: _changed_raw_files(study), [raw])
     audit.check(
         "no person is on both sides of a split, and no locked person in a search",
-        lambda: split_faults(study),
+        lambda: chain(split_faults(study), equal_signal_faults(study) if study.has_signals else []),
         [labels, windows, search, models, predictions],
     )
     if windows.exists() and not signals.exists():
-        audit.not_checked.append(f"the splits against the ledgers and the databases' own people: {signals} not here")
+        audit.not_checked.append(f"the splits against the ledgers, the subjects and equal signals: {signals} not here")
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
     behind_results = [windows, predictions]
     audit.check("results.csv follows from the predictions", lambda: _results_faults(study), behind_results)
@@ -86,6 +87,8 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     if lock.has_output(paths.ESTIMATES):  # nor this
         behind_estimates = [*behind_results, paths.DEVICE]
         audit.check("estimates.csv follows from the predictions", lambda: _estimates_faults(study), behind_estimates)
+    if raw.exists() and labels.exists() and not audit.faults:
+        audit.notes += evidence_notes(study)
     audit.notes += _notes_on_the_processor()
     if all(path.exists() for path in [raw, signals, *behind_results]) and not audit.faults:
         audit.notes += new_deal_notes(study)
@@ -115,6 +118,9 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
                 continue
             folder = raw_folder(study.params, database)
             present = set(own_file_names(folder))
+            if manifest.nights:
+                yield from _changed_own_files(folder, present, manifest)
+                continue
         for name in sorted(present | set(manifest.files)):
             if name not in manifest.files:
                 yield f"{folder / name}: is not in the manifest"
@@ -122,6 +128,16 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
                 yield f"{folder / name}: is missing"
             elif sha256(folder / name) != manifest.files[name].sha256:
                 yield f"{folder / name}: its SHA-256 is not the manifest's"
+
+
+def _changed_own_files(folder: Path, present: set[str], manifest: Manifest) -> Iterator[str]:
+    """Yield the same for a manifest that knows files only by their hashes."""
+    expected = {file.sha256: name for name, file in manifest.files.items()}
+    found = {sha256(folder / name): name for name in sorted(present)}
+    strange = [name for digest, name in found.items() if digest not in expected]
+    yield from (f"{folder / name}: its SHA-256 is not in the manifest" for name in strange)
+    if len(missing := [name for digest, name in expected.items() if digest not in found]) > len(strange):
+        yield f"{folder}: files are missing, which the manifest has as {', '.join(missing)}"
 
 
 def rates_against_counts() -> Iterator[str]:

@@ -79,7 +79,7 @@ def _changed_inputs(findings: list[Any]) -> Iterator[str]:
     """Yield the changes in DVC's status of one stage, apart from those to its outputs."""
     for finding in findings:
         if isinstance(finding, str):
-            yield "its command"
+            yield from [] if finding == "always changed" else ["its command"]
             continue
         for path, change in finding.get("changed deps", {}).items():
             if isinstance(change, dict):

@@ -13,11 +13,18 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold, folds, read_roles
 from apnealab.models.card import nights_of_database, read_card
 from apnealab.search.outcome import Pick
+from apnealab.study.jobs.equal_signals import equal_signals
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import published_for, study_roles
 
 PersonOf = Mapping[str, str]  # by night
+PLACES = ["locked", "search_fold", "twofold", "grouped", "holdout"]
+LAYOUT_EVIDENCE = {
+    "hugcdn": "its publisher, by whom each night is another subject's",
+    "ucddb": "its publisher, by whom each night is another subject's",
+    "apnea_ecg": "equal age, sex, height and weight, and on equal heartbeats, since its publisher gives no ids",
+}
 
 
 def split_faults(study: Study) -> Iterator[str]:
@@ -53,6 +60,28 @@ def split_faults(study: Study) -> Iterator[str]:
                 yield from _overlaps(where, fold, people[row.tested_on])
     source = study.params.source_database
     yield from _pooled_faults(study, source, people[source], locked[source])
+
+
+def equal_signal_faults(study: Study) -> Iterator[str]:
+    """Yield a line for each two nights with the same signal that some split or transfer puts on different sides."""
+    places = {name: read_roles(paths.splits(name)).set_index("night")[PLACES] for name in study.params.databases}
+    for (database, night), (other, twin) in equal_signals(study.params, study.params.databases):
+        if night not in places[database].index or twin not in places[other].index:
+            continue
+        if database != other:
+            if any({database, other} <= set(experiment.databases) for experiment in study.finished()):
+                yield f"{database}/{night} and {other}/{twin} have the same signal, and one was tested on the other"
+        elif divided := [name for name in PLACES if places[database][name][night] != places[database][name][twin]]:
+            yield f"{database}: {night} and {twin} have the same signal, and differ in {', '.join(divided)}"
+
+
+def evidence_notes(study: Study) -> Iterator[str]:
+    """Yield a line for each database that says what its subjects rest on, and what reading it assumed."""
+    for database, manifest in study.manifests.items():
+        if not manifest.nights:
+            evidence = LAYOUT_EVIDENCE.get(study.params.databases[database].layout, "its layout")
+            yield f"{database}: Who is one subject rests on {evidence if manifest.data == 'real' else 'the simulator'}."
+        yield from (f"{database}: {note}" for note in study.notes(database))
 
 
 def _pooled_faults(study: Study, source: str, person_of: PersonOf, locked: set[str]) -> Iterator[str]:
@@ -122,7 +151,7 @@ def _persons(nights: Iterable[str], person_of: PersonOf) -> set[str]:
 
 def _divided_people(database: str, roles: pd.DataFrame, person_of: PersonOf) -> Iterator[str]:
     """Yield a line for each person whose nights have different places."""
-    places = roles[["locked", "search_fold", "twofold", "grouped", "holdout"]]
+    places = roles[PLACES]
     for person, counts in places.groupby(roles["night"].map(person_of)).nunique().iterrows():
         if divided := list(counts.index[counts > 1]):
             yield f"{paths.splits(database)}: the nights of {person} differ in {', '.join(divided)}"

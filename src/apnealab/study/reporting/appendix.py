@@ -65,11 +65,11 @@ def _whole_nights(study: Study, boards: list[pd.DataFrame], drawn: list[pd.DataF
     pictures = []
     if drawn:
         scatter = result_figures.night_scatter(study, drawn, nights)
-        example = result_figures.example_night(study, drawn[0], nights)
-        pictures = [
-            Picture("apnea-minutes-by-night", "The best model against the scorer, night by night.", scatter),
-            Picture("typical-night", "The best model on a patient's night of median accuracy.", example),
-        ]
+        pictures = [Picture("apnea-minutes-by-night", "The best model against the scorer, night by night.", scatter)]
+    # Git holds the figures, so the night of an own cohort's patient is never drawn.
+    if public := [board for board in drawn if study.params.databases[board["tested_on"].iloc[0]].source != "own"]:
+        example = result_figures.example_night(study, public[0], nights)
+        pictures.append(Picture("typical-night", "The best model on a patient's night of median accuracy.", example))
     return Section(
         "per-night",
         "Apnea minutes per hour of whole nights",

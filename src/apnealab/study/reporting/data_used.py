@@ -29,9 +29,11 @@ def data_used(study: Study) -> Section:
         )
         exclusions += [{"database": name, "night": night, "reason": why} for night, why in left_out(study, name)]
     text = "A stand-in is a file that the mirror declares to differ from the publisher's bytes."
+    notes = [{"database": name, "note": note} for name in study.manifests for note in study.notes(name)]
     tables = [
         Table("Nights and files", amounts),
         Table("Left out", exclusions),
+        Table("Assumed, or passed over", notes),
         Table("Kept, with a doubt", _doubtful(study)),
         Table("Credit", credits),
     ]

@@ -174,6 +174,10 @@ class Study:
         folders = {name: paths.references(name) for name in self.params.databases}
         return {name: References.load(folder) for name, folder in folders.items() if folder.exists()}
 
+    def notes(self, database: str) -> list[str]:
+        """Return what reading a database assumed or left out."""
+        return list(self.references[database].notes) if database in self.references else []
+
     @cached_property
     def clinical_rows(self) -> list[ResultRow]:
         """Return the results that are also given in a clinician's terms."""

@@ -11,10 +11,12 @@ from apnealab.core.faults import Faults
 from apnealab.core.files import atomic_folder, require_empty
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.workspace import paths
+from apnealab.study.workspace.hiding import hide_former_names
 from apnealab.study.workspace.ledgers import adopt_splits, last_split
 from apnealab.study.workspace.loading import examine_params, load_params
 from apnealab.study.workspace.overlay import apply_overlay
 from apnealab.study.workspace.params import Params
+from apnealab.study.workspace.recordings import ignore_recordings
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries the workflow's files, and a checkout has them at its top.
@@ -48,6 +50,7 @@ def create_workspace(folder: Path, preset: str | None = None, old: Path | None =
         _fill(draft, WORKFLOW_ORIGIN, params)
         if old:
             _bring_along(old, draft)
+        ignore_recordings(load_params(draft / paths.PARAMS), draft)
     # Into the folder and not in its place: the user's shell may be in it.
     for path in (folder / ".new").iterdir():
         path.rename(folder / path.name)
@@ -89,7 +92,7 @@ def _check_old_study(old: Path, new: Path, preset: str | None) -> None:
 
 def _users_files(params: Params) -> list[Path]:
     """Return what a study holds that no run can make again, or only at a cost."""
-    kept = [paths.EXTENSIONS, paths.LEDGERS, paths.BY_HAND, paths.BASELINE, paths.STORE]
+    kept = [paths.EXTENSIONS, paths.LEDGERS, paths.PSEUDONYMS, paths.BY_HAND, paths.BASELINE, paths.STORE]
     recordings = Path(params.own_recordings)
     if not recordings.is_absolute() and ".." not in recordings.parts:
         kept.append(recordings)
@@ -110,6 +113,7 @@ def _bring_along(old: Path, new: Path) -> None:
         except OSError as error:
             raise ApnealabError(f"{old / kept}: cannot be copied: {error}") from error
     adopt_splits(params, old, new)
+    hide_former_names(params, new)
 
 
 def _keep_links_alive(original: Path, copy: Path) -> None:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
-from apnealab.databases.options import FOLDER_LAYOUT, Download, Folder
+from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, Download, Folder
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Split
@@ -43,8 +43,8 @@ class DatabaseEntry(Settings):
             raise ValueError(f"the simulator writes only the layouts {', '.join(SIMULATED_LAYOUTS)}")
         if self.layout == FOLDER_LAYOUT and self.source == "official":
             raise ValueError("`layout: folder` needs `source: own`")
-        if self.layout != FOLDER_LAYOUT and self.folder != Folder(path=self.folder.path):
-            raise ValueError("of the keys under `folder`, other layouts than `layout: folder` take only `path`")
+        if self.layout != FOLDER_LAYOUT and self.folder != Folder(**self.folder.model_dump(include=FOR_ANY_LAYOUT)):
+            raise ValueError("under `folder`, other layouts than `folder` take only `path` and `keep_misfit_events`")
         if "folder" in self.model_fields_set and self.layout != FOLDER_LAYOUT and self.source != "own":
             raise ValueError("`folder` is only for `source: own`")
         return self

@@ -19,6 +19,7 @@ PLANNED_GROUPS = PLAN / "groups.json"
 PLANNED_POOLING = PLAN / "pooling.json"
 POOLED_MODELS = DATA / "models" / "pooled"
 POOLED_PREDICTIONS = DATA / "predictions" / "pooled"
+PSEUDONYMS = DATA / "pseudonyms"  # the owner's tables of names, which neither git nor DVC holds
 WITHOUT = "without"  # the folder, beside a pooled model, of those that each left a database out
 AHI_TABLE = "ahi.parquet"  # among its predictions
 WINDOWS = DATA / "windows"
@@ -68,6 +69,10 @@ def splits(database: str) -> Path:
 
 def ledger(database: str) -> Path:
     return LEDGERS / f"{database}.json"
+
+
+def pseudonyms(database: str) -> Path:
+    return PSEUDONYMS / f"{database}.csv"
 
 
 def search(name: str) -> Path:

@@ -1,13 +1,20 @@
 """Where a study's raw files lie. A cohort of one's own stays in its folder, which a colleague may lack."""
 
+import os
+import re
+import subprocess
+import sys
 from collections.abc import Collection
 from pathlib import Path
 
-from apnealab.core.files import visible_files
+from apnealab.core.files import visible_entries, visible_files, write_text
 from apnealab.databases.manifest import NAME
 from apnealab.errors import ApnealabError
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
+
+DOWNLOAD_STAGE = "\n  download:\n"
+ALWAYS = "    always_changed: true # DVC does not see into linked folders\n"
 
 
 class RecordingsAbsentError(ApnealabError):
@@ -42,3 +49,36 @@ def cohorts_without_recordings(params: Params) -> list[str]:
 def absent_cohorts(params: Params) -> list[str]:
     """Return the own cohorts of which only the manifest is here, as on a colleague's machine."""
     return [name for name in cohorts_without_recordings(params) if (paths.raw(name) / NAME).is_file()]
+
+
+def guard_recordings(params: Params) -> None:
+    """Keep git from an own cohort's folder, and have DVC look into the folders that it links to."""
+    ignore_recordings(params)
+    for name, entry in params.databases.items():
+        folder = raw_folder(params, name)
+        entries = visible_entries(folder) if entry.source == "own" else []
+        if broken := [f"{path}: is a broken link, to {path.readlink()}" for path in entries if not path.exists()]:
+            raise ApnealabError("\n".join(broken))
+        top = Path(params.own_recordings)
+        parents = {parent for path in entries for parent in path.parents if top in parent.parents}
+        pipeline = paths.PIPELINE.read_text(encoding="utf-8")
+        if any(parent.is_symlink() for parent in parents) and ALWAYS not in pipeline:
+            write_text(paths.PIPELINE, pipeline.replace(DOWNLOAD_STAGE, DOWNLOAD_STAGE + ALWAYS))
+            print(f"{paths.PIPELINE}: the download stage now always runs, since {folder} has links", file=sys.stderr)
+
+
+def ignore_recordings(params: Params, study: Path = Path()) -> None:
+    """Have git ignore `own_recordings`, if that lies in the study and .gitignore does not cover it yet."""
+    folder, top = Path(os.path.abspath(study / params.own_recordings)), Path(os.path.abspath(study))  # noqa: PTH100
+    if top not in folder.parents:
+        return
+    inside = folder.relative_to(top)
+    probe = inside if folder.is_symlink() else inside / "night"
+    if (
+        subprocess.run(
+            ["git", "check-ignore", "--quiet", "--no-index", probe], cwd=study, capture_output=True
+        ).returncode
+        == 1
+    ):
+        pattern = re.sub(r"[\\*?\[ ]", r"\\\g<0>", inside.as_posix())
+        write_text(study / ".gitignore", f"{(study / '.gitignore').read_text(encoding='utf-8')}/{pattern}\n")

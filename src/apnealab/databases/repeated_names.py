@@ -1,0 +1,148 @@
+"""Whether the names of recordings suggest that a subject has several nights. This only suggests; the user confirms."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import PurePath
+from statistics import median
+
+from apnealab.core.text import simplify
+
+Words = tuple[str, ...]
+Paths = Mapping[str, PurePath]  # by night: its recording within the cohort's folder, without the suffix
+
+DATE = re.compile(
+    r"(?<!\d)((19|20)\d\d[-_.]?(0\d|1[0-2])[-_.]?[0-3]\d|[0-3]\d[-_.]?[0-3]\d[-_.]?(19|20)\d\d|\d\d([-.]\d\d){2})"
+    r"([-_. T]?[0-2]\d([-_.h]?[0-5]\d){1,2})?(?!\d)"
+)
+# Each of these three is matched with whole words. A visit is named by a word, or by a counted word and its number.
+VISIT = (
+    r"pre|post|before|after|vor|nach|baseline|base|bl|follow|up|followup|fu|screening|[ac]?pap|diag\w*|titration|split|"
+    r"treat\w*|therap\w*|placebo|repeat|rerun|retest|redo|first|second|third|copy|kopie|copie|copia|old|new|home|lab|"
+    r"initial|final|ii|iii|bis"
+)
+COUNTED = (
+    r"night|nacht|nuit|noche|notte|n|visit|visite|besuch|v|ses|sess|session|study|psg|hsat|rec|recording|run|day|d|t|"
+    r"tp|wave|year|month|week|part|exam|trial|scan|test|round"
+)
+PLACE = r"site|batch|cent(er|re)|(sub)?group|cohort|set|fold|ward|room|bed"  # with its number or letter
+SAYS_NOTHING = (
+    rf"({COUNTED}|{PLACE}|sleep|data|datalog|raw|edf|bdf|csv|sa|sp|spo|sao|sad|oximetry|e[ce]g|rr|export|file|signal|"
+    r"record|polysomnography|pat|patient|subject|subj|sub|participant|person|id|case|control|healthy|normal|osa|apnea|"
+    r"mild|moderate|severe|train|training|val|validation|male|female|adult|child|clinic|hospital|original|scored)s?"
+)
+FEWEST_FOLDERS = 3
+MOST_NIGHTS = 6  # in a subject's usual folder
+
+
+def _words(name: str) -> Words:
+    """Return a name's words and numbers, without its dates and what it says of a visit."""
+    undated = re.sub(r"\(\d+\)$", "", DATE.sub(" ", name))
+    spaced = " ".join(re.findall(r"[^\W\d]+|\d+", simplify(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", undated))))
+    visits = rf"\b({VISIT})\b( \d\b(?! \d))?|\b({COUNTED}) (\d\d?|[a-c]|one|two|three)\b"
+    return tuple(re.sub(visits, "", spaced).split())
+
+
+def _telling(words: Iterable[str], common: Collection[str] = ()) -> Words:
+    """Return the words that may tell one subject from another."""
+    rest = re.sub(rf"\b({PLACE}) (\d+|[a-z]|i+)\b|\b(s[pa] ?o?|o) 2\b", "", " ".join(words)).split()
+    return tuple(word for word in rest if word not in common and not re.fullmatch(SAYS_NOTHING, word))
+
+
+def _is_a_name(words: Words) -> bool:
+    """Tell whether words hold a name or a record number, which two subjects would hardly share."""
+    return any(len(word) >= (5 if word.isdigit() else 3) or not word.isascii() for word in words)
+
+
+def _folder(path: PurePath, shared_depth: int) -> str:
+    """Return the first of a recording's folders that may be a subject's, below those that all recordings share."""
+    folders = path.parts[shared_depth:-1]
+    return next((one for one in folders if _telling(_words(one)) and not re.fullmatch(r"(19|20)\d\d", one)), "")
+
+
+def _folders(paths: Paths) -> dict[str, str]:
+    levels = zip(*(path.parts[:-1] for path in paths.values()), strict=False)
+    shared = [len(set(names)) == 1 for names in levels]
+    depth = shared.index(False) if False in shared else len(shared)
+    return {night: folder for night, path in paths.items() if (folder := _folder(path, depth))}
+
+
+def subjects_by_folder(paths: Paths, unnamed: Collection[str]) -> dict[str, str]:
+    """Return the folder of each `unnamed` night, whose file has a name that others have too, if it is a subject's."""
+    folders = _folders(paths)
+    sizes = Counter(folders.values())
+
+    def is_a_subjects(night: str) -> bool:
+        words, size = _telling(_words(paths[night].name)), sizes[folders[night]]
+        is_a_count = all(word.isdigit() for word in words) and size <= MOST_NIGHTS and not _is_a_name(words)
+        return not words or is_a_count or size < len(sizes)
+
+    return {night: folders[night] for night in unnamed if night in folders and is_a_subjects(night)}
+
+
+def suggested_groups(paths: Paths) -> list[list[str]]:
+    """Return the groups of nights whose names differ only as one subject's nights do."""
+    words = {night: _words(path.name) for night, path in paths.items()}
+    counts = Counter(word for one in words.values() for word in set(one))
+    common = {word for word, count in counts.items() if count > 0.8 * len(words) and not word.isdigit()}
+    by_start = _groups(words, lambda night: _starts(words[night], common))
+    by_end = _by_end(paths, words, common)
+    # Only one of these two can be right, as in `first-101` or `101-first`. It is the one that leaves more subjects.
+    likelier = min(filter(None, [by_start, by_end]), key=lambda groups: sum(len(one) - 1 for one in groups), default=[])
+    return _groups(words, lambda night: _whole(paths[night], words[night])) + likelier + _by_folder(paths)
+
+
+def _groups(nights: Iterable[str], keys_of: Callable[[str], Iterable[object]]) -> list[list[str]]:
+    groups = defaultdict(list)
+    for night in nights:
+        for key in keys_of(night):
+            groups[key].append(night)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _whole(path: PurePath, words: Words) -> list[Words]:
+    """Key a night by all of its name but the visit. A short id counts only within one site or group."""
+    telling = _telling(words)
+    if _is_a_name(telling):
+        return [(*sorted(word for word in telling if not word.isdigit()), *filter(str.isdigit, telling))]
+    places = [word for folder in path.parts[:-1] if not _telling(one := _words(folder)) for word in one]
+    return [(*places, *words)] if telling else []
+
+
+def _starts(words: Words, common: Collection[str]) -> list[Words]:
+    """Key a night by its name, and by that without a last number or letter, or without what follows an id."""
+    last_number = max((place for place, word in enumerate(words) if word.isdigit()), default=-1)
+    start = words[: last_number + 1] if 0 <= last_number < len(words) - 1 else words[:-1]
+    if start == words[:-1] and words and not (words[-1].isdigit() or len(words[-1]) == 1 or last_number >= 0):
+        start = ()  # Smith_John and Smith_Mary
+    telling = _telling(start, common)
+    is_a_series = all(len(word) <= 2 and word.isalpha() and word.isascii() for word in telling)  # a01, b01 and nd7
+    is_a_year = len(telling) == 1 and re.fullmatch(r"(19|20)\d\d", telling[0]) and words[-1].isdigit()
+    keys = [] if is_a_series or is_a_year else [start]
+    return [*keys, words] if _is_a_name(_telling(words, common)) or (keys and last_number >= 0) else keys
+
+
+def _by_end(paths: Paths, words: Mapping[str, Words], common: Collection[str]) -> list[list[str]]:
+    """Group nights by an id that follows a recurring label, such as that of a visit whose word we do not know."""
+    labelled = {night: re.split(r"[-_. ]+", path.name, maxsplit=1) for night, path in paths.items()}
+    labels = Counter(parts[0] for parts in labelled.values())
+
+    def keys_of(night: str) -> list[Words]:
+        label, *rest = labelled[night]
+        end = _words("".join(rest))
+        is_a_label = labels[label] > 1 and _telling(_words(label))
+        return [end] if is_a_label and any(word.isdigit() and len(word) > 2 for word in _telling(end, common)) else []
+
+    return _groups(words, keys_of)
+
+
+def _by_folder(paths: Paths) -> list[list[str]]:
+    """Group nights by their folders, if those are as many and as small as subjects' are, or hold dated visits."""
+    folders = _folders(paths)
+    sizes = Counter(folders.values())
+    are_subjects = len(sizes) >= FEWEST_FOLDERS and median(sizes.values()) <= MOST_NIGHTS
+
+    def is_a_visit(name: str) -> bool:
+        return not _telling(_words(name)) and bool(DATE.search(name) or re.search(rf"\b({VISIT})\b", simplify(name)))
+
+    return _groups(folders, lambda night: [folders[night]] if are_subjects or is_a_visit(paths[night].name) else [])

@@ -1,0 +1,29 @@
+"""Git holds params.yaml, so a night that its settings name is given its pseudonym there."""
+
+import sys
+
+from apnealab.databases.pseudonyms import PSEUDONYM
+from apnealab.study.jobs.listing import list_own
+from apnealab.study.jobs.study_databases import layout_of
+from apnealab.study.workspace import paths
+from apnealab.study.workspace.hiding import record_names, rename_in_settings
+from apnealab.study.workspace.name_table import NameTable
+from apnealab.study.workspace.params import Params
+from apnealab.study.workspace.recordings import cohorts_without_recordings
+
+
+def hide_names(params: Params, databases: list[str]) -> None:
+    """Replace each name in these own cohorts' settings. One that is no night's has no effect, and goes."""
+    for database in databases:
+        settings, layout = params.databases[database].folder, layout_of(params, database)
+        named = {night for nights in settings.named_nights().values() for night in nights}
+        named = {night for night in named if not (PSEUDONYM.fullmatch(night) and night.startswith("night"))}
+        if not named or layout.release.url or database in cohorts_without_recordings(params):
+            continue
+        nights, former = list_own(params, database, layout), NameTable.read(database).night_names
+        record_names(database, nights)
+        pseudonyms = {night.name: night.pseudonym for night in nights}
+        new_names = {night: pseudonyms.get(former.get(night, night)) for night in named}
+        for night in rename_in_settings(paths.PARAMS, database, new_names):
+            change = f"is now called {new_names[night]}" if new_names[night] else "is no night, and was taken out"
+            print(f"{paths.PARAMS}: {former.get(night, night)} {change}, since git holds this file", file=sys.stderr)

@@ -1,0 +1,107 @@
+"""Keeping an own cohort's names out of the ledger and the settings, which git holds."""
+
+import io
+import re
+import secrets
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from apnealab.core.files import write_text
+from apnealab.core.recording import NightInfo
+from apnealab.databases.options import NAMING_NIGHTS, PUBLIC
+from apnealab.databases.pseudonyms import DIGITS, PSEUDONYM, subject_pseudonyms
+from apnealab.evaluation.ledger import Ledger
+from apnealab.study.workspace import paths
+from apnealab.study.workspace.name_table import Names, NameTable
+from apnealab.study.workspace.params import Params
+
+STILL_THERE = (
+    "warning: {}: its nights and subjects now go by pseudonyms, which {} explains. What was committed or pushed before "
+    "still holds their names, in git's history and on your DVC remote. Delete those, or keep them private."
+)
+
+
+def record_names(database: str, nights: Sequence[NightInfo]) -> dict[str, str]:
+    """Write these nights into the table, and return their subjects' pseudonyms.
+
+    A night that has kept its name while its signal changed, as after a new export, takes its places along.
+    """
+    table, path = NameTable.read(database), paths.ledger(database)
+    ledger = _without_names(database, table, path)
+    placed = ledger.people if ledger else {}
+    present = {night.pseudonym for night in nights}
+    absent = placed.keys() - present
+    left = {row.night: row.night_pseudonym for row in table.rows if row.night_pseudonym in absent}
+    for name, old in list(left.items()):
+        if old.startswith("former"):  # 0.3.0 put folders before a name that a file which is no recording had too
+            for dash in re.finditer("-", name):
+                left.setdefault(name[dash.end() :], old)
+    moved = {left[one.name]: one.pseudonym for one in nights if one.name in left and one.pseudonym not in placed}
+    by_night = {row.night_pseudonym: row.subject_pseudonym for row in table.rows} | placed
+    by_night |= {new: placed[old] for old, new in moved.items()}
+    subjects = subject_pseudonyms(nights, by_night, {row.subject: row.subject_pseudonym for row in table.rows})
+    table.add([Names(one.name, one.pseudonym, one.subject, subjects[one.subject]) for one in nights])
+    if ledger and moved:
+        ledger.renamed(moved, {}).save(path)
+    return subjects
+
+
+def hide_former_names(params: Params, study: Path) -> None:
+    """Take an older release's names out of a study's ledgers and settings, without reading any recording."""
+    public = {layout for layout, _ in PUBLIC.values()}
+    for database, entry in params.databases.items():
+        if entry.source == "own" and entry.layout not in public:
+            table = NameTable.read(database, study)
+            _without_names(database, table, study / paths.ledger(database))
+            named = [night for nights in entry.folder.named_nights().values() for night in nights]
+            known = {row.night: row.night_pseudonym for row in table.rows}
+            new = [night for night in named if night not in known and not PSEUDONYM.fullmatch(night)]
+            table.add([Names(night, _stand_in("former"), "", "") for night in new])
+            rename_in_settings(study / paths.PARAMS, database, {row.night: row.night_pseudonym for row in table.rows})
+
+
+def _without_names(database: str, table: NameTable, path: Path) -> Ledger | None:
+    """Return a ledger, after giving each name in it a stand-in. A night's pseudonym later replaces that."""
+    ledger = Ledger.read(path) if path.exists() else None
+    named = {night: one for night, one in ledger.people.items() if not PSEUDONYM.fullmatch(night)} if ledger else {}
+    if ledger and named:
+        nights = {night: _stand_in("former") for night in named}
+        people = {person: _stand_in("subject") for person in named.values()}
+        table.add([Names(night, nights[night], person, people[person]) for night, person in named.items()])
+        ledger = ledger.renamed(nights, people)
+        ledger.save(path)
+        print(STILL_THERE.format(database, paths.pseudonyms(database)), file=sys.stderr)
+    return ledger
+
+
+def _stand_in(kind: str) -> str:
+    return f"{kind}-{secrets.token_hex(DIGITS // 2)}"
+
+
+def rename_in_settings(path: Path, database: str, names: Mapping[str, str | None]) -> list[str]:
+    """Give nights other names in the settings of a cohort's folder, or drop them. Return those that were there."""
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 4096
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    yaml.representer.add_representer(
+        type(None), lambda writer, _: writer.represent_scalar("tag:yaml.org,2002:null", "null")
+    )
+    content = yaml.load(path)
+    settings, found = content["databases"][database].get("folder", {}), []
+    for nights in (settings[key] for key in NAMING_NIGHTS if isinstance(settings.get(key), list | dict)):
+        for night in [night for night in nights if names.get(night, night) != night]:
+            found.append(night)
+            new = names[night]
+            value = nights.pop(night if isinstance(nights, dict) else nights.index(night))
+            if new and isinstance(nights, dict):
+                nights[new] = value
+            elif new:
+                nights.append(new)
+    if found:
+        text = io.StringIO()
+        yaml.dump(content, text)
+        write_text(path, text.getvalue())
+    return found
