@@ -20,7 +20,6 @@ from apnealab.databases.layout import Layout, Release, find_layout
 from apnealab.databases.manifest import NAME as MANIFEST
 from apnealab.databases.manifest import read_manifest
 from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, PUBLIC, Folder
-from apnealab.databases.top_up import top_up
 from apnealab.errors import ApnealabError
 from apnealab.signals.label import RULES
 from apnealab.study.published import published_params
@@ -127,5 +126,4 @@ def _fetched(release: Release) -> Path:
         with atomic_folder(folder) as draft:
             Downloader(None, downloads, by_hand, settings).download(release, draft)
         shutil.rmtree(downloads, ignore_errors=True)
-    top_up(release, folder, by_hand, settings)
     return folder
