@@ -1,4 +1,4 @@
-"""Run one job for Snakemake, and log its output: `job.py LOG SCRIPT [ARGUMENT...]`."""
+"""Run one job for Snakemake, and log its output: `job.py LOG STAGE [ARGUMENT...]`."""
 
 import os
 import re
@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+RUNNER = [sys.executable, "-P", "-m", "apnealab.study.jobs"]
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",  # jobs are the parallelism
     "OPENBLAS_NUM_THREADS": "1",
@@ -19,21 +20,20 @@ PROGRESS = re.compile(rb"\[[\d:]+[<,].*(/s|s/\w+)\]$")  # how a line of a progre
 PROGRESS_EVERY_S = 60
 
 
-def main(log: str, *script: str) -> int:
-    """Run a script with its output in the log, and return its exit code.
+def main(log: str, *job: str) -> int:
+    """Run a job with its output in the log, and return its exit code.
 
     Its warnings and errors also go to the screen, and so does its progress, once in a while.
     It imports the library that dvc.yaml watches, whichever copy may be installed.
     """
     _keep(log, b"", "wb")
     with Path(log if Path(log).exists() else os.devnull).open("ab") as kept:
-        command = [sys.executable, "-P", *script]
-        job = subprocess.Popen(command, env=os.environ | ENVIRONMENT, stdout=kept, stderr=subprocess.PIPE)
+        process = subprocess.Popen([*RUNNER, *job], env=os.environ | ENVIRONMENT, stdout=kept, stderr=subprocess.PIPE)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the job too, whose last words are wanted
-    signal.signal(signal.SIGTERM, lambda *_: job.terminate())
+    signal.signal(signal.SIGTERM, lambda *_: process.terminate())
     progress_due = time.monotonic() + PROGRESS_EVERY_S
-    with job:
-        for line in job.stderr or []:
+    with process:
+        for line in process.stderr or []:
             _keep(log, line, "ab")
             if PROGRESS.search(line):
                 if time.monotonic() < progress_due:
@@ -41,7 +41,7 @@ def main(log: str, *script: str) -> int:
                 progress_due = time.monotonic() + PROGRESS_EVERY_S
             sys.stderr.buffer.write(line)
             sys.stderr.buffer.flush()
-    return job.returncode
+    return process.returncode
 
 
 def _keep(log: str, line: bytes, mode: str) -> None:

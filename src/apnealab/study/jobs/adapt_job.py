@@ -5,6 +5,7 @@ from apnealab.adaptation.lab import Lab
 from apnealab.adaptation.rehearsing import lab_folds, rehearse, why_not
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
+from apnealab.models.nn.runtime import use_one_core
 from apnealab.signals.references import References
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of
 from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes, with_receipt
@@ -13,7 +14,11 @@ from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import pooled_spec
 
 
-def adapt_job(params: Params, name: str, database: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name, database) for name, database in params.adaptations]
+
+
+def describe(params: Params, name: str, database: str) -> Job:
     """Return what decides the adaptation of a pooled model to the database that it was made without."""
     spec, window = pooled_spec(params, name), params.train.models[name].window
     return Job(
@@ -31,13 +36,14 @@ def adapt_job(params: Params, name: str, database: str) -> Job:
     )
 
 
-def adapt_to_database(params: Params, name: str, database: str) -> None:
+def run(params: Params, name: str, database: str) -> None:
     """Write a rehearsal for all the people outside each fold, and for each smaller number that the study asks for.
 
     Where there is no model, or too little to adapt it to, a note takes their place.
     """
+    use_one_core()
     card = paths.pooled_model(name) / paths.WITHOUT / f"{database}.json"
-    with with_receipt(adapt_job(params, name, database)), atomic_folder(paths.adapted(name, database)) as folder:
+    with with_receipt(describe(params, name, database)), atomic_folder(paths.adapted(name, database)) as folder:
         if not card.exists():
             write_text(folder / "not-run.txt", f"no {name} was made without {database}\n")
             return

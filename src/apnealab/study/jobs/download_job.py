@@ -18,16 +18,20 @@ def check_hosts(params: Params, names: list[str]) -> None:
     _downloader(params).check_hosts(list(each_once.values()))
 
 
-def download_job(params: Params, name: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.databases]
+
+
+def describe(params: Params, name: str) -> Job:
     """Return what decides a database's raw files, as far as the study can know it."""
     return Job("download", name, [paths.raw(name)], params.databases[name], data=list, uses=layouts_of(params, [name]))
 
 
-def fetch_database(params: Params, name: str) -> None:
+def run(params: Params, name: str) -> None:
     """Simulate or download one database's raw files. Of an own cohort, write only the manifest."""
     entry = params.databases[name]
     nights = []
-    with with_receipt(download_job(params, name)), atomic_folder(paths.raw(name)) as folder:
+    with with_receipt(describe(params, name)), atomic_folder(paths.raw(name)) as folder:
         if entry.simulation:
             simulate(entry.layout, entry.simulation, folder)
         elif entry.source == "own":

@@ -4,25 +4,37 @@ import importlib
 import shutil
 from collections.abc import Collection
 from pathlib import Path
+from types import ModuleType
 
 from apnealab.core.files import visible_files, write_text
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import ApnealabError
-from apnealab.study.jobs.job_keys import Job
+from apnealab.study.jobs.job_keys import Job, module_name
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.pipeline import read_pipeline
 from apnealab.study.workspace.recordings import RecordingsAbsentError, absent_cohorts, raw_folder
 
-MODULES = {"resample": "data_jobs", "label": "data_jobs"}  # each other stage has a module of its own
 BEARABLE = {"machine", "spare rates"}  # changes after which outputs still serve, if they cannot be made again
-IDLE_NOTE = "nothing.txt"
+
+
+def keyed_stages() -> list[str]:
+    """Return the stages whose jobs have keys. The plan and the report depend on the whole study."""
+    return [stage for stage in read_pipeline() if stage not in ("plan", "report")]
+
+
+def stage_module(stage: str) -> ModuleType:
+    """Return the module with a stage's `jobs`, `describe` and `run`. It is imported only now, which takes seconds."""
+    return importlib.import_module(module_name(stage))
+
+
+def jobs_of(params: Params, stage: str) -> list[Job]:
+    jobs: list[Job] = stage_module(stage).jobs(params)
+    return jobs
 
 
 def describe_job(params: Params, stage: str, *names: str | int) -> Job:
-    """Return one of a stage's jobs. Its module is imported only now, since some take seconds."""
-    module = importlib.import_module(f"apnealab.study.jobs.{MODULES.get(stage, f'{stage}_job')}")
-    job: Job = getattr(module, f"{stage}_job")(params, *names)
+    job: Job = stage_module(stage).describe(params, *names)
     return job
 
 
@@ -31,14 +43,14 @@ def start_stage(params: Params, stage: str, jobs: list[Job]) -> list[Job]:
 
     If a due job needs recordings that are not here, this raises an error before anything is deleted.
     """
+    if stage == "window":  # its jobs are quick, and keep no receipts
+        return jobs
     absent = absent_cohorts(params)
     due = [job for job in jobs if _is_due(params, job, absent)]
     wanted = {path for job in jobs for path in (*job.outputs, job.receipt)}
     for folder in read_pipeline()[stage].outs:
         folder.mkdir(parents=True, exist_ok=True)
         _keep_only(folder, wanted)
-        if not jobs:  # DVC warns of an empty folder
-            write_text(folder / IDLE_NOTE, f"No model of this study needs the {stage} stage.\n")
     _keep_only(paths.CHECKPOINTS / stage, [job.checkpoints for job in due])
     for job in jobs:
         if job not in due:

@@ -45,8 +45,8 @@ def _describe(part: object) -> object:
     raise TypeError(f"a {type(part).__name__} cannot be part of a fingerprint")
 
 
-def code_fingerprint(*roots: str | Path) -> str:
-    """Return a hash of these modules or scripts, and of all the code and libraries that they import."""
+def code_fingerprint(*roots: str) -> str:
+    """Return a hash of these modules, and of all the code and libraries that they import."""
     code = reachable_code(*roots)
     return fingerprint(source_fingerprint(code), library_fingerprint(code))
 
@@ -110,12 +110,22 @@ def _contents(files: Mapping[str, Path]) -> dict[str, str]:
 
 @cache
 def _meaning(path: Path, source: bytes) -> str:
-    """Return a Python file's syntax tree as text, without its docstrings."""
+    """Return a hash of a Python file's syntax tree, without its docstrings."""
     tree = parse_source(path, source)
     for node in statements_in(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
             del node.body[0]
-    return ast.dump(tree)
+    return hashlib.sha256(repr(_plain(tree)).encode()).hexdigest()
+
+
+def _plain(node: object) -> object:
+    """Return a syntax tree without its empty fields, of which each version of Python adds some."""
+    if isinstance(node, list):
+        return [_plain(one) for one in node]
+    if isinstance(node, ast.AST):
+        fields = [(name, value) for name in node._fields if (value := getattr(node, name, None)) not in (None, [])]
+        return type(node).__name__, [(name, _plain(value)) for name, value in fields]
+    return node
 
 
 @cache

@@ -33,16 +33,11 @@ class Code:
     not_found: bool = False  # whether an extension imports something that is not on the path
 
 
-def reachable_code(*roots: str | Path) -> Code:
-    """Return all that these roots import. A root is a module's name or a script's path."""
-    walk = _Walk(own_packages={OUR_PACKAGE, *(root.partition(".")[0] for root in roots if isinstance(root, str))})
+def reachable_code(*roots: str) -> Code:
+    """Return all that these modules import."""
+    walk = _Walk(own_packages={OUR_PACKAGE, *(root.partition(".")[0] for root in roots)})
     for root in roots:
-        if isinstance(root, Path):
-            walk.code.files[root.name] = root
-            for name in _imported_names(root, root.read_bytes(), package=""):
-                walk.visit(name, importer=OUR_PACKAGE)
-        else:
-            walk.visit(root, importer=OUR_PACKAGE)
+        walk.visit(root, importer=OUR_PACKAGE)
     return walk.code
 
 

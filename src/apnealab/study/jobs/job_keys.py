@@ -26,6 +26,10 @@ FORMAT = 1
 Used = Sequence[tuple[Catalogue, Iterable[str]]]  # the names that a job takes from each catalogue
 
 
+def module_name(stage: str) -> str:
+    return "apnealab.study.lineage.report_job" if stage == "report" else f"{__package__}.{stage}_job"
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """A job names what it writes, and all that decides it. Making one reads no data."""
@@ -61,17 +65,16 @@ class Job:
 
     @cached_property
     def code(self) -> Code:
-        return reachable_code(paths.script(self.stage), *self.modules)
+        return reachable_code(module_name(self.stage), *self.modules)
+
+    def planned_key(self) -> dict[str, str]:
+        """Return the parts of the key that are the same on any machine, and known before any stage has run."""
+        settings = fingerprint(self.name, self.settings)
+        return {"settings": settings, "rates": " ".join(self.rates), "code": source_fingerprint(self.code)}
 
     def key_before_data(self) -> dict[str, str]:
-        """Return the parts of the key that are known before the earlier stages have run."""
         numerics = numerical_environment() if self.computes_with_jax else None
-        return {
-            "settings": fingerprint(self.name, self.settings),
-            "rates": " ".join(self.rates),
-            "code": source_fingerprint(self.code),
-            "machine": fingerprint(library_fingerprint(self.code), numerics),
-        }
+        return self.planned_key() | {"machine": fingerprint(library_fingerprint(self.code), numerics)}
 
     def key(self) -> dict[str, str]:
         """Return what stands for the job's settings, its code, the machine's libraries and backend, and its data."""
@@ -128,9 +131,6 @@ def changed_installed() -> Iterator[str]:
     for receipt in sorted(paths.KEYS.rglob("[!.]*.json")):
         job = " ".join(receipt.relative_to(paths.KEYS).with_suffix("").parts)
         used[job] = read_json(receipt, FORMAT)["installed"]
-    for folder in ("signals", "predictions"):  # where release 0.2.0 noted them
-        for note in sorted((paths.DATA / folder).rglob("installed-extensions.json")):
-            used[str(note.parent)] = read_json(note, FORMAT)["modules"]
     for job, modules in used.items():
         for module, then in modules.items():
             if package_fingerprint(module) != then:

@@ -12,10 +12,10 @@ from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.recordings import cohorts_without_recordings
 
 
-def hide_names(params: Params, databases: list[str]) -> None:
-    """Replace each name in these own cohorts' settings. One that is no night's has no effect, and goes."""
-    for database in databases:
-        settings, layout = params.databases[database].folder, layout_of(params, database)
+def hide_names(params: Params) -> None:
+    """Replace each name in the own cohorts' settings. One that is no night's has no effect, and goes."""
+    for database, entry in params.databases.items():
+        settings, layout = entry.folder, layout_of(params, database)
         named = {night for nights in settings.named_nights().values() for night in nights}
         named = {night for night in named if not (PSEUDONYM.fullmatch(night) and night.startswith("night"))}
         if not named or layout.release.url or database in cohorts_without_recordings(params):

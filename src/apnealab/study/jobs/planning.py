@@ -69,7 +69,7 @@ def failed_downloads(databases: list[str]) -> list[str]:
     """Return the errors in the logs of failed downloads, which the others' progress has pushed off the screen."""
     failures = []
     for name in databases:
-        log = paths.download_log(name)
+        log = paths.log("download", name)
         if paths.raw(name).exists() or not log.exists():
             continue
         for line in log.read_text(errors="replace").splitlines():

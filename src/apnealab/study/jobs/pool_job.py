@@ -8,6 +8,7 @@ from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import save_experiments
 from apnealab.evaluation.splits import read_roles
 from apnealab.models.card import Credit
+from apnealab.models.nn.runtime import use_one_core
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of, with_references
 from apnealab.study.jobs.findings import training_folders
 from apnealab.study.jobs.job_keys import Job, reference_hashes
@@ -18,7 +19,11 @@ from apnealab.study.workspace.specs import pooled_spec
 from apnealab.training.pooled import Pooling, is_held_out
 
 
-def pool_job(params: Params, name: str, seed: int = 0) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name, seed) for name in params.transfer.pooled for seed in params.pooled_seeds(name)]
+
+
+def describe(params: Params, name: str, seed: int = 0) -> Job:
     """Return what decides a model for new nights, or its tests from a further seed."""
     plan, spec = params.transfer.pooled[name], pooled_spec(params, name)
     window = params.train.models[name].window
@@ -41,11 +46,12 @@ def pool_job(params: Params, name: str, seed: int = 0) -> Job:
     )
 
 
-def pool_model(params: Params, name: str, seed: int = 0) -> None:
+def run(params: Params, name: str, seed: int = 0) -> None:
     """Train and test a model for new nights. A further seed repeats only the tests with a database left out.
 
     Where the nights at hand allow no model, a note takes its place.
     """
+    use_one_core()
     plan = params.transfer.pooled[name]
     spec = pooled_spec(params, name)
     window = params.train.models[name].window
@@ -63,7 +69,7 @@ def pool_model(params: Params, name: str, seed: int = 0) -> None:
         seed=params.train.seed + seed,
         held_out={database: _held_out(params, database) for database in plan.databases},
     )
-    with training_folders(pool_job(params, name, seed)) as (models, predictions):
+    with training_folders(describe(params, name, seed)) as (models, predictions):
         try:
             if seed:
                 left_out = pooling.test_without_each()

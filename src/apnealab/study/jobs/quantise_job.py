@@ -13,7 +13,11 @@ from apnealab.study.workspace.specs import pooled_spec
 from apnealab.wearable.quantise import beside_float, quantise, runs_on_device
 
 
-def quantise_job(params: Params, name: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.transfer.pooled]
+
+
+def describe(params: Params, name: str) -> Job:
     """Return what decides a pooled model's int8 form."""
     databases, spec = params.transfer.pooled[name].databases, pooled_spec(params, name)
     window = params.train.models[name].window
@@ -31,14 +35,14 @@ def quantise_job(params: Params, name: str) -> Job:
     )
 
 
-def quantise_model(params: Params, name: str) -> None:
+def run(params: Params, name: str) -> None:
     """Write a pooled model's int8 weights, and the calls of both forms on the nights that it held out.
 
     Where there is no model that the wearable runs, a note takes its place.
     """
     card = paths.pooled_model(name) / f"{name}.json"
     model = read_model(card) if card.exists() else None
-    with with_receipt(quantise_job(params, name)), atomic_folder(paths.device(name)) as folder:
+    with with_receipt(describe(params, name)), atomic_folder(paths.device(name)) as folder:
         if model is None or not runs_on_device(model.spec) or not isinstance(model.training, PooledRecord):
             write_text(folder / "not-run.txt", "there is no pooled model that the wearable runs\n")
             return

@@ -7,12 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from apnealab.core.files import atomic_folder
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.evaluation.splits import search_folds
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.journal import Journal
 from apnealab.search.mostafa_trial import MostafaTrial
-from apnealab.search.outcome import Outcome
+from apnealab.search.outcome import Outcome, save_outcome
 from apnealab.search.process import set_up_process
 from apnealab.search.run import run_search
 from apnealab.search.trial import Trial
@@ -20,7 +21,7 @@ from apnealab.search.workers import LocalWorkers
 from apnealab.signals.kind import kind_modules
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of
 from apnealab.study.jobs.fingerprint import KEY_LENGTH, code_fingerprint, fingerprint, numerical_environment
-from apnealab.study.jobs.job_keys import Job
+from apnealab.study.jobs.job_keys import Job, with_receipt
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import search_spec
@@ -31,7 +32,11 @@ if TYPE_CHECKING:
 MOST_SENT_BYTES = 2_000_000_000  # of samples, to each Dask worker; with more, it reads the study's files
 
 
-def search_job(params: Params, name: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.searches_in_use]
+
+
+def describe(params: Params, name: str) -> Job:
     """Return what decides a search's outcome. The study's other searches do not."""
     spec, database = search_spec(params, name), params.searched_database(name)
     plan = params.searches.named(name).model_dump(exclude={"compact", "windows"})
@@ -44,6 +49,13 @@ def search_job(params: Params, name: str) -> Job:
         uses=parts_of(spec),
         computes_with_jax=True,
     )
+
+
+def run(params: Params, name: str, cores: int) -> None:
+    with with_receipt(describe(params, name)):
+        outcome = run_named_search(params, name, cores)
+        with atomic_folder(paths.search(name)) as folder:
+            save_outcome(folder, outcome)
 
 
 def _workers(trial: Trial, cores: int) -> "LocalWorkers | ClusterWorkers":

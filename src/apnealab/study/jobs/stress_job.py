@@ -25,7 +25,11 @@ from apnealab.study.workspace.params import Params
 COLUMNS = ["database", "night", "held_out", "patient", "alteration", *COUNTS, "flagged", "screening", "odi_3", "ahi"]
 
 
-def stress_job(params: Params, name: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.transfer.pooled]
+
+
+def describe(params: Params, name: str) -> Job:
     """Return what decides a pooled model's stress test."""
     entry, databases = params.train.models[name], params.transfer.pooled[name].databases
     return Job(
@@ -43,14 +47,14 @@ def stress_job(params: Params, name: str) -> Job:
     )
 
 
-def stress_model(params: Params, name: str) -> None:
+def run(params: Params, name: str) -> None:
     """Write a pooled model's counts and verdicts on nights as they were recorded, and altered.
 
     These are the nights that it held out, and for their verdicts the source's other nights too.
     """
     rows = []
     card = paths.pooled_model(name) / f"{name}.json"
-    with with_receipt(stress_job(params, name)):
+    with with_receipt(describe(params, name)):
         if card.exists():
             model = read_model(card)
             for database in params.transfer.pooled[name].databases:

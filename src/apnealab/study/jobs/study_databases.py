@@ -38,3 +38,9 @@ def layouts_of(params: Params, databases: list[str]) -> Used:
 def raw_hashes(databases: list[str]) -> dict[str, str]:
     """Return the hashes of these databases' manifests, which stand for their raw files in a job's key."""
     return hashes_of(*(paths.raw(name) / NAME for name in databases))
+
+
+def reading_settings(params: Params, name: str) -> dict[str, object]:
+    """Return the settings by which a night is read. Leaving one night out changes nothing for the others."""
+    entry = params.databases[name]
+    return entry.model_dump(exclude={"folder": {"exclude"}}) | {"finds_people": entry.folder.finds_people}

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import DesignValues
 from apnealab.search.outcome import load_outcome
 from apnealab.study.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
@@ -13,14 +14,23 @@ from apnealab.study.workspace.specs import model_spec, protocols_by_seed
 from apnealab.training.within import Training
 
 
-def train_job(params: Params, name: str, database: str, seed: int = 0) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [
+        describe(params, name, database, seed)
+        for name in params.train.models
+        for database in params.protocols(name)
+        for seed in range(len(protocols_by_seed(params, name, database)))
+    ]
+
+
+def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
     """Return what decides a model's training on a database, from one of its seeds."""
     entry, spec = params.train.models[name], model_spec(params, name)
     protocols = protocols_by_seed(params, name, database)[seed]
     return Job(
         "train",
         paths.with_seed(f"{name}/{database}", seed),
-        outputs=[place("train", name, database, seed) for place in (paths.models, paths.predictions)],
+        outputs=paths.findings("train", name, database, seed),
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
         data=lambda: [
             _picked(params, name),
@@ -32,8 +42,9 @@ def train_job(params: Params, name: str, database: str, seed: int = 0) -> Job:
     )
 
 
-def train_model(params: Params, name: str, database: str, seed: int = 0) -> None:
+def run(params: Params, name: str, database: str, seed: int = 0) -> None:
     """Train and test a model on a database under each protocol of one of its seeds."""
+    use_one_core()
     cohort = cohort_for(params, name, database)
     if seed:  # a further seed only measures the spread, so it is spared the cost of an AHI scale
         cohort = replace(cohort, references=None)
@@ -48,7 +59,7 @@ def train_model(params: Params, name: str, database: str, seed: int = 0) -> None
         random_folds=entry.random_folds,
         grid=entry.grid,
     )
-    write_findings(train_job(params, name, database, seed), lambda: training.run().of_seed(seed))
+    write_findings(describe(params, name, database, seed), lambda: training.run().of_seed(seed))
 
 
 def _picked(params: Params, name: str) -> DesignValues | None:

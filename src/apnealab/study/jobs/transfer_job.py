@@ -3,6 +3,7 @@
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.model import read_model
+from apnealab.models.nn.runtime import use_one_core
 from apnealab.study.jobs.cohorts import cohort_for, cohort_hashes, parts_of
 from apnealab.study.jobs.findings import write_findings
 from apnealab.study.jobs.job_keys import Job, hashes_of, reference_hashes
@@ -13,15 +14,19 @@ from apnealab.training.transfer import Target, Transfer
 from apnealab.training.within import Findings
 
 
-def transfer_job(params: Params, name: str, database: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name, database) for name in params.train.models for database in params.protocols(name)]
+
+
+def describe(params: Params, name: str, database: str) -> Job:
     """Return what decides how a model trained on a database does on the others."""
     spec, window = model_spec(params, name), params.train.models[name].window
     targets, seeds = _targets(params, name, database), _seeds(params, name, database)
-    trained = [place("train", name, database, seed) for seed in seeds for place in (paths.models, paths.predictions)]
+    trained = [path for seed in seeds for path in paths.findings("train", name, database, seed)]
     return Job(
         "transfer",
         f"{name}/{database}",
-        outputs=[paths.models("transfer", name, database), paths.predictions("transfer", name, database)],
+        outputs=paths.findings("transfer", name, database),
         settings=[spec, targets, params.retraining(name, database), params.train.seed],
         data=lambda: [
             hashes_of(*trained),
@@ -33,8 +38,9 @@ def transfer_job(params: Params, name: str, database: str) -> Job:
     )
 
 
-def transfer_model(params: Params, name: str, database: str) -> None:
+def run(params: Params, name: str, database: str) -> None:
     """Take the models of a database's first protocol to each other database. Only the first seed's are retrained."""
+    use_one_core()
     protocols = _targets(params, name, database)
     targets = [Target(cohort_for(params, name, target), protocol) for target, protocol in protocols.items()]
 
@@ -49,7 +55,7 @@ def transfer_model(params: Params, name: str, database: str) -> None:
         each = [moved(seed) for seed in _seeds(params, name, database)]
         return Findings([experiment for found in each for experiment in found.experiments], each[0].models)
 
-    write_findings(transfer_job(params, name, database), from_all_seeds)
+    write_findings(describe(params, name, database), from_all_seeds)
 
 
 def _seeds(params: Params, name: str, database: str) -> list[int]:

@@ -20,13 +20,17 @@ from apnealab.study.workspace.params import Params
 MOST_NAMED = 20
 
 
-def window_job(params: Params, database: str) -> Job:
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.databases]
+
+
+def describe(params: Params, database: str) -> Job:
     """Return the settings behind a database's windows and splits. The job is quick, so it keeps no receipt."""
     settings = [params.databases[database], params.windows_in_use, params.split]
     return Job("window", database, [paths.splits(database)], settings, data=list)
 
 
-def window_database(params: Params, database: str) -> None:
+def run(params: Params, database: str) -> None:
     """Write an index for each length of window, and the table of splits with the ledger behind it."""
     if params.databases[database].source == "own" and len(params.databases) > 1:
         _refuse_shared_subjects(params, database)
@@ -67,9 +71,7 @@ def _public_subjects(database: str) -> dict[str, str]:
 
 
 def _warn_of_a_lost_ledger(database: str) -> None:
-    older_results = paths.STORE.glob(f"train/*/*/predictions/*-{database}.parquet")  # where 0.2.0 kept them
-    was_trained_on = any(older_results) or any(paths.DATA.glob(f"predictions/train/*/{database}"))
-    if was_trained_on and not paths.ledger(database).exists():
+    if any(paths.DATA.glob(f"predictions/train/*/{database}")) and not paths.ledger(database).exists():
         print(
             f"warning: the study holds results on {database}, but there is no {paths.ledger(database)}, so other "
             "people may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's",

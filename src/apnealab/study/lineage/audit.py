@@ -81,12 +81,10 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
     behind_results = [windows, predictions]
     audit.check("results.csv follows from the predictions", lambda: _results_faults(study), behind_results)
-    if lock.has_output(paths.CLINICAL):  # releases up to 0.2.0 wrote none
-        behind_clinical = [*behind_results, labels, models, paths.ADAPTED]
-        audit.check("clinical.csv follows from the predictions", lambda: _clinical_faults(study), behind_clinical)
-    if lock.has_output(paths.ESTIMATES):  # nor this
-        behind_estimates = [*behind_results, paths.DEVICE]
-        audit.check("estimates.csv follows from the predictions", lambda: _estimates_faults(study), behind_estimates)
+    behind_clinical = [*behind_results, labels, models, paths.ADAPTED]
+    audit.check("clinical.csv follows from the predictions", lambda: _clinical_faults(study), behind_clinical)
+    behind_estimates = [*behind_results, paths.DEVICE]
+    audit.check("estimates.csv follows from the predictions", lambda: _estimates_faults(study), behind_estimates)
     if raw.exists() and labels.exists() and not audit.faults:
         audit.notes += evidence_notes(study)
     audit.notes += _notes_on_the_processor()
@@ -110,17 +108,13 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
     """Yield a line for each raw file that is new, missing or changed, by its manifest."""
     absent = cohorts_without_recordings(study.params)
     for database, manifest in study.manifests.items():
-        folder = paths.raw(database)
-        present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-        present -= {NAME, paths.SNAKEMAKE_STAMP}
-        if not present and study.params.databases[database].source == "own":  # up to 0.2.0, a study had copies
-            if database in absent:
-                continue
-            folder = raw_folder(study.params, database)
-            present = set(own_file_names(folder))
-            if manifest.nights:
-                yield from _changed_own_files(folder, present, manifest)
-                continue
+        if database in absent:
+            continue
+        folder = raw_folder(study.params, database)
+        present = set(own_file_names(folder))
+        if manifest.nights:
+            yield from _changed_own_files(folder, present, manifest)
+            continue
         for name in sorted(present | set(manifest.files)):
             if name not in manifest.files:
                 yield f"{folder / name}: is not in the manifest"
@@ -143,7 +137,7 @@ def _changed_own_files(folder: Path, present: set[str], manifest: Manifest) -> I
 def rates_against_counts() -> Iterator[str]:
     """Yield a line for each rate in results.csv that does not follow from the counts of its row."""
     stored = read_results(RESULTS).dropna(subset="epochs")
-    epochs = stored[COUNTS].sum(axis=1) / stored.get("seeds", 1)
+    epochs = stored[COUNTS].sum(axis=1) / stored["seeds"]
     expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=epochs)
     yield from _differences(RESULTS, KEY, stored, expected, "its counts give")
 

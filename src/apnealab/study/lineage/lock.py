@@ -24,10 +24,6 @@ class Lock:
             self._outs = {name: _by_path(stage["outs"]) for name, stage in read_yaml(LOCK)["stages"].items()}
         self._made = {path: md5 for outs in self._outs.values() for path, md5 in outs.items()}
 
-    def has_output(self, path: Path) -> bool:
-        """Return whether some stage of the last run made this file or folder."""
-        return path.as_posix() in self._made
-
     def absent_outputs(self) -> list[str]:
         """Return the missing outputs that git does not hold, and that a fresh clone therefore lacks."""
         return sorted(path for path in self._made if path.startswith("data/") and not Path(path).exists())

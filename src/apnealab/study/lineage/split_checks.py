@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.evaluation.dealing import LOCKED, Locking
+from apnealab.evaluation.dealing import Locking
 from apnealab.evaluation.experiments import Experiment
 from apnealab.evaluation.ledger import Ledger
 from apnealab.evaluation.protocols import Protocol
@@ -16,7 +16,7 @@ from apnealab.search.outcome import Pick
 from apnealab.study.jobs.equal_signals import equal_signals
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.ledgers import published_for, study_roles
+from apnealab.study.workspace.ledgers import study_roles
 
 PersonOf = Mapping[str, str]  # by night
 PLACES = ["locked", "search_fold", "twofold", "grouped", "holdout"]
@@ -104,34 +104,16 @@ def new_deal_notes(study: Study) -> Iterator[str]:
                 f"{database}: this is a new deal, in which {len(people)} of the locked people were development people "
                 f"before, so the results of tuned models on them are marked optimistic: {', '.join(people)}"
             )
-        if paths.ledger(database).exists():
-            lockings = [deal for deal in Ledger.read(paths.ledger(database)).deals if deal.column == locking.column]
-            if lockings and not lockings[-1].is_of(locking):
-                yield f"{database}: a later deal was tried, and whatever was tuned under it has met these locked people"
-        elif count := _locked_but_published_as_open(study, database):
-            yield (
-                f"{database}: {count} locked nights were open to tuning in the published study, so the results of "
-                "tuned models on them are optimistic, which the release that made this study did not mark"
-            )
-
-
-def _locked_but_published_as_open(study: Study, database: str) -> int:
-    """Return how many nights an older release tested as locked, though the published study tuned on them."""
-    published = published_for(study.params, database)
-    tested = {experiment.tested_on for experiment in study.finished() if experiment.protocol is Protocol.LOCKED}
-    if published is None or database not in tested:
-        return 0
-    places = published.places(Locking(published.split.seed, published.split.locked_share))
-    roles = read_roles(paths.splits(database))
-    return sum(places.get(night, LOCKED) != LOCKED for night in roles.loc[roles["locked"], "night"])
+        lockings = [deal for deal in Ledger.read(paths.ledger(database)).deals if deal.column == locking.column]
+        if lockings and not lockings[-1].is_of(locking):
+            yield f"{database}: a later deal was tried, and whatever was tuned under it has met these locked people"
 
 
 def _ledger_faults(study: Study, database: str, roles: pd.DataFrame) -> Iterator[str]:
     """Yield a line for each way in which a table of splits is not what its ledger gives."""
     table, path = paths.splits(database), paths.ledger(database)
     if not path.exists():
-        if "serial" in roles:  # releases up to 0.2.0 wrote neither
-            yield f"{path}: is missing, and with it the record of who is locked"
+        yield f"{path}: is missing, and with it the record of who is locked"
         return
     expected, ledger = study_roles(study.params, database, study.nights[database])
     if ledger != Ledger.read(path):

@@ -11,12 +11,6 @@ LOCK = Path("dvc.lock")
 PARAMS = Path("params.yaml")
 PIPELINE = Path("dvc.yaml")
 PLAN = DATA / "plan"
-PLANNED_SOURCE = PLAN / "source.json"
-PLANNED_RATES = PLAN / "rates.json"
-PLANNED_WINDOWS = PLAN / "windows.json"
-PLANNED_SEARCHES = PLAN / "searches.json"
-PLANNED_GROUPS = PLAN / "groups.json"
-PLANNED_POOLING = PLAN / "pooling.json"
 POOLED_MODELS = DATA / "models" / "pooled"
 POOLED_PREDICTIONS = DATA / "predictions" / "pooled"
 PSEUDONYMS = DATA / "pseudonyms"  # the owner's tables of names, which neither git nor DVC holds
@@ -39,8 +33,8 @@ STORE = Path(".store")  # downloads and unfinished work, which stay on this mach
 CHECKPOINTS = STORE / "checkpoints"
 
 
-def script(stage: str) -> Path:
-    return Path("stages", f"{stage}.py")
+def plan(stage: str) -> Path:
+    return PLAN / f"{stage}.json"
 
 
 def raw(database: str) -> Path:
@@ -93,6 +87,10 @@ def predictions(stage: str, model: str, database: str, seed: int | str = 0) -> P
     return DATA / "predictions" / stage / model / with_seed(database, seed)
 
 
+def findings(stage: str, model: str, database: str, seed: int | str = 0) -> list[Path]:
+    return [models(stage, model, database, seed), predictions(stage, model, database, seed)]
+
+
 def pooled_model(model: str, seed: int | str = 0) -> Path:
     return POOLED_MODELS / with_seed(model, seed)
 
@@ -120,7 +118,3 @@ def batch_done(stage: str, database: str, batch: str) -> Path:
 
 def log(stage: str, job: str) -> Path:
     return Path("logs", stage, f"{job}.log")
-
-
-def download_log(database: str) -> Path:
-    return log("download", database)

@@ -10,24 +10,17 @@ from apnealab.study.workspace import paths
 
 @dataclass(frozen=True)
 class Stage:
-    """A stage names the params and files that it reads, and the files that it writes."""
-
-    params: list[str] | None  # None stands for all of them
     deps: list[Path]
     outs: list[Path]
 
 
 def read_pipeline() -> dict[str, Stage]:
-    """Return the stages of the study in the current folder, by name."""
-    own_recordings = read_yaml(paths.PARAMS)["own_recordings"]
-    stages = {}
+    """Return the files that each stage of the study in the current folder reads and writes."""
     with reading(paths.PIPELINE, "a DVC pipeline"):
-        for name, stage in read_yaml(paths.PIPELINE)["stages"].items():
-            names_its_keys = all(isinstance(key, str) for key in stage["params"])
-            deps = [own_recordings if dep == "${own_recordings}" else dep for dep in stage["deps"]]
-            outs = stage["outs"] + stage.get("metrics", [])
-            stages[name] = Stage(stage["params"] if names_its_keys else None, _paths(deps), _paths(outs))
-    return stages
+        return {
+            name: Stage(_paths(stage["deps"]), _paths(stage["outs"] + stage.get("metrics", [])))
+            for name, stage in read_yaml(paths.PIPELINE)["stages"].items()
+        }
 
 
 def _paths(entries: list[str | dict[str, object]]) -> list[Path]:

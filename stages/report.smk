@@ -1,0 +1,18 @@
+"""The two stages that see the whole study: the plan before all others, and the report after them."""
+
+from apnealab.study.workspace.pipeline import read_pipeline
+
+
+use rule job as plan with:
+    output: [paths.plan(stage) for stage in STAGES]
+    params: key=study_fingerprint(PARAMS), arguments="plan"
+    log: "logs/plan.log"
+    resources: mem_mb=memory.TABLES_MB
+
+
+use rule job as report with:
+    input: [] if STAGE else [targets_of(stage) for stage in STAGES]
+    output: [path if path.suffix else directory(path) for path in read_pipeline()["report"].outs]
+    params: key=study_fingerprint(PARAMS), arguments="report"
+    log: "logs/report.log"
+    resources: mem_mb=lambda job: memory.report_mb()
