@@ -17,6 +17,7 @@ from apnealab.scoring.page import page
 from apnealab.scoring.stress import UNALTERED, fault_names, stress_night
 from apnealab.scoring.summary_text import describe
 from apnealab.signals import breakages
+from apnealab.signals.alter import SLOW_OXIMETERS
 from apnealab.signals.kind import find_kind
 from apnealab.signals.recorded import Recording
 
@@ -30,6 +31,7 @@ SECONDS = np.arange(len(PATIENT))
 # A level that wanders by a point, every half a minute or so.
 CALM = np.repeat(96 + np.cumsum(np.resize([1, -1], 3000)), np.random.default_rng(0).geometric(1 / 15, 3000))[: 6 * HOUR]
 CALM = CALM + (np.sin(SECONDS / 900) > 0.5)
+HEALTHY = simulated_night(0, minutes=360, burden=0.005, fall_per_s=0.25).spo2(1)
 PULSE = np.round(np.interp(SECONDS, SICK.beats_s[1:], 60 / np.diff(SICK.beats_s)))
 
 
@@ -49,7 +51,37 @@ def has_no_answer(summary):
 
 
 def test_the_sound_nights_get_their_verdicts(scored):
-    assert [scored(values).summary["screening"] for values in (PATIENT, CALM)] == ["positive", "negative"]
+    assert [scored(values).summary["screening"] for values in (PATIENT, HEALTHY)] == ["positive", "negative"]
+
+
+def test_a_night_that_only_wanders_by_a_point_does_not_show_that_it_could_dip(scored):
+    summary = scored(CALM).summary
+    assert has_no_answer(summary)
+    assert "oximeter" in summary["screening_reason"]
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (np.r_[PATIENT, HEALTHY, HEALTHY[::-1] + 1], "longer than a night"),
+        (np.where(SECONDS % 170 == 0, 0, PATIENT), "drops out so often"),
+        (PATIENT[SECONDS // 12 * 12], "changes too slowly"),
+    ],
+)
+def test_an_ahi_that_would_be_too_low_is_withheld_and_the_night_stays_positive(scored, values, cause):
+    summary = scored(values).summary
+    assert (summary["screening"], summary["ahi_estimate"], summary["severity"]) == ("positive", None, None)
+    assert cause in summary["screening_reason"]
+
+
+def test_what_a_file_has_lost_of_its_night_counts_against_a_negative(tmp_path):
+    whole = bytearray(exports.edf(HEALTHY))
+    for claimed_hours, verdict in ((7, "negative"), (9, None)):
+        whole[236:244] = b"%-8d" % (claimed_hours * HOUR)
+        (tmp_path / "night.edf").write_bytes(whole)
+        summary = apnealab.score_night(tmp_path / "night.edf").summary
+        assert summary["screening"] == verdict
+    assert "too much of the night has no valid signal" in summary["screening_reason"]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +104,7 @@ def test_a_stuck_or_looping_oximeter_gives_no_reading(scored, shown, most_valid_
 
 
 def test_a_calm_night_that_is_stuck_for_an_hour_is_not_negative(scored):
-    summary = scored(CALM[np.minimum(SECONDS, 5 * HOUR)]).summary
+    summary = scored(HEALTHY[np.minimum(SECONDS, 5 * HOUR)]).summary
     assert (summary["screening"], summary["valid_hours"]) == (None, pytest.approx(5, abs=0.05))
 
 
@@ -143,14 +175,14 @@ def test_spo2_is_not_taken_for_a_pulse():
     ],
 )
 def test_a_label_or_unit_of_another_signal_gets_no_answer(scored, options, reason):
-    summary = scored(CALM, **options).summary
+    summary = scored(HEALTHY, **options).summary
     assert has_no_answer(summary)
     assert reason in summary["screening_reason"]
 
 
 @pytest.mark.parametrize("options", [{"label": "DC3", "channel": "DC3"}, {"unit": "mV"}, {"unit": ""}])
 def test_a_label_or_unit_that_says_nothing_is_no_objection(scored, options):
-    assert scored(CALM, **options).summary["screening"] == "negative"
+    assert scored(HEALTHY, **options).summary["screening"] == "negative"
 
 
 def test_noise_in_the_range_of_spo2_gets_no_answer(scored):
@@ -186,7 +218,7 @@ def test_a_short_recording_has_no_class_and_no_interval(scored, seconds, has_est
     ],
 )
 def test_a_calm_day_is_negative_only_if_it_was_slept(scored, start, options, verdict):
-    summary = scored(CALM, start, **options).summary
+    summary = scored(HEALTHY, start, **options).summary
     assert (summary["screening"], has_no_answer(summary)) == (verdict, verdict is None)
 
 
@@ -210,7 +242,7 @@ def test_a_model_near_chance_gives_no_verdict(scored, tmp_path):
     card = json.loads((SHIPPED / "apnealab-spo2.json").read_text())
     card["training"]["results"][0]["kappa"] = 0.05
     (tmp_path / "weak.json").write_text(json.dumps(card))
-    for values in (PATIENT, CALM):
+    for values in (PATIENT, HEALTHY):
         summary = scored(values, model=tmp_path / "weak.json").summary
         assert has_no_answer(summary)
         assert "near chance" in summary["screening_reason"]
@@ -259,4 +291,7 @@ def test_no_fault_turns_the_verdict_of_the_nights_nearest_to_it(mirror, monkeypa
     turned = turned_verdicts(pd.DataFrame(rows), UNALTERED).set_index("alteration")
     assert len(fault_names(["spo2"])) == 7
     assert not turned.loc[fault_names(["spo2"]), ["turned_negative", "turned_positive"]].to_numpy().any()
-    assert turned.loc["shallow", "turned_negative"] == 1  # which shows that the count can find one
+    assert not turned.loc[list(SLOW_OXIMETERS), "turned_negative"].any()
+    as_if_patient = pd.DataFrame(rows).assign(patient=True)
+    # The control C24 is negative once its dips are halved, which shows that the count can find one.
+    assert turned_verdicts(as_if_patient, UNALTERED).set_index("alteration").loc["shallow", "turned_negative"] > 0

@@ -6,6 +6,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from apnealab.core.recording import Signal
 from apnealab.core.severity import ahi_text
@@ -17,6 +18,7 @@ from apnealab.scoring.models import load_model
 from apnealab.scoring.page import Scale, page
 from apnealab.scoring.summary_text import NOTICE, interval_basis, severity_words
 
+import exports
 from support import LAPTOP, PHONE, changed, simulated_night
 
 START = datetime(2024, 3, 15, 22, 30)
@@ -183,6 +185,54 @@ def test_the_result_leads_and_needs_no_script(visit, night):
     assert tab.is_visible("#whole-night .trace")
     assert tab.locator("button:visible").count() == 0
     assert tick_labels(tab, "#whole-night") == ["00:00", "02:00", "04:00", "06:00"]
+
+
+@pytest.mark.parametrize("device", [{"viewport": {"width": 1280, "height": 720}}, PHONE])
+@pytest.mark.parametrize(
+    ("mean_s", "age", "verdict", "words"),
+    [
+        (1, None, "negative", "this result is for an adult"),
+        (1, 7, "inconclusive", "learned from adults"),
+        (25, 50, "inconclusive", "SpO2 changes too slowly"),
+    ],
+)
+def test_the_first_screen_has_the_verdict_the_advice_and_any_warning(
+    visit, tmp_path, device, mean_s, age, verdict, words
+):
+    spo2 = simulated_night(minutes=300, burden=0.005, fall_per_s=0.25).spo2(1)
+    shown = uniform_filter1d(np.where(spo2 > 0, spo2, np.median(spo2)), mean_s).round()
+    (tmp_path / "night.edf").write_bytes(exports.edf(shown))
+    night = score_night(tmp_path / "night.edf", age=age)
+    tab = visit(night, device)
+    tab.evaluate("scrollTo(0, 0)")
+    is_warned = mean_s > 1
+    parts = ["#verdict", "#reason", "#advice", "#age", *(["#warned"] if is_warned else [])]
+    boxes = [tab.locator(part).bounding_box() for part in parts]
+    assert all(0 <= box["y"] < box["y"] + box["height"] <= device["viewport"]["height"] for box in boxes)
+    assert tab.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
+    assert tab.inner_text("#verdict") == verdict
+    assert words in " ".join(tab.inner_text(part) for part in parts)
+    assert tab.locator("#warnings li").all_inner_texts() == night.summary["warnings"]
+    assert bool(night.summary["warnings"]) == is_warned == tab.is_visible("#warned")
+
+
+def test_a_child_s_scale_has_a_child_s_classes(night):
+    text = page(with_summary(night, age=6, result_for="child", ahi_estimate=3, ahi_low=1, ahi_high=9)).decode()
+    assert re.findall(r'class="edge".*>(\d+)<', text) == ["0", "1", "5", "10", "20"]
+    assert "runs from mild to moderate" in text
+
+
+@pytest.mark.parametrize("opened_first", [True, False])
+def test_the_deepest_dip_scrolls_the_list_to_its_onset_and_lowest_point(visit, night, opened_first):
+    tab, dip = visit(night), deepest(night)
+    assert night.desaturations().index(dip) > 10  # or it would show without scrolling
+    for target in ["#desaturations summary", "#deepest"][:: 1 if opened_first else -1]:
+        tab.click(target)
+    row, box = (tab.locator(part).bounding_box() for part in ("[aria-current]", "#desaturations ol"))
+    assert box["y"] <= row["y"] < row["y"] + row["height"] <= box["y"] + box["height"]
+    onset, lowest = (START + timedelta(seconds=int(at_s)) for at_s in (dip["onset_s"], lowest_second(night, dip)))
+    for part in ("[aria-current]", "#readout"):
+        assert f"onset {onset:%H:%M:%S}, lowest at {lowest:%H:%M:%S}" in tab.inner_text(part)
 
 
 def test_a_model_without_an_ahi_shows_none(visit, night):

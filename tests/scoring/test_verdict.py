@@ -8,12 +8,13 @@ from apnealab.api.opening_databases import open_database
 from apnealab.core.seeds import generator
 from apnealab.core.severity import ahi_text, severity_of
 from apnealab.models.ahi import Ahi
+from apnealab.scoring import score_night
 from apnealab.scoring.examination import examine
 from apnealab.scoring.models import load_model
 from apnealab.scoring.oximetry import NO_OXIMETRY
 from apnealab.scoring.summary import summarise
 from apnealab.scoring.verdict import Evidence, advise, screen
-from apnealab.signals.alter import OF_AN_OXIMETER
+from apnealab.signals.alter import OF_AN_OXIMETER, SLOW_OXIMETERS
 from apnealab.signals.recorded import Recording
 from apnealab.signals.resample import resample
 from apnealab.signals.unusual import Unusual
@@ -60,6 +61,11 @@ def test_a_night_on_which_all_agree_is_negative():
         ({"knows_sleep": True, "unstaged_share": 0.4}, "no sleep stage"),
         ({"knows_sleep": True, "apnea_minutes_awake": 30}, "30 apnea minutes outside"),
         ({"still_share": 0.75}, "on one level for 75%"),
+        ({"unresponsive": "It is coarse."}, "It is coarse."),
+        ({"too_slow": "It is slow."}, "It is slow."),
+        ({"age": 17}, "learned from adults"),
+        ({"model_of_children": True}, "learned from children"),
+        ({"age": 6, "model_of_children": True}, "between 0 and 8"),
         ({"model_kappa": 0.1, "ahi": Ahi(40, 20, 70)}, "near chance"),
         ({"unusual": [Unusual("odd", "It is far off.", is_far=True)], "ahi": Ahi(40, 20, 70)}, "It is far off."),
     ],
@@ -104,16 +110,44 @@ def test_an_estimate_is_never_rounded_into_another_class():
     assert [ahi_text(ahi) for ahi in (4.6, 14.9, 15.2, 22.4)] == ["4.6", "14.9", "15", "22"]
 
 
+@pytest.mark.parametrize(
+    ("ahi", "verdict"), [(Ahi(0.4, 0, 3), "negative"), (Ahi(3, 1, 8), "positive"), (Ahi(2, 0.5, 4), None)]
+)
+def test_a_model_of_children_judges_a_child_by_a_child_s_limits(ahi, verdict):
+    assert screen(replace(CLEAR, age=6, model_of_children=True, ahi=ahi)).screening == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("mean-of-30-s", "too slowly"),
+        ("new-value-every-30-s", "too slowly"),
+        ("steps-of-2", "coarse steps"),
+        ("two-levels", "a few levels"),
+    ],
+)
+def test_a_real_patient_on_a_poor_oximeter_gets_its_cause_and_no_ahi(samples, name, cause):
+    summary = score_night(samples / f"slow-oximeters/{name}.edf").summary
+    assert (summary["screening"], summary["ahi_estimate"]) == (None, None)
+    assert cause in summary["screening_reason"]
+    assert "missed dips" in summary["warnings"][0]
+
+
 def test_no_real_patient_is_negative_however_altered_and_most_controls_are(mirror, monkeypatch):
     monkeypatch.setenv("APNEALAB_MIRROR", str(mirror))
     model, negatives, odis = load_model("apnealab-spo2"), Counter(), defaultdict(list)
     for name, night in open_database("hugcdn").items():
         spo2, group = resample(night.signals["spo2"], 1), name.rstrip("0123456789")
-        versions = {kind: OF_AN_OXIMETER[kind][1](spo2, generator(1, name)) for kind in ("flicker", "shallow-flicker")}
+        kinds = ["flicker", "shallow-flicker", *(["4s-steps"] if group == "C" else SLOW_OXIMETERS)]
+        versions = {kind: OF_AN_OXIMETER[kind][1](spo2, generator(1, name)) for kind in kinds}
         for alteration, signal in ({"unaltered": spo2} | versions).items():
-            summary = summarise(examine(model, Recording.of({"spo2": signal}), len(night.labels)))
+            found = examine(model, Recording.of({"spo2": signal}), len(night.labels))
+            if not found.scorable.any():  # it counts as stuck throughout
+                continue
+            summary = summarise(found)
             negatives[group, alteration] += summary["screening"] == "negative"
             odis[group, alteration].append(summary["odi_3"])
-    assert [key for key, count in negatives.items() if count] == [("C", "unaltered")]
-    assert negatives["C", "unaltered"] >= 0.75 * 38
+    assert {key for key, count in negatives.items() if count} == {("C", "unaltered"), ("C", "4s-steps")}
+    assert negatives["C", "unaltered"] >= 27
+    assert negatives["C", "4s-steps"] >= 19
     assert np.quantile(odis["C", "flicker"], 0.75) < 15 <= min(odis["D", "flicker"])

@@ -40,6 +40,26 @@ def test_spo2_keeps_its_length_and_its_gaps(name, rate):
     assert not result.valid[1000:1100].any()
 
 
+@pytest.mark.parametrize(
+    ("name", "seconds", "expected"),
+    [
+        ("mean-30s", [69, 84, 99], [96, 92, 88]),
+        ("median-31s", [84, 85], [96, 88]),
+        ("smoothed-20s", [69, 89], [96, 91]),
+        ("30s-steps", [89, 90, 119, 120], [96, 88, 88, 96]),
+        ("30s-lines", [60, 75, 90], [96, 92, 88]),
+    ],
+)
+def test_a_slow_oximeter_shows_a_dip_late(name, seconds, expected):
+    assert altered(name, spo2()).values[seconds].tolist() == expected
+
+
+def test_a_wandering_oximeter_keeps_to_its_levels_and_then_shows_the_night():
+    shown = altered("two-levels", spo2()).values
+    assert set(shown[: 24 * 60]) == {96, 97}
+    np.testing.assert_array_equal(shown[24 * 60 : 30 * 60], DIPS[24 * 60 : 30 * 60])
+
+
 def test_flicker_has_half_a_point_and_five_seconds():
     noise = altered("flicker", spo2()).values - DIPS
     assert noise.std() == pytest.approx(0.5, abs=0.03)

@@ -23,6 +23,9 @@ def score(
     hour_jump: HourJump = None,
     stages: Annotated[Path | None, Option(help="The night's sleep stages, so that only sleep counts.")] = None,
     asleep: Annotated[str | None, Option(help="When the person slept, as in 23:30-06:45 or +0:20-+7:30.")] = None,
+    age: Annotated[
+        float | None, Option(metavar="YEARS", help="The person's age. If none is known, the result is for an adult.")
+    ] = None,
     minutes: Annotated[bool, Option("--minutes", help="Write NAME.minutes.csv.")] = False,
     desaturations: Annotated[bool, Option("--desaturations", help="Write NAME.desaturations.csv.")] = False,
     wfdb: Annotated[bool, Option("--wfdb", help="Write NAME.apnealab, WFDB annotations.")] = False,
@@ -34,6 +37,7 @@ def score(
 ) -> None:
     """Find the apnea minutes of each night, from its SpO2 or ECG."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its products are too small to share out
+    from apnealab.scoring.age import checked_age
     from apnealab.scoring.batch import score_files
     from apnealab.scoring.models import load_model
     from apnealab.scoring.scored_night import score_night
@@ -41,13 +45,16 @@ def score(
 
     if stages is not None and len(files) > 1:
         raise ApnealabError(f"{stages}: holds the stages of one night, so --stages goes with one file")
+    # Each of these makes one complaint, and not one for each file.
     if asleep is not None:
-        parse_periods(asleep)  # one complaint, and not one for each file
+        parse_periods(asleep)
+    if age is not None:
+        checked_age(age)
     if model is not None:
         offer_extensions(extensions)
-        load_model(model)  # one complaint, and not one for each file
+        load_model(model)
     score_one = partial(
-        score_night, model=model, channel=channel, rate=rate, hour_jump=hour_jump, stages=stages, asleep=asleep
+        score_night, model=model, channel=channel, rate=rate, hour_jump=hour_jump, stages=stages, asleep=asleep, age=age
     )
     asked = {"minutes": minutes, "desaturations": desaturations, "wfdb": wfdb, "edf": edf, "html": html}
     exports = [name for name, wanted in asked.items() if wanted]

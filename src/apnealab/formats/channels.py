@@ -65,8 +65,12 @@ class Channel:
     start: datetime | None = None
     warnings: list[str] = field(default_factory=list)
     beats: Beats | None = None
-    cut_short: bool = False  # the recorder stopped early
+    lost_s: float = 0  # by which the file falls short of the length in its header
     unit: str = ""  # as the file gives it
+
+    @property
+    def cut_short(self) -> bool:
+        return self.lost_s > 0
 
 
 def of_beats(

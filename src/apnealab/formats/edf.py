@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF files, one channel at a time. The patient and recording fields are never read.
+"""EDF, EDF+ and BDF files, one channel at a time. Of the patient and recording fields, only an age is taken.
 
 edfio writes our EDF files. It does not read them here, because it loads all of a BDF file, and joins the
 records of EDF+D across their gaps.
@@ -8,7 +8,7 @@ import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,10 @@ FIELDS = {
 ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 # A time-stamped annotation list: an onset, perhaps a duration, then texts.
 TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\x00]*)")
+MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+# What software writes for a date that it hides or was never given.
+DUMMY_DATES = {date(year, 1, 1) for year in (1900, 1901, 1904, 1970, 1980, 1985, 2000, 2001)} | {date(1899, 12, 30)}
+OLDEST_YEARS = 120
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Header:
     samples: list[int]  # in a record
     sample_bytes: list[int]
     records: int
-    cut_short: bool
+    lost_s: float  # of the length that it claims
     record_s: float
     discontinuous: bool
     start: datetime | None
@@ -88,7 +92,37 @@ def read_header(path: Path) -> Header:
     if (start := _start(_text(top[168:176]), _text(top[176:184]))) is None:
         warnings.append("its start time is not valid; times are elapsed")
     discontinuous = top[195:197] == b"+D"
-    return Header(path, fields, samples, sizes, present, present < claimed, record_s, discontinuous, start, warnings)
+    lost_s = max(claimed - present, 0) * record_s
+    return Header(path, fields, samples, sizes, present, lost_s, record_s, discontinuous, start, warnings)
+
+
+def age_of(path: Path) -> float | None:
+    """Return the subject's age in whole years, if the file is EDF+ with true dates of birth and of recording."""
+    if not path.is_file():
+        return None
+    with reading(path, "a recording"), path.open("rb") as stream:
+        top = stream.read(BLOCK)
+    patient, recording = _text(top[8:88]).split(), _text(top[88:168]).upper().split()
+    if not recognises(path, top) or len(patient) < 3:
+        return None
+    born, start = _date(patient[2]), _start(_text(top[168:176]), "00.00.00")
+    recorded = start.date() if start else None
+    if recording[:1] == ["STARTDATE"]:  # which has the century, or says that the other date is made up
+        recorded = _date(recording[1]) if recording[1:] else None
+    # A recorder that is given no birth date may write the day on which it was set up.
+    if not born or not recorded or {born, recorded} & DUMMY_DATES or (recorded - born).days <= 1:
+        return None
+    years = recorded.year - born.year - ((recorded.month, recorded.day) < (born.month, born.day))
+    return float(years) if years <= OLDEST_YEARS else None
+
+
+def _date(text: str) -> date | None:
+    """Read a date such as 02-AUG-1951. `strptime` would want the month in the user's language."""
+    try:
+        day, month, year = text.upper().split("-")
+        return date(int(year), MONTHS.index(month) + 1, int(day)) if len(year) == 4 else None
+    except (ValueError, OverflowError):
+        return None
 
 
 def read_channel(path: Path, request: Request) -> Channel:
@@ -101,7 +135,7 @@ def read_channel(path: Path, request: Request) -> Channel:
     if header.discontinuous or header.annotation_channels:
         values = _placed(header, values, rate)
     channel = channels.sampled_channel(labels[place], values.ravel(), header.fields["unit"][place], rate, request)
-    return replace(channel, start=_first_sample(header)[0], warnings=header.warnings, cut_short=header.cut_short)
+    return replace(channel, start=_first_sample(header)[0], warnings=header.warnings, lost_s=header.lost_s)
 
 
 def _first_sample(header: Header) -> tuple[datetime | None, float]:
@@ -202,13 +236,13 @@ def _whole_number(field: bytes, name: str) -> int:
     return int(number)
 
 
-def _start(date: str, time: str) -> datetime | None:
+def _start(day_text: str, time: str) -> datetime | None:
     try:
         clock = datetime.strptime(re.sub(r"\D", ".", time), "%H.%M.%S").time()
     except ValueError:
         return None
     try:
-        day, month, year = map(int, re.split(r"\D", date))
+        day, month, year = map(int, re.split(r"\D", day_text))
         return datetime.combine(datetime(year + (1900 if year >= 85 else 2000), month, day), clock)
     except ValueError:
         return datetime.combine(channels.UNKNOWN_DATE, clock)

@@ -51,4 +51,4 @@ def read_channel(path: Path, request: Request) -> Channel:
     highest = 100 if label == "SpO2" else 254
     values = np.repeat(np.where((codes > 0) & (codes <= highest), codes, np.nan), step_s)
     channel = channels.sampled_channel(label, values, "", 1, request.of_samples())
-    return replace(channel, start=_start_of(content), warnings=warnings, cut_short=present < claimed)
+    return replace(channel, start=_start_of(content), warnings=warnings, lost_s=(records - present) * step_s)

@@ -6,10 +6,10 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from apnealab.core.files import atomic
 from apnealab.errors import ApnealabError, reading
 from apnealab.scoring.batch_workers import Scorer, score_in_order
-from apnealab.scoring.exports import EXPORTS, NIGHTS_CSV_START, BatchRow, nights_csv
+from apnealab.scoring.exports import EXPORTS, BatchRow, nights_csv
+from apnealab.scoring.outputs import recording_hashes, require_replaceable, write_outputs
 from apnealab.scoring.scored_night import ScoredNight
 from apnealab.scoring.summary_text import NOTICE, describe
 
@@ -26,8 +26,8 @@ def score_files(
     inputs = {path.resolve() for path in files}
     if summary and summary.resolve() in inputs:
         raise ApnealabError(f"{summary}: is among the files to score, so --summary will not overwrite it")
-    if summary and summary.exists() and not _is_summary(summary):
-        raise ApnealabError(f"{summary}: exists and is no earlier summary, so --summary will not overwrite it")
+    if summary:
+        require_replaceable(summary, recording_hashes(files), "--summary")
     rows: list[BatchRow] = []
     with closing(score_in_order(files, score)) as outcomes:
         for path, stem, outcome in zip(files, _distinct_stems(files), outcomes, strict=True):
@@ -43,20 +43,24 @@ def score_files(
                 row.status = str(error)
                 print(_one_line(f"error: {error}"), file=sys.stderr)
     if summary:
-        _write(summary, nights_csv(rows))
+        scored = recording_hashes(row.file for row in rows if row.summary)
+        _write({summary: nights_csv(rows)}, scored, "--summary")
     if any(row.model for row in rows):
         print(NOTICE, file=sys.stderr if as_json else sys.stdout)
     return all(row.status == "ok" for row in rows)
 
 
 def _export(night: ScoredNight, exports: list[str], folder: Path, stem: str, inputs: set[Path]) -> None:
+    contents = {}
     for name in exports:
         ending, make = EXPORTS[name]
         target = folder / (stem + ending)
         if target.resolve() in inputs:
             raise ApnealabError(f"{target}: is an input, and is not overwritten; choose another --out")
         with reading(night.file, f"a night for {target.name}"):
-            _write(target, make(night))
+            contents[target] = make(night)
+    if contents:
+        _write(contents, recording_hashes([night.file]), "--out")
 
 
 def _show(night: ScoredNight, as_json: bool) -> None:
@@ -86,15 +90,7 @@ def _distinct_stems(files: list[Path]) -> list[str]:
     return list(stems.values())
 
 
-def _is_summary(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(len(NIGHTS_CSV_START)) in (NIGHTS_CSV_START, b"")
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        with atomic(path) as temporary:
-            temporary.write_bytes(content)
-    except OSError as error:
-        raise ApnealabError(f"{path}: cannot be written: {error.strerror}") from error
-    print(_one_line(f"wrote {path}"), file=sys.stderr)
+def _write(contents: dict[Path, bytes], recordings: set[str], option: str) -> None:
+    write_outputs(contents, recordings, option)
+    for path in contents:
+        print(_one_line(f"wrote {path}"), file=sys.stderr)

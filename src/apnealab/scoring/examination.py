@@ -29,6 +29,8 @@ class Examination:
     unusual: list[Unusual]
     start: datetime | None = None
     sleep: Sleep | None = None
+    age: float | None = None  # of the subject, in years
+    lost_s: float = 0  # of the night, after the end of a file that is cut short
 
     def asleep(self, times_s: np.ndarray) -> np.ndarray:
         """Say for each time whether it counts as sleep. Where sleep is not known, all time does."""

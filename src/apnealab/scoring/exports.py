@@ -17,8 +17,6 @@ from apnealab.scoring.scored_night import ScoredNight
 from apnealab.scoring.summary import Summary
 from apnealab.signals.runs import runs
 
-NIGHTS_CSV_START = b"file,model,status,"
-
 
 def minutes_csv(night: ScoredNight) -> bytes:
     as_digit = {True: 1, False: 0, None: None}

@@ -1,16 +1,17 @@
 """A scored night as one page that works offline."""
 
 import math
+from functools import partial
 from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
-from apnealab.core.severity import MILD, MODERATE, SEVERE, ahi_text, severity_of
+from apnealab.core.severity import ahi_text, limits_at, severity_of
 from apnealab.scoring.chart import chart_of
 from apnealab.scoring.clock import Clock
 from apnealab.scoring.scored_night import ScoredNight
-from apnealab.scoring.summary_text import INCONCLUSIVE, NOTICE, interval_basis, severity_words
+from apnealab.scoring.summary_text import INCONCLUSIVE, NOTICE, age_words, interval_basis, severity_words
 
 
 class Scale(NamedTuple):
@@ -19,9 +20,9 @@ class Scale(NamedTuple):
     edges: tuple[int, ...]  # where each class starts, and where the last one is cut off
 
     @classmethod
-    def holding(cls, highest_ahi: float) -> "Scale":
-        end = SEVERE * max(math.ceil(highest_ahi / SEVERE), 2)
-        return cls((0, MILD, MODERATE, SEVERE, end))
+    def holding(cls, highest_ahi: float, age: float | None = None) -> "Scale":
+        mild, moderate, severe = limits_at(age)
+        return cls((0, mild, moderate, severe, severe * max(math.ceil(highest_ahi / severe), 2)))
 
     def place(self, ahi: float) -> float:
         """Return where an AHI lies, in percent of the scale's width."""
@@ -39,17 +40,18 @@ def page(night: ScoredNight) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    clock = Clock.of(night._channel.start)
+    clock, age = Clock.of(night._channel.start), night.summary["age"]
     basis = interval_basis(night._ahi_scale, night.summary["sleep_hours"] is not None) if night._ahi_scale else ""
     text = environment.get_template("night.html.jinja").render(
         night=night,
         summary=night.summary,
         verdict=night.summary["screening"] or INCONCLUSIVE,
-        scale=Scale.holding(night.summary["ahi_high"] or night.summary["ahi_estimate"] or 0),
+        scale=Scale.holding(night.summary["ahi_high"] or night.summary["ahi_estimate"] or 0, age),
         basis=basis,
-        severity_of=severity_of,
+        severity_of=partial(severity_of, age=age),
         severity_words=severity_words,
-        ahi_text=ahi_text,
+        age_words=age_words,
+        ahi_text=partial(ahi_text, age=age),
         notice=NOTICE,
         clock=clock,
         chart=chart_of(night, clock),

@@ -14,6 +14,7 @@ from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Channel, HourJump, Request, if_sparse
 from apnealab.models.ahi import AhiScale
 from apnealab.models.model import Model
+from apnealab.scoring.age import age_on_file, checked_age
 from apnealab.scoring.examination import Examination, examine
 from apnealab.scoring.models import load_model
 from apnealab.scoring.sleep import parse_periods, sleep_in_file, sleep_in_periods, sleep_in_recording
@@ -81,6 +82,7 @@ def score_night(
     hour_jump: HourJump | None = None,
     stages: str | os.PathLike[str] | None = None,
     asleep: str | None = None,
+    age: float | None = None,
 ) -> ScoredNight:
     """Score one recording, as `apnealab score` does. A bad file raises ApnealabError.
 
@@ -90,6 +92,9 @@ def score_night(
 
     Only sleep counts where it is known: from `stages`, a file of sleep stages; from `asleep`, such as `23:30-06:45`;
     or else from stages inside the recording.
+
+    `age` is the subject's, in years. By default it comes from a people.csv beside the file or from an EDF+ header,
+    and without either the result is for an adult.
     """
     if not isinstance(file, str | os.PathLike):
         raise ApnealabError(f"{file!r} is no file's path; a model's `predict` takes a night of a database")
@@ -102,7 +107,7 @@ def score_night(
         model = load_model(model)
     request = Request(channel=None if channel is None else str(channel), rate=rate, hour_jump=hour_jump)
     path = Path(file)
-    channels, found = examine_file(path, model, request)
+    channels, found = examine_file(path, model, request, None if age is None else checked_age(age))
     if stages is not None:
         found = replace(found, sleep=sleep_in_file(Path(stages), channels[0]))
     elif periods is not None:
@@ -121,8 +126,13 @@ def _with_own_stages(path: Path, channel: Channel, found: Examination) -> Examin
     return replace(found, unusual=[*found.unusual, no_sleep])
 
 
-def examine_file(path: Path, model: Model | None, request: Request) -> tuple[list[Channel], Examination]:
-    """Read and examine a file. Without a model, the shipped one for the file's signal is taken."""
+def examine_file(
+    path: Path, model: Model | None, request: Request, age: float | None = None
+) -> tuple[list[Channel], Examination]:
+    """Read and examine a file. Without a model, the shipped one for the file's signal is taken.
+
+    Without an age, the one on file is taken, if there is any.
+    """
     if request.rate is not None and not 0.1 <= request.rate <= 10_000:
         raise ApnealabError(f"--rate is in samples per second, from 0.1 to 10000, not {request.rate:g}")
     if model is None:
@@ -141,7 +151,8 @@ def examine_file(path: Path, model: Model | None, request: Request) -> tuple[lis
         raise ApnealabError(f"{_no_minute(path, channels[0])}. {emptiest.why_empty(recording, model.preprocessing)}")
     contradictions = [find_kind(one.kind).contradiction(one.label, one.unit) for one in channels]
     mislabelled = [Unusual("mislabelled", sentence, is_far=True) for sentence in contradictions if sentence]
-    return channels, replace(found, unusual=mislabelled + found.unusual)
+    age = age_on_file(path) if age is None else age
+    return channels, replace(found, unusual=mislabelled + found.unusual, age=age, lost_s=channels[0].lost_s)
 
 
 def _no_minute(path: Path, channel: Channel) -> str:

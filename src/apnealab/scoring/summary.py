@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from apnealab.core.recording import MINUTE_S
-from apnealab.core.severity import MILD, Severity, severity_of
+from apnealab.core.severity import MILD, Severity, is_child, limits_at, severity_of
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.models.ahi import Ahi, AhiScale
 from apnealab.scoring.clock import Clock
@@ -14,6 +14,7 @@ from apnealab.scoring.examination import Examination
 from apnealab.scoring.oximetry import NO_OXIMETRY, Oximetry, measure_oximetry, minutes_under_90
 from apnealab.scoring.verdict import FEWEST_HOURS, MOST_HOURS, Evidence, Verdict, advise, screen
 from apnealab.signals.frozen import still_seconds
+from apnealab.signals.responsiveness import movements
 
 FEWEST_HOURS_FOR_AN_ESTIMATE = 0.5
 STILL_S = 180
@@ -36,6 +37,8 @@ class Summary(Oximetry):
     warnings: list[str]
     sleep_hours: float | None
     advice: str
+    age: float | None
+    result_for: Literal["adult", "child"]
 
 
 def summarise(found: Examination, channel: str = "", warnings: Sequence[str] = ()) -> Summary:
@@ -62,15 +65,19 @@ def summarise(found: Examination, channel: str = "", warnings: Sequence[str] = (
         "lowest_spo2": oximetry["lowest_spo2"],
         "screening": verdict.screening,
         "screening_threshold": evidence.threshold,
-        "warnings": [*dict.fromkeys(warnings), *_warnings(found, evidence)],
+        "warnings": [*dict.fromkeys(warnings), *_warnings(found, evidence, verdict)],
         "screening_reason": verdict.reason,
         "ahi_estimate": ahi.estimate if ahi else None,
         "ahi_low": whole_night_ahi.low if whole_night_ahi else None,
         "ahi_high": whole_night_ahi.high if whole_night_ahi else None,
-        "severity": severity_of(whole_night_ahi.estimate) if whole_night_ahi else None,
+        "severity": severity_of(whole_night_ahi.estimate, found.age)
+        if whole_night_ahi and evidence.model_fits_age
+        else None,
         "hypoxic_burden": oximetry["hypoxic_burden"],
         "sleep_hours": round(hours, 2) if found.sleep else None,
         "advice": advise(evidence, verdict),
+        "age": found.age,
+        "result_for": "child" if is_child(found.age) else "adult",
     }
 
 
@@ -78,8 +85,10 @@ def _shown_ahi(night: Evidence, verdict: Verdict) -> Ahi | None:
     """Return the AHI, unless it would mislead. A low one reassures as a negative does."""
     if night.ahi is None or night.objection or night.valid_hours < FEWEST_HOURS_FOR_AN_ESTIMATE:
         return None
+    if night.undercount or verdict.reason == night.unresponsive:
+        return None
     sleep_is_in_doubt = night.is_by_day or night.is_mostly_apnea_awake
-    if verdict.screening is None and (night.frozen or (sleep_is_in_doubt and night.ahi.estimate < MILD)):
+    if verdict.screening is None and (night.frozen or (sleep_is_in_doubt and night.ahi.estimate < night.mild)):
         return None
     return night.ahi
 
@@ -94,6 +103,12 @@ def _evidence(found: Examination) -> Evidence:
         oximetry = measure_oximetry(found.spo2, found.desaturations, asleep)
         still_share = asleep[still_seconds(found.spo2, STILL_S)].sum() / max(np.sum(asleep & found.spo2.valid), 1)
     knows_sleep = found.sleep is not None
+    # The limits were set on whole nights, and a shorter recording has no verdict and no class anyway.
+    moves = movements(found.spo2) if found.spo2 and found.spo2.valid.any() and hours >= FEWEST_HOURS else None
+    threshold = record.threshold
+    model_of_children = getattr(record, "learned_from_children", False)
+    if threshold and record.ahi and model_of_children and is_child(found.age):
+        threshold = round(threshold * limits_at(found.age)[0] / MILD, 2)
 
     def ahi_by(scale: AhiScale | None) -> Ahi | None:
         return scale.estimate(per_hour, oximetry["odi_3"], bool(found.unusual), knows_sleep) if scale else None
@@ -101,9 +116,9 @@ def _evidence(found: Examination) -> Evidence:
     middles_s = MINUTE_S * (np.flatnonzero(found.scorable) + 0.5)
     return Evidence(
         valid_hours=hours,
-        recorded_hours=float(found.sleep_shares.sum()) / 60,
+        recorded_hours=(float(found.sleep_shares.sum()) + found.lost_s / MINUTE_S) / 60,
         apnea_minutes_per_hour=per_hour,
-        threshold=record.threshold,
+        threshold=threshold,
         ahi=ahi_by(record.ahi),
         oximetry=oximetry,
         unusual=found.unusual,
@@ -117,6 +132,10 @@ def _evidence(found: Examination) -> Evidence:
         still_share=float(still_share),
         ahi_before_adapting=ahi_by(record.ahi and record.ahi.before_any_lab()),
         scale_counts_waking=record.ahi is not None and record.ahi.per_recorded_hour,
+        age=found.age,
+        model_of_children=model_of_children,
+        too_slow=moves.why_too_slow() if moves else None,
+        unresponsive=moves.why_unresponsive() if moves else None,
     )
 
 
@@ -124,8 +143,10 @@ def _apnea_minutes(found: Examination, shares: np.ndarray) -> float:
     return float(shares[found.probabilities >= THRESHOLD].sum())
 
 
-def _warnings(found: Examination, evidence: Evidence) -> list[str]:
+def _warnings(found: Examination, evidence: Evidence, verdict: Verdict) -> list[str]:
     warnings = [one.sentence for one in found.unusual]
+    if evidence.too_slow or verdict.reason == evidence.unresponsive:
+        warnings.append("the oximeter may have missed dips, so the oxygen figures may be too mild, and there is no AHI")
     if evidence.simulated_model:
         warnings.append(f"{found.model.name} was trained on simulated nights")
     if evidence.scale_counts_waking:

@@ -1,6 +1,6 @@
 """A summary in words, for people to read."""
 
-from apnealab.core.severity import ahi_text, severity_of
+from apnealab.core.severity import ahi_text, limits_at, severity_of
 from apnealab.models.ahi import AhiScale
 from apnealab.scoring.summary import Summary
 
@@ -10,25 +10,45 @@ INCONCLUSIVE = "inconclusive"
 
 def severity_words(summary: Summary) -> str:
     """Say in a sentence which class the AHI is in. Without a verdict, no single class is named."""
-    low, high = summary["ahi_low"], summary["ahi_high"]
-    if low is None or high is None or summary["severity"] is None:
+    low, high, age = summary["ahi_low"], summary["ahi_high"], summary["age"]
+    if low is None or high is None:
         return "The recording is too short for an interval or a class of severity."
+    if summary["severity"] is None:
+        return f"There is no class of severity, since the model learned from {_other_group(summary)}."
     if summary["screening"] is None:
         return "Its class of severity is not established."
-    if severity_of(low) == severity_of(high):
+    lowest, highest = severity_of(low, age), severity_of(high, age)
+    if lowest == highest:
         return f"Severity: {summary['severity']}."
-    return f"Severity: {summary['severity']}, and the interval runs from {severity_of(low)} to {severity_of(high)}."
+    return f"Severity: {summary['severity']}, and the interval runs from {lowest} to {highest}."
+
+
+def _other_group(summary: Summary) -> str:
+    return "adults" if summary["result_for"] == "child" else "children"
+
+
+def age_words(summary: Summary) -> str:
+    """Say whose limits of the AHI the result goes by."""
+    age = summary["age"]
+    if age is None:
+        return "No age is known, so this result is for an adult. For a child, score again with the age."
+    if summary["result_for"] == "adult":
+        return f"This result is for an adult aged {int(age)}."
+    return (
+        f"This result is for a child aged {int(age)}. In children, sleep apnea starts at an AHI of {limits_at(age)[0]}."
+    )
 
 
 def describe(summary: Summary) -> dict[str, str]:
     """Return the lines that `apnealab score` prints, by their headings."""
     lines = {"screening": f"{summary['screening'] or INCONCLUSIVE}. {summary['screening_reason']}"}
     lines["advice"] = summary["advice"]
-    estimate, low, high = summary["ahi_estimate"], summary["ahi_low"], summary["ahi_high"]
+    lines["age"] = age_words(summary)
+    estimate, low, high, age = summary["ahi_estimate"], summary["ahi_low"], summary["ahi_high"], summary["age"]
     if estimate is not None:
         hour = "recorded hour" if summary["sleep_hours"] is None else "hour of sleep"
-        interval = "" if low is None or high is None else f" (likely {ahi_text(low)} to {ahi_text(high)})"
-        lines["estimated AHI"] = f"{ahi_text(estimate)} per {hour}{interval}. {severity_words(summary)}"
+        interval = "" if low is None or high is None else f" (likely {ahi_text(low, age)} to {ahi_text(high, age)})"
+        lines["estimated AHI"] = f"{ahi_text(estimate, age)} per {hour}{interval}. {severity_words(summary)}"
     lines["valid signal"] = f"{summary['valid_hours']:.1f} of {summary['recorded_hours']:.1f} hours"
     if summary["sleep_hours"] is not None:
         lines["sleep"] = f"{summary['sleep_hours']:.1f} hours with valid signal; every figure counts only these"

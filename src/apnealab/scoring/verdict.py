@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from apnealab.core.severity import MILD, MODERATE, ahi_text
+from apnealab.core.severity import ahi_text, is_child, limits_at
 from apnealab.models.ahi import Ahi
 from apnealab.scoring.oximetry import Oximetry
-from apnealab.signals.unusual import FROZEN, Unusual
+from apnealab.signals.unusual import FRAGMENTED, FROZEN, Unusual
 
 FEWEST_HOURS, MOST_HOURS = 4, 14
 LEAST_VALID_SHARE = 0.7
@@ -43,6 +43,30 @@ class Evidence:
     still_share: float = 0  # of the valid time, in which SpO2 stays on one level for minutes
     ahi_before_adapting: Ahi | None = None
     scale_counts_waking: bool = False  # whether the AHI was fitted to events per recorded hour
+    age: float | None = None
+    model_of_children: bool = False
+    too_slow: str | None = None  # a sentence, if the oximeter is so slow that it misses dips on any night
+    unresponsive: str | None = None  # a sentence, unless SpO2 shows that a dip would have been seen
+
+    @property
+    def mild(self) -> int:
+        """The AHI at which sleep apnea starts at this age."""
+        return limits_at(self.age)[0]
+
+    @property
+    def moderate(self) -> int:
+        return limits_at(self.age)[1]
+
+    @property
+    def model_fits_age(self) -> bool:
+        return is_child(self.age) == self.model_of_children
+
+    @property
+    def undercount(self) -> str | None:
+        """Say why the night's AHI would be too low. It can then show sleep apnea, but not how much."""
+        if self.valid_hours > MOST_HOURS:
+            return "The recording is longer than a night, and waking hours dilute its figures."
+        return next((one.sentence for one in self.unusual if one.name == FRAGMENTED), self.too_slow)
 
     @property
     def reaches_threshold(self) -> bool:
@@ -88,11 +112,14 @@ def screen(night: Evidence) -> Verdict:
         return Verdict(None, " ".join([too_short, *night.frozen]))
     if night.ahi is None:
         return _without_ahi(night)
-    if night.ahi.low >= MILD or (night.has_oximetry and night.ahi.estimate >= MODERATE):
+    # An interval that was set on adults is too coarse to show a child's mild apnea.
+    mild, moderate, _ = limits_at(night.age if night.model_fits_age else None)
+    if night.ahi.low >= mild or (night.has_oximetry and night.ahi.estimate >= moderate):
         return _positive_unless_doubted(night, night.ahi)
     if doubt := next(_doubts_of_a_negative(night, night.ahi), None):
         return Verdict(None, doubt)
-    return Verdict("negative", f"The model and the oximetry agree, and the AHI's interval stays under {MODERATE}.")
+    agreed = f"The model and the oximetry agree, and the AHI's interval stays under {night.moderate}."
+    return Verdict("negative", agreed)
 
 
 def advise(night: Evidence, verdict: Verdict) -> str:
@@ -104,6 +131,13 @@ def advise(night: Evidence, verdict: Verdict) -> str:
         return "Show this result to a doctor, who can arrange a proper sleep test."
     if verdict.screening == "negative":
         return "One night can miss it. If you snore loudly, gasp at night or are sleepy by day, see a doctor anyway."
+    if not night.model_fits_age:
+        return "This is not an all-clear. Ask a doctor for a proper sleep test."
+    if night.too_slow or verdict.reason == night.unresponsive:
+        return (
+            "This is not an all-clear. Record a night with an oximeter that averages over a few seconds and stores a "
+            "reading at least every 4 s, or ask a doctor for a proper sleep test."
+        )
     another = "another full night" if night.has_oximetry else "a night with an oximeter, which can rule it out"
     return f"This is not an all-clear. Record {another}, or ask a doctor for a proper sleep test."
 
@@ -119,14 +153,24 @@ def _without_ahi(night: Evidence) -> Verdict:
 def _positive_unless_doubted(night: Evidence, ahi: Ahi) -> Verdict:
     if not night.has_oximetry and night.unusual:
         return Verdict(None, "The model finds apnea, but in a heartbeat unlike those it learned from, so test further.")
-    return Verdict(
-        "positive", f"The estimated AHI is {ahi_text(ahi.estimate)} events per hour, and sleep apnea starts at {MILD}."
-    )
+    rate = f"{ahi_text(ahi.estimate, night.age)} events per hour, and sleep apnea starts at {night.mild}."
+    if night.undercount:
+        return Verdict("positive", f"{night.undercount} Even so, the recording shows {rate}")
+    return Verdict("positive", f"The estimated AHI is {rate}")
+
+
+def _between(night: Evidence, ahi: Ahi) -> str:
+    return f"between {ahi_text(ahi.low, night.age)} and {ahi_text(ahi.high, night.age)}"
 
 
 def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
     """Yield each reason not to call the night negative, the weightiest first."""
+    if not night.model_fits_age:
+        learned, other = ("children", "an adult") if night.model_of_children else ("adults", "a child")
+        yield f"The model learned from {learned}, so it cannot rule out sleep apnea in {other}."
     yield from night.frozen
+    if night.undercount:
+        yield night.undercount
     if night.is_by_day:
         yield (
             "The file's clock puts most of the recording in the daytime, when the person may have been awake. "
@@ -135,17 +179,17 @@ def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
     if night.is_mostly_apnea_awake:
         yield f"There are {night.apnea_minutes_awake:.0f} apnea minutes outside the given sleep, so check its times."
     odi = night.oximetry["odi_3"]
-    if odi is not None and odi >= HIGHEST_NORMAL_ODI:
+    if odi is not None and odi >= min(HIGHEST_NORMAL_ODI, night.moderate):
         yield f"SpO2 dips by 3 points or more {odi:.0f} times an hour, too often to rule out sleep apnea."
     if night.minutes_under_90 >= MOST_NORMAL_MINUTES_UNDER_90:
         yield f"SpO2 is under 90% for {night.minutes_under_90:.0f} minutes, too long to rule out sleep apnea."
-    if ahi.estimate >= MILD or ahi.high >= MODERATE:
-        yield f"An AHI between {ahi_text(ahi.low)} and {ahi_text(ahi.high)} neither shows nor rules out sleep apnea."
+    if ahi.estimate >= night.mild or ahi.high >= night.moderate:
+        yield f"An AHI {_between(night, ahi)} neither shows nor rules out sleep apnea."
     earlier = night.ahi_before_adapting
-    if earlier and (earlier.estimate >= MILD or earlier.high >= MODERATE):
+    if earlier and (earlier.estimate >= night.mild or earlier.high >= night.moderate):
         yield (
-            f"On the scale that the model had before it was adapted, the AHI is between {ahi_text(earlier.low)} and "
-            f"{ahi_text(earlier.high)}, which does not rule out sleep apnea."
+            f"On the scale that the model had before it was adapted, the AHI is {_between(night, earlier)}, "
+            "which does not rule out sleep apnea."
         )
     if night.scale_counts_waking:
         yield "The model's AHI was fitted to events per recorded hour, which run too low to rule out sleep apnea."
@@ -155,7 +199,7 @@ def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
         yield "The model finds little apnea, but heartbeats alone cannot rule it out without oximetry."
     if night.unusual:
         yield "The model finds little apnea, but the recording is unlike those that it learned from."
-    if ahi.estimate >= MILD * (1 - night.still_share):
+    if ahi.estimate >= night.mild * (1 - night.still_share):
         yield (
             f"SpO2 stays on one level for {night.still_share:.0%} of the time. If the oximeter was stuck then, "
             "the rest of the night has too many dips to rule out sleep apnea."
@@ -164,7 +208,7 @@ def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
         yield "The model finds little apnea, but too much of the night has no valid signal to rule it out."
     if night.unstaged_share > 1 - LEAST_VALID_SHARE:
         yield "The model finds little apnea, but too much of the night has no sleep stage to rule it out."
-    if night.valid_hours > MOST_HOURS:
-        yield "The model finds little apnea, but the recording is longer than a night, and waking hours dilute it."
     if night.simulated_model:
         yield "The model learned from simulated nights, so it cannot rule out sleep apnea."
+    if night.unresponsive:
+        yield night.unresponsive

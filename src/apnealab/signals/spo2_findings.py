@@ -5,7 +5,7 @@ import numpy as np
 from apnealab.core.recording import Signal
 from apnealab.signals.flicker import flicker
 from apnealab.signals.runs import runs
-from apnealab.signals.unusual import Unusual
+from apnealab.signals.unusual import FRAGMENTED, Unusual
 from apnealab.signals.whole_percent import restore_whole_percent
 
 # Each of these limits lies beyond nearly every night of HuGCDN, Apnea-ECG and UCDDB, the severe ones too.
@@ -45,8 +45,8 @@ def unusual_spo2(spo2: Signal) -> list[Unusual]:
         sentence = "The oximeter flickers more than those the model learned from, which can hide or mimic shallow dips."
         found.append(Unusual("flicker", sentence))
     if fragmented_share(spo2) > MOST_FRAGMENTED_SHARE:
-        sentence = "The signal drops out so often that desaturations are missed, so the ODI and the AHI are too low."
-        found.append(Unusual("fragmented", sentence))
+        sentence = "The signal drops out so often that desaturations are missed, so the ODI is too low."
+        found.append(Unusual(FRAGMENTED, sentence))
     return found
 
 

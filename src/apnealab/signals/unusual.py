@@ -7,6 +7,7 @@ import numpy as np
 from apnealab.core.recording import MINUTE_S
 
 FROZEN, FROZEN_TO_DOUBT_S = "frozen", 600
+FRAGMENTED = "fragmented"
 
 
 class Unusual(NamedTuple):

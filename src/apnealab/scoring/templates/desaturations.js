@@ -14,18 +14,8 @@ let currentDip = null;
 
 function dipOf(desaturation) {
   const [startS, lengthS, depth, nadir] = desaturation;
-  const label = `${momentLabel(startS)} · ${desaturationLabel(desaturation)}`;
-  return { startS, lengthS, depth, nadir, label, nadirS: lowestMoment(startS, lengthS), button: null };
-}
-
-// The middle of the first sample at which the drawn trace is lowest.
-function lowestMoment(startS, lengthS) {
-  const { rate } = night.trace;
-  let lowest = Math.floor(startS * rate);
-  for (let at = lowest; at < (startS + lengthS) * rate; at++) {
-    if (values[at] < values[lowest]) lowest = at;
-  }
-  return (lowest + 0.5) / rate;
+  const label = desaturationLabel(values, desaturation);
+  return { startS, lengthS, depth, nadir, label, nadirS: lowestMoment(values, desaturation), button: null };
 }
 
 function sortedDips(order) {
@@ -49,6 +39,13 @@ function markCurrentDip() {
   }
   currentDip?.button?.setAttribute("aria-current", "true");
   (currentDip?.button ?? list.querySelector("button"))?.setAttribute("tabindex", 0);
+  if (currentDip?.button) scrollListTo(currentDip.button);
+}
+
+// Only the list moves: scrollIntoView would also take the page away from the chart.
+function scrollListTo(button) {
+  const [box, row] = [list, button].map((one) => one.getBoundingClientRect());
+  if (row.top < box.top || row.bottom > box.bottom) list.scrollTop += row.top - box.top - (box.height - row.height) / 2;
 }
 
 function listItem(dip) {
@@ -59,10 +56,20 @@ function listItem(dip) {
 }
 
 function fillList() {
-  currentDip = null;
   list.replaceChildren(...sortedDips(byId("order").value).map(listItem));
   list.scrollTop = 0;
   markCurrentDip();
+}
+
+function sortList() {
+  currentDip = null;
+  fillList();
+}
+
+// The list is filled only once it is opened, since a week can have thousands. A closed list cannot scroll.
+function showList() {
+  if (list.childElementCount === 0) fillList();
+  else markCurrentDip();
 }
 
 function goToItem(item) {
@@ -86,9 +93,8 @@ function listenToDips() {
   chart.closest("section").addEventListener("keydown", onKeys(dipKeys));
   list.addEventListener("keydown", onKeys(listKeys));
   byId("deepest").addEventListener("click", goToDeepest);
-  byId("order").addEventListener("change", fillList);
-  // The list is filled only once it is opened, since a week can have thousands.
-  byId("desaturations").addEventListener("toggle", fillList, { once: true });
+  byId("order").addEventListener("change", sortList);
+  byId("desaturations").addEventListener("toggle", showList);
 }
 
 if (dips.length > 0) listenToDips();

@@ -134,8 +134,20 @@ function minuteLabel(probability) {
   return probability >= night.threshold ? `apnea minute, ${chance}` : chance;
 }
 
-function desaturationLabel([, lengthS, depth, nadir]) {
-  return `dip of ${depth} points to ${nadir}%, ${lengthS} s`;
+// The middle of the first sample at which the drawn trace is lowest.
+function lowestMoment(values, [startS, lengthS]) {
+  const { rate } = night.trace;
+  let lowest = Math.floor(startS * rate);
+  for (let at = lowest; at < (startS + lengthS) * rate; at++) {
+    if (values[at] < values[lowest]) lowest = at;
+  }
+  return (lowest + 0.5) / rate;
+}
+
+function desaturationLabel(values, desaturation) {
+  const [startS, lengthS, depth, nadir] = desaturation;
+  const times = `onset ${momentLabel(startS)}, lowest at ${timeLabel(lowestMoment(values, desaturation), true)}`;
+  return `${times} · dip of ${depth} points to ${nadir}%, ${lengthS} s`;
 }
 
 function readoutAt(values, atS) {
@@ -146,7 +158,7 @@ function readoutAt(values, atS) {
     readingLabel(values[Math.floor(atS * night.trace.rate)]),
     minuteLabel(night.probabilities[Math.floor(atS / MINUTE_S)]),
     night.stageRows[stage]?.label,
-    desaturation && desaturationLabel(desaturation),
+    desaturation && desaturationLabel(values, desaturation),
   ];
   return parts.filter(Boolean).join(" · ");
 }
