@@ -110,6 +110,7 @@ stages:
       - data/windows
       - data/search
       - data/models/train
+      - data/models/transfer
       - data/models/pooled
       - data/predictions/train
       - data/predictions/transfer

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from apnealab.api.windows import cohort_of
+from apnealab.core.files import read_csv
 from apnealab.core.recording import Beats, NightInfo, Signal
 from apnealab.core.seeds import generator
 from apnealab.databases.database import Database
@@ -21,6 +22,7 @@ HUGCDN_LOCKED = {
     *(f"D{number}" for number in (9, 12, 15, 16, 17, 23, 30, 31, 33, 34)),
     *(f"ND{number}" for number in (2, 4, 8)),
 }
+JOB = [sys.executable, "-m", "apnealab.study.jobs"]
 LAPTOP = {"viewport": {"width": 1280, "height": 1000}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
@@ -32,6 +34,10 @@ def run(*command, cwd, check=True, **options):
     done = subprocess.run(words, cwd=cwd, text=True, timeout=900, **options)
     assert not check or done.returncode == 0, done.stdout
     return done
+
+
+def pseudonym(study, night, database="mine"):
+    return read_csv(study / f"data/pseudonyms/{database}.csv").set_index("night")["night_pseudonym"][night]
 
 
 def edit(path, old, new):

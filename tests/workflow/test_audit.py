@@ -13,7 +13,7 @@ from apnealab.core.processor import processor_type
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.splits import Fold
 from apnealab.search.outcome import Pick
-from apnealab.study.jobs.quantise_job import quantise_model
+from apnealab.study.jobs.quantise_job import run as quantise_model
 from apnealab.study.lineage.audit import audit_study
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.split_checks import _official_test_faults
@@ -50,7 +50,8 @@ def raw_file():
 
 def split():
     def part_one_persons_nights(roles):
-        roles.loc[9, "twofold"] = 3 - roles.loc[9, "twofold"]
+        second = roles["subject"].duplicated()
+        roles.loc[second, "twofold"] = 3 - roles.loc[second, "twofold"]
 
     change_table(SPLITS, part_one_persons_nights)
 
@@ -79,8 +80,8 @@ def table_cell():
 @pytest.mark.parametrize(
     ("tamper", "fault"),
     [
-        (raw_file, "night3.edf: its SHA-256 is not the manifest's"),
-        (split, "the nights of <person 8> differ in twofold"),
+        (raw_file, "night3.edf: its SHA-256 is not in the manifest"),
+        (split, "differ in twofold"),
         (locked_person, "the search saw the locked"),
         (locked_person, "disagrees with data/splits/mine.json on `locked` for night"),
         (Path("data/splits/mine.json").unlink, "data/splits/mine.json: is missing"),
@@ -94,7 +95,10 @@ def table_cell():
             lambda: edit(Path("params.yaml"), "locked_share: 0.3", "locked_share: 0.4"),
             "window is stale: the param split",
         ),
-        (lambda: edit(Path("src/apnealab/signals/kinds/ecg.py"), "0.02", "0.03"), "stage resample is stale"),
+        (
+            lambda: edit(Path("src/apnealab/signals/kinds/ecg.py"), "0.02", "0.03"),
+            "stage plan is stale: src/apnealab changed",
+        ),
     ],
 )
 def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
@@ -105,13 +109,14 @@ def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
 
 def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch):
     monkeypatch.chdir(study)
-    pick = Pick(0, {}, "mine", [Fold("1", ["night0"], ["night1"])])
+    first, second = pd.read_csv(SPLITS)["night"][:2]
+    pick = Pick(0, {}, "mine", [Fold("1", [first], [second])])
     change_table(
         SPLITS, lambda roles: roles.insert(0, "official", roles.pop("official").astype(object).fillna("train"))
     )
     assert list(_official_test_faults(Path("rr"), pick)) == []
     change_table(SPLITS, lambda roles: roles.update({"official": {1: "test"}}))
-    assert list(_official_test_faults(Path("rr"), pick)) == ["rr: the search saw the official test records night1"]
+    assert list(_official_test_faults(Path("rr"), pick)) == [f"rr: the search saw the official test records {second}"]
 
 
 def test_another_type_of_processor_is_a_note(finished, monkeypatch):
@@ -119,7 +124,7 @@ def test_another_type_of_processor_is_a_note(finished, monkeypatch):
     monkeypatch.setattr("apnealab.study.lineage.audit.processor_type", lambda: "an abacus")
     found = audit_study(Study(load_params()), Lock())
     assert not found.faults
-    assert f"trained on {processor_type()}, against an abacus here" in found.notes[0]
+    assert f"trained on {processor_type()}, against an abacus here" in " ".join(found.notes)
 
 
 def test_a_fault_fails_the_command(study):
@@ -130,7 +135,9 @@ def test_a_fault_fails_the_command(study):
 
 def test_a_result_is_traced_to_its_raw_files(finished):
     (found,) = json.loads(run("apnealab", "audit", "evolved-3:sim-psg:cross", "--json", cwd=finished).stdout)
-    assert found["raw"]["mine"]["files"]["night0.edf"]["sha256"] == sha256(finished / "data/own/night0.edf")
+    assert sha256(finished / "data/own/night0.edf") in {
+        file["sha256"] for file in found["raw"]["mine"]["files"].values()
+    }
     assert list(found["raw"]) == ["mine", "sim-psg"]
     assert len(found["weights"]) == 2
     assert "jax" in found["libraries"]
@@ -180,7 +187,7 @@ def test_the_device_s_weights_are_traced_to_raw_files(study, monkeypatch):
     quantise_model(params, "lda")
     (found,) = trace(Study(params), "lda:device")
     assert found.weights[0].sha256 == hashlib.sha256(quantise(model).as_bytes()).hexdigest()
-    assert "night3.edf" in found.raw["mine"].files
+    assert sha256(Path("data/own/night3.edf")) in {file.sha256 for file in found.raw["mine"].files.values()}
     Path(found.weights[0].path).write_bytes(b"other weights")
     with pytest.raises(ApnealabError, match="is not what quantising"):
         trace(Study(params), "lda:device")

@@ -10,7 +10,7 @@ from apnealab.study.jobs import memory
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
 
-from support import edit, run
+from support import edit, pseudonym, run
 
 pytestmark = pytest.mark.xdist_group("study")
 STAGES = ("resample", "label")
@@ -27,15 +27,14 @@ def log(study, stage, job="mine"):
 
 def run_jobs(study, *stages):
     for stage in stages:
-        run("python", "stages/job.py", f"logs/{stage}/mine.log", f"stages/{stage}.py", "mine", cwd=study)
+        run("python", "stages/job.py", f"logs/{stage}/mine.log", stage, "mine", cwd=study)
 
 
 def test_batches_give_the_bytes_of_one_job(study, finished):
     edit(study / "src/apnealab/study/jobs/night_store.py", "FEWEST_IN_A_BATCH = 100", "FEWEST_IN_A_BATCH = 3")
     edit(study / "profiles/local/config.yaml", "cores: all", "cores: 3")
     for stage in STAGES:
-        command = [stage, f"{stage}_database", f"{stage}_batch"]
-        run("python", "stages/run.py", *command, cwd=study, env=os.environ | {"SNAKEMAKE_PROFILE": ""})
+        run("python", "stages/run.py", stage, cwd=study, env=os.environ | {"SNAKEMAKE_PROFILE": ""})
         assert "did 4 nights" in log(study, stage, "mine/1-of-3")
         assert "did 0 nights, and took 10 from the store" in log(study, stage)
     assert outputs(study) == outputs(finished)
@@ -47,7 +46,7 @@ def test_only_a_night_that_is_new_changed_or_damaged_in_the_store_is_done_again(
     shutil.copyfile(own / "night2.edf", own / "night3.edf")
     with (own / "people.csv").open("a") as people:
         people.write("night10,newcomer\n")
-    (damaged,) = study.glob(".store/nights/resample/mine/*/night5.safetensors")
+    (damaged,) = study.glob(f".store/nights/resample/mine/*/{pseudonym(study, 'night5')}.safetensors")
     damaged.write_bytes(damaged.read_bytes()[:1000])
     run_jobs(study, "download", *STAGES)
     assert "did 3 nights, and took 8 from the store" in log(study, "resample")
@@ -63,7 +62,7 @@ def test_leaving_a_night_out_repeats_no_other(study):
     edit(study / "params.yaml", "people: people.csv", "people: people.csv, exclude: [night4]")
     run_jobs(study, "download", "resample")
     assert "did 0 nights, and took 9 from the store" in log(study, "resample")
-    assert "night4.safetensors" not in outputs(study)
+    assert f"{pseudonym(study, 'night4')}.safetensors" not in outputs(study)
 
 
 def test_a_job_declares_more_memory_for_more_windows(study, monkeypatch):

@@ -12,10 +12,10 @@ from contextlib import ExitStack, suppress
 import psutil
 import pytest
 
-from support import PARAMS, edit, run
+from support import JOB, PARAMS, edit, run
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
-SEARCH = [sys.executable, "stages/search.py", "3-minute"]
+SEARCH = [*JOB, "search", "3-minute", "--cores"]
 
 
 def outcome(study, search="3-minute"):
@@ -98,7 +98,7 @@ def test_a_killed_training_goes_on_and_ends_with_the_same_bytes(study, start, fi
 
     edit(study / "src/apnealab/training/checkpoints.py", "INTERVAL_S = 60", "INTERVAL_S = 0")
     shutil.rmtree(study / "data/models/train/evolved-3")
-    command = [sys.executable, "stages/job.py", "job.log", "stages/train.py", "evolved-3", "mine"]
+    command = [sys.executable, "stages/job.py", "job.log", "train", "evolved-3", "mine"]
     training = start(*command)
     wait_until(lambda: any(study.glob(".store/checkpoints/**/[!.]*.npz")))
     os.killpg(training.pid, signal.SIGKILL)
@@ -165,7 +165,7 @@ def test_dask_workers_give_the_same_bytes_though_one_is_killed(study, start, unb
 def test_our_own_search_gives_the_same_bytes_when_killed_and_resumed_on_dask(study, start, tmp_path):
     own = PARAMS.search.compact["spo2"].model_dump() | {"window": "15-minute", "population": 4, "generations": 2}
     edit(study / "params.yaml", "\nsearch:\n", f"\nsearch:\n  compact: {json.dumps({'own': own})}\n")
-    own_search = [sys.executable, "stages/search.py", "own"]
+    own_search = [*JOB, "search", "own", "--cores"]
     run(*own_search, 1, cwd=(alone := shutil.copytree(study, tmp_path / "alone")))
 
     search = start(*own_search, "2")

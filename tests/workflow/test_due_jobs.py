@@ -8,7 +8,6 @@ import pytest
 
 from apnealab.core.files import read_yaml, write_json, write_text
 from apnealab.errors import ApnealabError
-from apnealab.study.jobs.data_jobs import resample_job
 from apnealab.study.jobs.due import describe_job, start_stage
 from apnealab.study.jobs.job_keys import Job, with_receipt
 from apnealab.study.jobs.planning import checked_params
@@ -28,7 +27,7 @@ def job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in (paths.PARAMS, paths.PIPELINE):
         shutil.copy(ROOT / name, name)
-    for file in (paths.script("resample"), paths.raw("mine") / "manifest.json", Path("data/own/people.csv")):
+    for file in (paths.raw("mine") / "manifest.json", Path("data/own/people.csv")):
         write_text(file, "")
     job = Job("resample", "mine", [SIGNALS.parent], 1, list, reads_recordings_of=["mine"], rates=["spo2@1", "rr@1"])
     with with_receipt(job):
@@ -87,6 +86,6 @@ def test_a_stray_file_in_place_of_the_recordings_does_not_cost_the_manifest(job)
 def test_turning_the_table_of_people_off_changes_the_key():
     def key(**folder):
         entry = DatabaseEntry(layout="folder", source="own", folder=folder)
-        return resample_job(changed(PARAMS, databases={"hugcdn": entry}), "hugcdn").settings
+        return describe_job(changed(PARAMS, databases={"hugcdn": entry}), "resample", "hugcdn").settings
 
     assert key() != key(people=None)

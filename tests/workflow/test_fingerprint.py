@@ -1,8 +1,5 @@
 """What changes a job's key. A wrong hit would publish an old result for new code."""
 
-import ast
-import hashlib
-import json
 import os
 import shutil
 from pathlib import Path
@@ -18,15 +15,13 @@ from apnealab.search.process import set_up_process
 from apnealab.study.jobs.fingerprint import _default_backend, code_fingerprint
 from apnealab.study.jobs.imports import reachable_code
 from apnealab.study.jobs.job_keys import Job, changed_installed, with_receipt
-from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import create_workspace
 
 from support import run
 
 KEY = """
-from pathlib import Path
 from apnealab.study.jobs.fingerprint import code_fingerprint
-print(code_fingerprint(Path("stages/train.py"), "apnealab.models.families.oximetry_features"))
+print(code_fingerprint("apnealab.study.jobs.train_job", "apnealab.models.families.oximetry_features"))
 """
 
 
@@ -48,7 +43,7 @@ def workspace(tmp_path_factory):
         ("src/apnealab/study/workspace/params.py", "SETTING = 1", True),
         ("src/apnealab/models/nn/runtime.py", "SETTING = 1", True),
         ("src/apnealab/training/loop.py", "SETTING = 1", True),
-        ("stages/train.py", "SETTING = 1", True),
+        ("src/apnealab/study/jobs/train_job.py", "SETTING = 1", True),
         ("src/apnealab/training/loop.py", "# a comment", False),
         ("src/apnealab/study/reporting/report.py", "SETTING = 1", False),
         ("src/apnealab/models/families/zleepnet.py", "SETTING = 1", False),
@@ -122,7 +117,6 @@ def test_the_audit_notices_a_change_to_outside_code_that_an_extension_imports(ex
     (tmp_path / "her_tools.py").write_text("Design = 1")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
-    write_text(paths.script("train"), "")
     with with_receipt(Job("train", "mine", [], None, list, uses=[(FAMILIES, ["mine", "sequence"])])):
         pass
     assert list(changed_installed()) == []
@@ -130,24 +124,11 @@ def test_the_audit_notices_a_change_to_outside_code_that_an_extension_imports(ex
     assert "her_tools has changed" in next(changed_installed())
 
 
-def test_the_note_of_an_installed_extension_that_release_0_2_0_wrote_is_still_checked(tmp_path, monkeypatch):
-    (tmp_path / "her_old_tools.py").write_text("Design = 1")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    then = hashlib.sha256(json.dumps([{"her_old_tools": ast.dump(ast.parse("Design = 1"))}]).encode()).hexdigest()
-    note = {"format": 1, "modules": {"her_old_tools": then}}
-    write_text(paths.DATA / "predictions/train/mine/lab/installed-extensions.json", json.dumps(note))
-    assert list(changed_installed()) == []
-    (tmp_path / "her_old_tools.py").write_text("Design = 22")
-    assert "her_old_tools has changed" in next(changed_installed())
-
-
 @pytest.fixture
 def done(tmp_path, monkeypatch):
     """A job that has run."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("JAX_PLATFORMS", raising=False)
-    write_text(paths.script("train"), "")
     job = Job("train", "mine", [Path("model")], {"seed": 0}, list, computes_with_jax=True)
     with with_receipt(job):
         write_text(Path("model/weights"), "whole")

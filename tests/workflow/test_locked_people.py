@@ -10,20 +10,20 @@ from apnealab.errors import ApnealabError
 from apnealab.evaluation.results import read_results
 from apnealab.evaluation.splits import read_roles
 from apnealab.signals.night_file import read_nights
-from apnealab.study.jobs.window_job import window_database
+from apnealab.study.jobs.window_job import run as window_database
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import create_workspace
 from apnealab.study.workspace.ledgers import study_roles
 from apnealab.study.workspace.loading import load_params
 
-from support import edit, run
+from support import edit, pseudonym, run
 
 pytestmark = pytest.mark.xdist_group("study")
 SPLITS, LEDGER = paths.splits("mine"), paths.ledger("mine")
 
 
-def without_night0(roles):
-    return roles[roles["night"] != "night0"].reset_index(drop=True)
+def without_night0(roles, study):
+    return roles[roles["night"] != pseudonym(study, "night0")].reset_index(drop=True)
 
 
 def as_an_older_release_left_it(study):
@@ -42,8 +42,8 @@ def test_a_night_that_leaves_moves_nobody_also_in_the_run_that_first_keeps_a_led
     as_an_older_release_left_it(study)
     edit(study / "params.yaml", "people: people.csv", "people: people.csv, exclude: [night0]")
     run("dvc", "repro", "window", cwd=study)
-    pd.testing.assert_frame_equal(read_roles(study / SPLITS), without_night0(before))
-    assert "night0" in json.loads((study / LEDGER).read_text())["people"]
+    pd.testing.assert_frame_equal(read_roles(study / SPLITS), without_night0(before, study))
+    assert pseudonym(study, "night0") in json.loads((study / LEDGER).read_text())["people"]
 
 
 @pytest.mark.parametrize("has_ledger", [True, False])
@@ -58,8 +58,8 @@ def test_a_study_made_from_another_has_its_files_and_its_people(study, tmp_path,
     edit(new / "params.yaml", "locked_share: 0.6", "locked_share: 0.3")
     shutil.copytree(study / "data/labels", new / "data/labels")
     monkeypatch.chdir(new)
-    roles, _ = study_roles(load_params(), "mine", without_night0(read_nights(study / paths.signals("mine"))))
-    pd.testing.assert_frame_equal(roles, without_night0(before))
+    roles, _ = study_roles(load_params(), "mine", without_night0(read_nights(study / paths.signals("mine")), study))
+    pd.testing.assert_frame_equal(roles, without_night0(before, study))
 
 
 def test_a_study_whose_splits_are_not_at_hand_cannot_be_gone_on_from(study, tmp_path):

@@ -100,9 +100,9 @@ def test_no_figure_draws_a_name_or_a_patients_night(study):
         "import runpy; from matplotlib.figure import Figure; from matplotlib.text import Text; save = Figure.savefig\n"
         "def noted(self, *given, **named): print(*(text.get_text() for text in self.findobj(Text))); "
         "save(self, *given, **named)\n"
-        "Figure.savefig = noted; runpy.run_path('stages/report.py', run_name='__main__')"
+        "Figure.savefig = noted; runpy.run_module('apnealab.study.jobs', run_name='__main__')"
     )
-    drawn = run("python", "-c", noting, cwd=study).stdout
+    drawn = run("python", "-c", noting, "report", cwd=study).stdout
     assert "kappa" in drawn
     assert not NAMES.search(drawn.encode())
     assert not re.search(r"night-[0-9a-f]{10}", drawn)

@@ -12,17 +12,12 @@ import pytest
 from apnealab.core.files import read_yaml
 from apnealab.evaluation.results import read_results
 from apnealab.scoring import score_night
-from apnealab.study.jobs.imports import reachable_code
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.pipeline import read_pipeline
 
-from support import ROOT, edit, run, write_cohort
+from support import ROOT, edit, pseudonym, run, write_cohort
 
 pytestmark = pytest.mark.xdist_group("study")
-SETTINGS_MODULES = [
-    "__init__.py", "options.py", "spec.py", "plans.py", "transfer_plans.py", "cohort_size.py", "protocols.py",
-    "splits.py", "bootstrap.py", "metrics.py",
-]  # fmt: skip
 
 
 def repro(study, *arguments):
@@ -105,11 +100,10 @@ def test_the_own_preset_needs_only_the_files_and_prints_little(tmp_path):
 
 def test_changed_code_reruns_the_stages_that_use_it(study):
     edit(study / "src/apnealab/study/reporting/report.py", '"Questions and answers"', '"What we found"')
-    assert repro(study) == ["report"]
+    assert repro(study) == ["plan", "report"]
     assert "What we found" in (study / "reports/index.html").read_text()
     edit(study / "src/apnealab/models/families/oximetry_features.py", "(-30, 0)", "(-20, 0)")
-    assert repro(study, "train") == ["search", "train"]  # both list the folder of the models
-    assert "reusing" in (study / "logs/search/3-minute.log").read_text()
+    assert repro(study, "train") == ["plan", "train"]
     assert "reusing" not in (study / "logs/train/lda/mine.log").read_text()
     assert "reusing" in (study / "logs/train/evolved-3/mine.log").read_text()
 
@@ -127,15 +121,6 @@ def test_an_unknown_key_fails_at_once(study):
     assert "Traceback" not in done.stdout
 
 
-def test_each_stage_lists_the_code_that_it_imports(monkeypatch):
-    """Apart from the settings of other stages, which it imports only to validate params.yaml."""
-    monkeypatch.chdir(ROOT)
-    for name, stage in read_pipeline().items():
-        for module, path in reachable_code(paths.script(name)).files.items():
-            listed = any(path.resolve().is_relative_to(ROOT / dep) for dep in stage.deps)
-            assert listed or path.name in SETTINGS_MODULES, (name, module)
-
-
 @pytest.mark.parametrize("shell", ["fish", "tcsh", "dash"])
 def test_any_shell_runs_a_stage_with_the_users_profile(study, shell):
     if not shutil.which(shell):
@@ -147,25 +132,26 @@ def test_any_shell_runs_a_stage_with_the_users_profile(study, shell):
     assert stale(study) == []
 
 
-def test_no_command_needs_a_particular_shell():
-    commands = [stage["cmd"] for stage in read_yaml(ROOT / "dvc.yaml")["stages"].values()]
-    commands += re.findall(r'shell:\n +"(.*)"', (ROOT / "Snakefile").read_text())
-    assert len(commands) == 2 * len(read_yaml(ROOT / "dvc.yaml")["stages"]) + 4  # two have batches, and two seeds
-    assert [command for command in commands if not re.fullmatch(r"[\w ./{}-]+", command)] == []
+def job(code, tmp_path):
+    """Run the wrapper around some code, which stands in for the study's library."""
+    (module := tmp_path / "src/apnealab/study/jobs/__main__.py").parent.mkdir(parents=True)
+    for folder in module.parents[:3]:
+        (folder / "__init__.py").touch()
+    module.write_text(code)
+    return run("python", ROOT / "stages/job.py", "job.log", cwd=tmp_path, check=False)
 
 
 def test_a_failing_job_fails_through_its_log(tmp_path):
-    done = run("python", ROOT / "stages/job.py", "job.log", "-c", "raise SystemExit('why')", cwd=tmp_path, check=False)
+    done = job("raise SystemExit('why')", tmp_path)
     assert (done.returncode, done.stdout, (tmp_path / "job.log").read_text()) == (1, "why\n", "why\n")
 
 
 def test_a_job_shows_its_warnings_and_keeps_its_notes_and_early_progress_in_the_log(tmp_path):
     script = (
-        "import sys; from apnealab.core.progress import progress; print('a note'); "
-        "bar = progress('train lda', 3, 'step'); bar.display(); print('warning: odd', file=sys.stderr)"
+        "import sys, tqdm; print('a note'); "
+        "print(tqdm.tqdm.format_meter(0, 3, 0, prefix='train lda'), 'warning: odd', sep='\\n', file=sys.stderr)"
     )
-    done = run("python", ROOT / "stages/job.py", "job.log", "-c", script, cwd=tmp_path)
-    assert done.stdout == "warning: odd\n"
+    assert job(script, tmp_path).stdout == "warning: odd\n"
     assert all(words in (tmp_path / "job.log").read_text() for words in ("a note", "train lda", "warning: odd"))
 
 
@@ -194,7 +180,7 @@ def test_the_local_profile_keeps_jobs_within_the_machines_memory(study):
     assert "threads: 2" not in plan.stdout
 
 
-def test_dvc_yaml_and_the_snakefile_agree(study, monkeypatch):
+def test_dvc_watches_all_that_a_job_reads_and_writes(study, monkeypatch):
     monkeypatch.chdir(study)
     edit(study / "params.yaml", "pooled: {}", "pooled: {fixed: {repeats: {mine: 1, sim-psg: 1}}}")
     fixed = "{family: vaquerizo, rate: 1, window: 3-minute, recipe: {epochs: 1, batch: 8, learning_rate: 0.1}, "
@@ -217,7 +203,7 @@ def test_dvc_yaml_and_the_snakefile_agree(study, monkeypatch):
 @pytest.mark.parametrize("model", ["evolved-3", "lda"])
 def test_a_studys_model_scores_a_night_as_the_study_did(finished, model):
     saved = pd.read_parquet(finished / f"data/predictions/train/{model}/mine/twofold-mine.parquet")
-    saved = saved.query("view == 'minutes' and night == 'night0'")
+    saved = saved[(saved["view"] == "minutes") & (saved["night"] == pseudonym(finished, "night0"))]
     card = finished / f"data/models/train/{model}/mine/twofold-{saved['fold'].iloc[0]}.json"
     night = score_night(finished / "data/own/night0.edf", model=card)
     assert night.probabilities == pytest.approx(

@@ -87,7 +87,7 @@ def test_a_colleague_without_the_recordings_audits_trains_and_reports_and_loses_
     prepared = [clone / "data" / name for name in ("raw", "signals", "labels")]
     before, results = hashes_of(*prepared), (clone / "reports/results.csv").read_text()
     edit(clone / "params.yaml", "    lda:\n", "    lda:\n      balance: true\n")
-    (clone / "extensions/idea.py").write_text("value = 1")  # so that DVC calls nearly every stage stale
+    (clone / "extensions/idea.py").write_text("value = 1")  # which no job uses
     run("dvc", "repro", cwd=clone)
     assert {job.rpartition("/")[0] for job in jobs_run(clone)} == {"train/lda", "transfer/lda"}
     assert (clone / "reports/results.csv").read_text() != results
@@ -111,7 +111,7 @@ def test_an_experiment_trains_only_the_model_that_it_changes(study, tmp_path, ki
     run("dvc", "exp", "run", kind, "--name", "tried", "--set-param", CHANGE, cwd=study, env=environment)
     if kind == "--queue":
         run("dvc", "exp", "run", "--run-all", cwd=study, env=environment)
-    started = re.findall(r"(?m)^stages/(resample|search|train)\.py (\S+)", (tmp_path / "started").read_text())
+    started = re.findall(r"(?m)^-m apnealab\S+ (resample|search|train) (\S+)", (tmp_path / "started").read_text())
     assert set(started) == {("train", "lda")}
     assert "lda" in run("dvc", "metrics", "diff", "HEAD", "tried", cwd=study).stdout
 

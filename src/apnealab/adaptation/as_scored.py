@@ -64,7 +64,7 @@ def examine_nights(
         for name, labelled in by_night:
             if night := _examined(model, database, name):
                 facts, stages = references.nights.loc[name], database[name].stages
-                known = {"age": ages[name]} if name in ages and hasattr(night.found, "age") else {}
+                known = {"age": ages[name]} if name in ages else {}
                 night = replace(night, found=replace(night.found, **known))
                 if facts["stages"] and stages is not None:
                     night = replace(night, sleep=Sleep.of_stages(np.asarray(stages)))

@@ -46,6 +46,7 @@ def audit(
     from apnealab.study.workspace.loading import load_params
 
     lock = Lock()
+    lock.require_this_layout()
     study = Study(load_params())
     if result:
         # The trace reads today's params and files, so it is the result's own only if these are the lock's.

@@ -23,6 +23,7 @@ from apnealab.databases.people_tables import PeopleTables, tables_of_people
 from apnealab.databases.pseudonyms import Identities, identify
 from apnealab.databases.repeated_names import subjects_by_folder
 from apnealab.errors import ApnealabError
+from apnealab.formats import edf
 
 Part = TypeVar("Part")
 
@@ -109,7 +110,10 @@ class OwnFolder(Layout):
         else:
             excluded = "the setting `exclude` lists it"
         listing = people.listing(name, required=not excluded)
-        info = NightInfo(name, name, listing.group, excluded=excluded, person=listing.facts, scored=not unscored)
+        facts = listing.facts
+        if facts.get("age") is None and (age := edf.age_of(files.recording)) is not None:
+            facts = {**facts, "age": age}
+        info = NightInfo(name, name, listing.group, excluded=excluded, person=facts, scored=not unscored)
         if listing.person:
             return replace(info, subject=listing.person, evidence=subjects.TABLE)
         if known := known_night(files.recording):

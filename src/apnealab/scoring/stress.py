@@ -29,7 +29,7 @@ def stress_night(model: Model, night: Night, seed: int) -> Iterator[dict[str, ob
     """Yield a row for each alteration of the model's signals. Every labelled minute counts, as in the study."""
     for name, recording in _versions(model, night, seed):
         found = examine(model, recording, len(night.labels))
-        counts = outcomes(night.labels, found.probabilities).sum(axis=0)
+        counts = outcomes(night.labels, found.probabilities)[night.scored].sum(axis=0)
         row: dict[str, object] = {"alteration": name, "flagged": bool(found.unusual), "screening": ""}
         row |= dict(zip(COUNTS, counts.tolist(), strict=True))
         if found.scorable.any():

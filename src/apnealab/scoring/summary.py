@@ -106,7 +106,7 @@ def _evidence(found: Examination) -> Evidence:
     # The limits were set on whole nights, and a shorter recording has no verdict and no class anyway.
     moves = movements(found.spo2) if found.spo2 and found.spo2.valid.any() and hours >= FEWEST_HOURS else None
     threshold = record.threshold
-    model_of_children = getattr(record, "learned_from_children", False)
+    model_of_children = record.learned_from_children
     if threshold and record.ahi and model_of_children and is_child(found.age):
         threshold = round(threshold * limits_at(found.age)[0] / MILD, 2)
 

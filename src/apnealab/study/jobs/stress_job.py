@@ -6,7 +6,7 @@ import pandas as pd
 
 from apnealab.core.files import read_csv, write_table
 from apnealab.core.progress import progress
-from apnealab.core.severity import MILD
+from apnealab.core.severity import limits_at
 from apnealab.databases.database import Database
 from apnealab.errors import reading
 from apnealab.evaluation.metrics import COUNTS
@@ -77,7 +77,9 @@ def _stress_database(params: Params, model: Model, database: Database) -> list[d
         for name in names:
             night = database[name]
             if name in least_ahi:
-                patient = bool(least_ahi[name] >= MILD)
+                patient = bool(
+                    least_ahi[name] >= limits_at(age if isinstance(age := night.person["age"], float) else None)[0]
+                )
             else:
                 patient = bool(60 * night.labels.mean() >= params.report.patient_minutes_per_hour)
             about = {"database": database.name, "night": name, "held_out": name in held_out, "patient": patient}
