@@ -54,5 +54,6 @@ def test_a_command_ends_in_one_message(writer, tmp_path, monkeypatch):
 
 
 def test_a_jobs_message_is_shown_though_its_log_finds_no_room(tmp_path):
-    done = run("python", ROOT / "stages/job.py", "/dev/full", "-c", "exit('error: no room')", cwd=tmp_path, check=False)
-    assert (done.returncode, done.stdout) == (1, "error: no room\n")
+    done = run("python", ROOT / "stages/job.py", "/dev/full", "plan", cwd=tmp_path, check=False)
+    assert done.returncode == 1
+    assert done.stdout.startswith("error: params.yaml: ")

@@ -89,6 +89,19 @@ def test_events_that_miss_their_desaturations_stop_the_run_until_shifted_or_kept
     assert "Events that do not line up with the desaturations are kept." in kept.references.notes
 
 
+@pytest.mark.parametrize(
+    "keep", [lambda at, onset_s: at < 25, lambda at, onset_s: not 7200 < onset_s < 18_000], ids=["25 events", "a gap"]
+)
+def test_any_long_silence_among_desaturations_stops_the_run(cohort, keep):
+    with pytest.raises(ApnealabError, match="no event is scored"):
+        label_database(cohort(scored([one for at, one in enumerate(marks(NIGHTS[0])) if keep(at, one[1])])))
+
+
+def test_durations_in_minutes_are_refused(cohort):
+    with pytest.raises(ApnealabError, match="if the durations are minutes"):
+        label_database(cohort(scored([(name, onset_s, length / 60) for name, onset_s, length in marks(NIGHTS[0])])))
+
+
 def test_scorings_of_other_nights_stop_the_run(cohort):
     with pytest.raises(ApnealabError, match="keep_misfit_events"):
         label_database(cohort(scored(*map(marks, NIGHTS[1:] + NIGHTS[:1]))))

@@ -48,6 +48,15 @@ def groups_of(names):
         "pre_017 post_017 pre_018",
         "90001_101 90001_2207 90002_315",
         "wintry-1017 sunny-1017 wintry-1018 sunny-1019",
+        "Smith_John_preop Smith_John_postop Smith_Mary_preop",
+        "Smith_John Smith_John_Kontrolle Smith_Mary Jones_Ann",
+        "Smith_05Mar2024 Smith_11Jun2024 Jones_05Mar2024",
+        "Smith_MAD Smith Jones_MAD Brown_MAD",
+        "8800_Smith_John 8807_Smith_John 8809_Smith_Mary 8812_Jones_Ann",
+        "PSG8800_MRN4471230 PSG8807_MRN4471230 PSG8809_MRN4471231",
+        "JS1 JS1_2 JS2",
+        "PSG/P01 HSAT/P01 PSG/P02",
+        "east/Smith/rec7 east/Smith/rec9 east/Jones/rec3 west/Brown/rec4",
         "1234567 1234567_2 7654321",
         "visit1/017 visit2/017 visit2/018",
         "2023/Smith 2024/Smith 2024/Jones",
@@ -75,6 +84,9 @@ def test_names_that_suggest_one_subject(names):
         "mystudy-0001 mystudy-0002 mystudy-0003",
         "Smith_John_19610304 Smith_Mary_19650101 Jones_John_19700101",
         "Smith_001 Jones_001 Brown_001",
+        "psg_1_anon psg_2_anon psg_3_anon",
+        "osa01 osa02 ctrl01 ctrl02",
+        " ".join(f"NCT0412_{number:03}" for number in range(30)),
         "P01_SpO2 P02_SpO2 P03_SpO2",
         "20240305_234000 20240306_230000",
         " ".join(
@@ -94,6 +106,38 @@ def test_a_doubt_stops_the_run_until_the_proposed_table_or_a_setting_settles_it(
     assert len(subjects(cohort(files, one_night_per_subject=True))) == 3
     shutil.copy(re.search(r"proposed table (.*\.csv),", str(refusal.value))[1], tmp_path)
     assert subjects(cohort(files)) == [["Jones_night1"], ["Smith_night1", "Smith_night2"]]
+
+
+def test_one_patient_in_two_headers_raises_the_doubt_too(cohort):
+    def of(patient):
+        return SCORED[:8] + patient.ljust(80).encode() + SCORED[88:]
+
+    files = {f"n{at}.edf": of(f"{4471230 + at % 3} M X X") for at in range(4)}
+    with pytest.raises(ApnealabError, match="as in n0 and n3"):
+        cohort(files)
+    assert len(subjects(cohort(dict.fromkeys(files, of("4471230 X X Anonymous_Patient"))))) == 4
+
+
+def test_a_name_in_an_old_code_page_is_read(cohort):
+    assert set(label_database(cohort({"M\udcfcller.edf": SCORED})).minutes["night"]) == {"M\\xfcller"}
+
+
+def test_a_scorers_own_words_reach_no_note(cohort):
+    marks = [*PLAIN, ("CSR Smith_John", 10, 20), ("RERA@@Smith", 40, 20)]
+    notes = " ".join(label_database(cohort({"n1.edf": edf(SPO2, marks=marks)})).references.notes)
+    assert "marks of breathing (2)" in notes
+    assert "Smith" not in notes
+
+
+def test_copies_that_each_lack_something_are_one_subject(cohort):
+    trace = simulated_night(5, minutes=450).spo2(1)
+    blanked = np.where(np.arange(len(trace)) // 9000 == 1, 0, trace)
+    for first, second in [
+        (trace[1800:], trace[:-1800]),
+        (trace, np.delete(trace, range(14000, 14300))),
+        (trace, blanked),
+    ]:
+        assert len(subjects(cohort({"n1.edf": edf(first, marks=PLAIN), "n2.edf": edf(second, marks=PLAIN)}))) == 1
 
 
 def test_a_folder_of_a_visit_is_no_subject(cohort):
@@ -165,6 +209,14 @@ def test_a_database_cannot_test_the_models_of_one_that_shares_its_subjects(cohor
     first, second = (apnealab.open_database(tmp_path / visit) for visit in ("shhs1", "shhs2"))
     with pytest.raises(ApnealabError, match="have their subject or their recording in shhs1 too"):
         apnealab.evaluate("lda", first, "cross", test=second)
+
+
+def test_nor_of_one_that_has_a_cut_copy_of_a_night(cohort, tmp_path):
+    cohort({"a/n1.edf": edf(TRACES[0], marks=PLAIN), "b/n2.edf": edf(TRACES[0][1:], marks=PLAIN)})
+    with pytest.raises(ApnealabError, match="such as n2, have their subject or their recording in a too"):
+        apnealab.evaluate(
+            "lda", apnealab.open_database(tmp_path / "a"), "cross", test=apnealab.open_database(tmp_path / "b")
+        )
 
 
 def test_a_pseudonym_rests_on_the_samples_alone(cohort):

@@ -18,7 +18,6 @@ from apnealab.api.splitting import roles_of
 from apnealab.api.windows import parse_inputs
 from apnealab.databases.database import Database
 from apnealab.databases.options import PUBLIC
-from apnealab.databases.subjects import shared_nights
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.experiments import OK, Experiment
 from apnealab.evaluation.protocols import Protocol
@@ -121,7 +120,7 @@ def _trial(protocol: str, database: Database | Sequence[Database], test: Databas
     if any(test.folder == one.folder or test.name == one.name in PUBLIC for one in sources):
         raise ApnealabError(f"{test.name}: is a database that the methods learn from, so it cannot be `test`")
     for source in sources:
-        if shared := shared_nights(test.listed, source.listed):
+        if shared := test.nights_shared_with(source):
             raise ApnealabError(
                 f"{test.name}: {len(shared)} of its nights, such as {shared[0]}, have their subject or their recording "
                 f"in {source.name} too, which the methods learn from; list them under `exclude`"

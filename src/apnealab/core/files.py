@@ -164,12 +164,17 @@ def visible_files(folder: Path) -> list[Path]:
     return [path for path in visible_entries(folder) if path.is_file()]
 
 
+def _unless_absent(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise ApnealabError(f"{error.filename}: {error.strerror}") from error
+
+
 def visible_entries(folder: Path) -> list[Path]:
     """Return those files, and any broken links. A linked folder is followed, unless its files are found already."""
     entries, seen = [], set()
     roots = [folder]
     for root in roots:  # real folders come before the links to them
-        for parent, folders, files in os.walk(root):
+        for parent, folders, files in os.walk(root, onerror=_unless_absent):
             if (real := os.path.realpath(parent)) in seen:
                 folders.clear()
                 continue

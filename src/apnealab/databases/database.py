@@ -14,7 +14,8 @@ from apnealab.databases.layout import Layout
 from apnealab.databases.line_up import FEWEST_TO_SHIFT, LineUp, misfit, oximetry
 from apnealab.databases.options import Folder
 from apnealab.databases.people import with_one_spelling
-from apnealab.databases.subjects import evidence_note, identified
+from apnealab.databases.pseudonyms import identify
+from apnealab.databases.subjects import evidence_note, identified, is_public, signal_reader
 from apnealab.errors import ApnealabError
 from apnealab.signals.night import Night
 from apnealab.signals.night_file import TEXT_COLUMNS
@@ -139,6 +140,21 @@ class Database(Mapping[str, Night]):
         if unusable := [night for night, ahi in given.items() if ahi is not None and night not in exact]:
             self.note(f"An AHI that is no number from 0 to {HIGHEST_AHI} counts as not given.", unusable)
         return self.layout.published_ahi(self.folder) | exact
+
+    def nights_shared_with(self, other: "Database") -> list[str]:
+        """Return the nights whose recording, or whose subject of a public cohort, another own cohort has too."""
+        if not (self.pseudonyms and other.pseudonyms):
+            return []
+        theirs = {night.subject for night in other._usable.values() if is_public(night.evidence)}
+        shared = [name for name, night in self._usable.items() if is_public(night.evidence) and night.subject in theirs]
+        readers = {"": signal_reader(self.layout, self.folder), "/": signal_reader(other.layout, other.folder)}
+        _, copies = identify(
+            [*self, *(f"/{night}" for night in other)],  # no night's own name has a slash
+            lambda night, kind: readers["/" * night.startswith("/")](night.lstrip("/"), kind),
+            str,
+            {},
+        )
+        return shared + [ours for ours, other in copies if other.startswith("/") and not ours.startswith("/")]
 
     def people(self) -> pd.DataFrame:
         """Return a row for each night, also one that is left out."""

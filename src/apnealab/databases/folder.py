@@ -21,7 +21,7 @@ from apnealab.databases.layout import Layout
 from apnealab.databases.options import Folder
 from apnealab.databases.people_tables import PeopleTables, tables_of_people
 from apnealab.databases.pseudonyms import Identities, identify
-from apnealab.databases.repeated_names import subjects_by_folder
+from apnealab.databases.repeated_names import subjects_by_folder, suggested_groups
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf
 
@@ -128,6 +128,7 @@ class OwnFolder(Layout):
         paths = {one.name: files[one.name].name_within(folder) for one in nights if not one.evidence}
         folders = subjects_by_folder(paths, [night for night in paths if files[night].is_unnamed])
         paths |= {night: Path(name) for night, name in folders.items()}
+        paths |= {one.name: Path(one.subject) for one in nights if one.evidence == subjects.FOLDER}
         nights = [
             replace(one, subject=folders[one.name], evidence=subjects.FOLDER) if one.name in folders else one
             for one in nights
@@ -137,13 +138,16 @@ class OwnFolder(Layout):
         for night in nights:
             if known := known_night(files[night.name].recording):
                 by_naming[plain_id(known.subject)].append(night.name)
+            elif night.evidence == subjects.TABLE and night.subject.isdigit():  # a spreadsheet drops leading zeros
+                by_naming[night.subject.lstrip("0")].append(night.name)
         links = [(names[0], name) for names in by_naming.values() for name in names]
-        nights = subjects.joined(nights, links, "a known cohort's naming, against the table of people")
+        nights = subjects.joined(nights, links, "one id, which the table of people spells in two ways")
         for one, other in copies:
             self._warn(f"{files[other].recording}: has the signal of {files[one].recording}, so they are one subject's")
         nights = subjects.joined(nights, copies, subjects.SAME_SIGNAL)
         used = {one.name: paths[one.name] for one in nights if one.name in paths and not one.excluded}
-        subjects.require_settled(folder, nights, used, self.settings_key)
+        patients = {night: edf.patient_keys(files[night].recording) for night in used}
+        subjects.require_settled(folder, nights, [*suggested_groups(used), *_sharing(patients)], self.settings_key)
         return nights
 
     def files_of(self, folder: Path, night: str) -> NightFiles:
@@ -193,6 +197,15 @@ class OwnFolder(Layout):
             if warning not in self._warned:
                 self._warned.add(warning)
                 print(f"warning: {warning}", file=sys.stderr)
+
+
+def _sharing(keys: Mapping[str, list[str]]) -> list[list[str]]:
+    """Group the nights that share a key. One that most nights have is a program's, and no patient's."""
+    groups = defaultdict(list)
+    for night, own in keys.items():
+        for key in own:
+            groups[key].append(night)
+    return [group for group in groups.values() if 1 < len(group) <= max(len(keys) / 2, 2)]
 
 
 LAYOUT = OwnFolder(Folder())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -76,6 +77,9 @@ class ChannelReader:
             lengths_s = [channel.signal.duration_s for channel in channels]
             clocks = [channel.start for channel in channels if channel.start]
             if len(set(clocks)) > 1 and len(clocks) == len(channels):
+                is_dated = all(clock.date() != clocks[0].date() or clock >= clocks[0] for clock in clocks)
+                if is_dated and not all(timedelta() <= clock - clocks[0] < timedelta(1) for clock in clocks):
+                    raise ApnealabError(f"{files.recording}: its parts are days apart; give each night its own name")
                 starts_s = [(clock - clocks[0]).total_seconds() % DAY_S for clock in clocks]
             elif files.lacks_a_part:
                 raise ApnealabError(f"{files.recording}: a part of its night is missing, and no clock places the rest")

@@ -1,5 +1,6 @@
 """Which files of a cohort's folder are recordings, what their nights are called, and whose events are where."""
 
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
@@ -41,6 +42,8 @@ NEVER_A_SCORING = {
     ".ecg",
     ".xws",
 }
+ARCHIVES = {".zip", ".gz", ".tgz", ".bz2", ".xz", ".7z", ".rar", ".tar", ".edfz"}
+SPARE, PACKED = "SpO2 as text is passed over for the recording beside it.", "Archives are not opened."
 MOST_PARTS = 24
 STAMPS_APART = timedelta(seconds=60)  # at most, in the names of a recording and its scoring
 
@@ -158,7 +161,13 @@ def find_files(folder: Path, tables: Collection[Path], scorer: int, has_a_signal
     recordings = [one for one in recordings if one.recording not in hypnograms and one.recording not in other_scorings]
     # Domino may export SpO2 as text beside an EDF that has it too.
     with_others = {one.recording.parent for one in recordings if not _is_domino_signal(one.recording)}
-    recordings = [one for one in recordings if one.key or one.recording.parent not in with_others]
+    spare = {one.recording for one in recordings if not one.key and one.recording.parent in with_others}
+    recordings = [one for one in recordings if one.recording not in spare]
+    for path in paths:
+        if path in spare:
+            files.passed_over.append(PassedOver(path, "is passed over for the recording beside it", SPARE))
+        elif path.suffix.lower() in ARCHIVES:
+            files.passed_over.append(PassedOver(path, "is an archive; unpack it to use its nights", PACKED))
     recordings = _without_side_tables(files, recordings, {*events.values(), *other_scorings.values()}, has_a_signal)
 
     files.other_names = {path.stem for path in set(entries) - {one.recording for one in recordings}}
@@ -450,6 +459,7 @@ def _name_nights(files: Files, folder: Path, recordings: list[NightFiles]) -> No
             one.is_unnamed = True
         if vocabulary.RESMED_FOLDER in parts:  # a card is one person's
             one.person = "-".join(parts[: parts.index(vocabulary.RESMED_FOLDER)]) or vocabulary.RESMED_FOLDER
+        name = os.fsencode(name).decode(errors="backslashreplace")  # a name in an old code page
         namesake = files.nights.setdefault(name, one)
         if namesake is not one:
             cause = f"{one.recording}: {namesake.recording} is also named {name!r}"

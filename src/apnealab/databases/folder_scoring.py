@@ -130,7 +130,8 @@ class NightScoring:
             cut_short = channel.cut_short or self.files.is_part or late_s < 0
             scoring = self._of_one_file(Span(channel.start, channel.signal.duration_s, cut_short, late_s))
         if between := self.settings.scored_between_s.get(self.name):
-            gaps += [(0, between[0]), (between[1], scoring.duration_s)]
+            edges_s = [0, *between, scoring.duration_s]
+            gaps += zip(edges_s[::2], edges_s[1::2], strict=False)
         # Without its numbers and quotes, a warning is the same for all nights, and holds nothing of their files.
         faults = (re.sub(r"'.*'", "...", re.sub(r"\b\d+\b", "N", warning)) for warning in channel.warnings)
         scoring = scoring.with_note(*(f"A recording has a fault: {fault}." for fault in faults))

@@ -50,7 +50,7 @@ class HypopneaRule:
             ):
                 events.append(event)
             else:
-                left_out[UNJUDGED if fall is None else self._failure()] += 1
+                left_out[UNJUDGED if fall is None else self.failure] += 1
         warnings = []
         if left_out[UNJUDGED]:
             warnings.append(f"{left_out[UNJUDGED]} of its hypopneas have no SpO2 to judge them by, and do not count")
@@ -63,7 +63,8 @@ class HypopneaRule:
     def _is_deep_enough(self, fall: float | None) -> bool:
         return fall is not None and fall >= self.fall - ROUNDING
 
-    def _failure(self) -> str:
+    @property
+    def failure(self) -> str:
         return f"hypopnea without a fall of {self.fall:g} points{' or an arousal' if self.or_arousal else ''}"
 
 
@@ -73,6 +74,7 @@ HYPOPNEA_RULES = {
     "4-percent-or-arousal": HypopneaRule(4, or_arousal=True),
     "4-percent": HypopneaRule(4, or_arousal=False),
 }
+RULED_OUT = {UNJUDGED, *(rule.failure for rule in HYPOPNEA_RULES.values())}  # as they stand among the ignored marks
 
 
 def _starts_within(onsets_s: np.ndarray, event: Event, after_s: float) -> bool:

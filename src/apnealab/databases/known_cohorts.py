@@ -52,6 +52,7 @@ COHORTS = [
     KnownCohort("PSG-Audio", r"(?P<id>\d{8})-100507", "{id}-100507"),
     KnownCohort("PhysioNet's 2018 challenge", r"(?P<id>t[re]\d\d-\d{4})", "{id}"),
     KnownCohort("MIT-BIH's slpdb", r"(?P<id>slp\d\d)[abx]?", "{id}"),
+    KnownCohort("Sleep-EDF", r"(?P<id>s[ct][47]\d\d)\d[efgj]0", "{id}"),
     KnownCohort("DREAMT", r"(?P<id>s\d{3})_(psg|whole)_df", "{id}"),
     KnownCohort("BIDS", r"(?P<id>sub-[a-z0-9]+)(?=_)", "{id}"),
 ]

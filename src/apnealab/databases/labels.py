@@ -14,8 +14,10 @@ from safetensors.numpy import save_file
 
 from apnealab.core.recording import EventScoring
 from apnealab.databases.database import Database
+from apnealab.databases.hypopnea_rules import RULED_OUT
 from apnealab.databases.line_up import Fit, LineUp, oximetry
-from apnealab.formats.events.names import is_of_breathing
+from apnealab.formats.events.names import event_type, is_named
+from apnealab.formats.events.vocabulary import OTHER_BREATHING
 from apnealab.signals.label import RULES, minute_labels, scored_minutes
 from apnealab.signals.recorded import Recording
 from apnealab.signals.references import NightFigures, References, event_array, night_figures
@@ -114,13 +116,13 @@ def label_database(
 
 
 def _ignored_note(ignored: Counter[str]) -> list[str]:
-    """Say which marks of breathing do not count. Any other may be a technician's note, which may name the patient."""
-    named = [
-        f"{name} ({count})"
-        for name, count in ignored.most_common()
-        if name.startswith("hypopnea without") or is_of_breathing(name)
-    ]
-    return [f"These marks do not count as events: {', '.join(named)}."] if named else []
+    """Count the marks of breathing that are no events, in our words, since a scorer's own may name the patient."""
+    counts: Counter[str] = Counter()
+    for name, count in ignored.items():
+        if name in RULED_OUT or event_type(name) or is_named(name, OTHER_BREATHING):
+            counts[name if name in RULED_OUT else event_type(name) or "RERAs and other marks of breathing"] += count
+    named = ", ".join(f"{name} ({count})" for name, count in counts.most_common())
+    return [f"These marks do not count as events: {named}."] if named else []
 
 
 def _minutes_table(nights: list[str], columns: list[dict[str, np.ndarray]]) -> pd.DataFrame:

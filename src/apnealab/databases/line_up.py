@@ -27,7 +27,7 @@ WHOLE_NIGHT_S = 8 * 3600  # in a shorter time, chance gives higher correlations
 FEWEST_TO_SHIFT, FEWEST_TO_EXPECT_A_FIT = 15, 100  # of events and of desaturations
 FEWEST_NIGHTS = 3  # that must fail together to show that files do not belong together
 MOST_ON_TIME = 0.05  # of a cohort's events, if one shift is to serve all its nights
-SILENT_END_S, FEWEST_IN_A_SILENT_END = 90 * MINUTE_S, 30
+SILENT_S, FEWEST_IN_SILENCE = 90 * MINUTE_S, 30
 DEEPEST = 8  # points, so that one deep fall cannot decide
 
 
@@ -106,28 +106,26 @@ def oximetry(recording: Recording, scoring: Scoring, cleaning: Resample) -> tupl
 
 
 def _scored_between(events: Sequence[Event], desaturations: Sequence[Desaturation], scored: np.ndarray) -> list[int]:
-    """Return from when to when a night seems scored, if desaturations go on for long before or after all its events.
+    """Return the starts and ends of what seems scored, if desaturations go on for long without any event.
 
     `scored` has a bool for each minute.
     """
-    if len(events) < FEWEST_IN_A_SILENT_END:
+    onsets_s = np.sort([one.onset_s for one in events])
+    ends_s = np.maximum.accumulate(
+        [one.onset_s + one.duration_s for one in sorted(events, key=lambda one: one.onset_s)]
+    )
+    nadirs_s, minutes_s = np.array([one.nadir_s for one in desaturations]), MINUTE_S * np.flatnonzero(scored)
+    firsts_s, lasts_s = np.append(0, ends_s), np.append(onsets_s, MINUTE_S * len(scored))
+    counts = nadirs_s.searchsorted(lasts_s) - nadirs_s.searchsorted(firsts_s + MINUTE_S)
+    lengths_s = MINUTE_S * (minutes_s.searchsorted(lasts_s) - minutes_s.searchsorted(firsts_s))
+    long = (lengths_s >= SILENT_S) & (counts >= FEWEST_IN_SILENCE)
+    others, others_s = len(nadirs_s) - counts[long].sum(), MINUTE_S * len(minutes_s) - lengths_s[long].sum()
+    matched = count_matches(events, nadirs_s.tolist())
+    silent = long & (counts * others_s >= 0.5 * others * lengths_s)
+    if not silent.any() or matched < max(others / 2, FEWEST_TO_SHIFT):  # then desaturations say little of this scorer
         return []
-    first_s, last_s = min(one.onset_s for one in events), max(one.onset_s + one.duration_s for one in events)
-    nadirs_s = np.array([one.nadir_s for one in desaturations])
-    during = nadirs_s[(nadirs_s >= first_s) & (nadirs_s <= last_s + MINUTE_S)]
-    if 2 * count_matches(events, during.tolist()) < len(during):  # then desaturations say little of this scorer
-        return []
-    minutes_s = MINUTE_S * np.flatnonzero(scored)
-
-    def is_silent(desaturations: np.ndarray, minutes: np.ndarray) -> bool:
-        count, length_s = int(desaturations.sum()), MINUTE_S * int(minutes.sum())
-        is_as_busy = count * (last_s - first_s) >= 0.5 * len(during) * length_s
-        return length_s >= SILENT_END_S and count >= FEWEST_IN_A_SILENT_END and is_as_busy
-
-    starts_late = is_silent(nadirs_s < first_s, minutes_s < first_s)
-    ends_early = is_silent(nadirs_s > last_s + MINUTE_S, minutes_s > last_s)
-    between = [int(first_s) if starts_late else 0, int(last_s) + 1 if ends_early else len(scored) * MINUTE_S]
-    return between if starts_late or ends_early else []
+    edges_s = [0, *np.column_stack([firsts_s[silent], lasts_s[silent]]).ravel(), MINUTE_S * len(scored)]
+    return [round(edge) for span in zip(edges_s[::2], edges_s[1::2], strict=True) if span[1] > span[0] for edge in span]
 
 
 def misfit(nights: Mapping[str, LineUp], subjects: Mapping[str, str]) -> tuple[str, str] | None:

@@ -41,7 +41,7 @@ class Folder(Settings):
     without_events: list[str] = []  # nights that were scored, and had none
     align: Literal["clocks", "time-of-day", "starts"] = "clocks"
     events_late_s: float | dict[str, float] = 0.0  # of all nights, or of each that is named
-    scored_between_s: dict[str, Annotated[list[NotNegative], Field(min_length=2, max_length=2)]] = {}
+    scored_between_s: dict[str, Annotated[list[NotNegative], Field(min_length=2)]] = {}  # starts and ends in turn
     keep_misfit_events: bool | list[str] = False  # though they do not line up with the desaturations
     stage_codes: dict[SleepStage, list[int]] = {}  # the numbers that stand for each stage in a table
     hour_jump: Literal["gap", "clock-change"] | None = None

@@ -145,6 +145,8 @@ def _rows(path: Path, header: list[str], rows: list[list[str]], places: dict[str
         first = found.setdefault(key, Row(night, visit, Listing(person, group, facts))).listing
         if not plain_id(person) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (person, group))]:
             raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
+        if first.facts != facts:
+            raise ApnealabError(f"{path}: has two rows for {night or person!r}, and they differ")
     return list(found.values())
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Self
 
 from apnealab.core.text import plain_id
-from apnealab.databases.folder_files import NightFiles
+from apnealab.databases.folder_files import TABLES, NightFiles
 from apnealab.databases.known_cohorts import known_night
 from apnealab.databases.options import Folder
 from apnealab.databases.people import Listing, PeopleTable, read_table
 from apnealab.errors import ApnealabError
 
-USUAL_TABLES = ["participants.tsv", "datasets/*-harmonized-dataset-*.csv", "people.csv"]  # a later one prevails
+USUAL_TABLES = ["participants.tsv", "datasets/*-harmonized-dataset-*.csv", "[Pp]eople.*"]  # a later one prevails
 MOST_NAMED = 5
 
 
@@ -21,8 +21,15 @@ def tables_of_people(folder: Path, settings: Folder) -> list[Path]:
     """Return the table that the settings name, or else the usual ones that are there, each in its newest version."""
     if not settings.finds_people:
         return [folder / settings.people] if settings.people else []
-    found = (sorted(folder.glob(pattern), key=lambda path: (len(path.name), path.name)) for pattern in USUAL_TABLES)
+    found = (
+        sorted((one for one in folder.glob(pattern) if one.suffix in TABLES), key=_newest_last)
+        for pattern in USUAL_TABLES
+    )
     return [versions[-1] for versions in found if versions]
+
+
+def _newest_last(path: Path) -> tuple[bool, int, str]:
+    return path.suffix == ".csv", len(path.name), path.name
 
 
 @dataclass
@@ -76,7 +83,16 @@ def _by_night(
         if keys := [key for key in map(plain_id, names) if key in rows]:
             found[night] = rows[keys[0]].listing
             used.update(keys)
-    return found, [row.night for key, row in rows.items() if key not in used]
+    return _with_own_ahis(found), [row.night for key, row in rows.items() if key not in used]
+
+
+def _with_own_ahis(listings: dict[str, Listing]) -> dict[str, Listing]:
+    """Return the listings without the AHI of a row that serves several nights, since it cannot be that of each."""
+    uses = Counter(map(id, listings.values()))
+    return {
+        night: replace(one, facts={**one.facts, "ahi": None}) if uses[id(one)] > 1 else one
+        for night, one in listings.items()
+    }
 
 
 def _by_subject(
@@ -94,17 +110,10 @@ def _by_subject(
             own = [place for place in own if table.rows[place].visit in ("", known.visit)]
         if len(own) == 1:
             places[night] = own[0]
-    uses = Counter(places.values())
-    found = {}
-    for night, place in places.items():
-        listing = table.rows[place].listing
-        # One AHI cannot be that of several nights. Their names say who they are.
-        facts = {key: None if key == "ahi" and uses[place] > 1 else value for key, value in listing.facts.items()}
-        found[night] = replace(
-            listing, facts=facts, person="" if known_night(nights[night].recording) else listing.person
-        )
-    unused = [f"{row.listing.person} {row.visit}".strip() for place, row in enumerate(table.rows) if place not in uses]
-    return found, unused
+    found = _with_own_ahis({night: table.rows[place].listing for night, place in places.items()})
+    used = set(places.values())
+    unused = [f"{row.listing.person} {row.visit}".strip() for place, row in enumerate(table.rows) if place not in used]
+    return {night: replace(listing, person="") for night, listing in found.items()}, unused  # their names say who
 
 
 def _id(text: str) -> str:

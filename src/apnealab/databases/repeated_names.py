@@ -11,26 +11,33 @@ from apnealab.core.text import simplify
 Words = tuple[str, ...]
 Paths = Mapping[str, PurePath]  # by night: its recording within the cohort's folder, without the suffix
 
+YEAR = r"(19|20)\d\d"
+MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DATE = re.compile(
-    r"(?<!\d)((19|20)\d\d[-_.]?(0\d|1[0-2])[-_.]?[0-3]\d|[0-3]\d[-_.]?[0-3]\d[-_.]?(19|20)\d\d|\d\d([-.]\d\d){2})"
+    rf"(?<!\d)(\d\d?[-_. ]?{MONTH}[-_. ]?\d\d(\d\d)?|"
+    r"(19|20)\d\d[-_.]?(0\d|1[0-2])[-_.]?[0-3]\d|[0-3]\d[-_.]?[0-3]\d[-_.]?(19|20)\d\d|\d\d([-.]\d\d){2})"
     r"([-_. T]?[0-2]\d([-_.h]?[0-5]\d){1,2})?(?!\d)"
 )
 # Each of these three is matched with whole words. A visit is named by a word, or by a counted word and its number.
 VISIT = (
     r"pre|post|before|after|vor|nach|baseline|base|bl|follow|up|followup|fu|screening|[ac]?pap|diag\w*|titration|split|"
     r"treat\w*|therap\w*|placebo|repeat|rerun|retest|redo|first|second|third|copy|kopie|copie|copia|old|new|home|lab|"
-    r"initial|final|ii|iii|bis"
+    r"initial|final|ii|iii|bis|(pre|post)op\w*|\d (st|nd|rd|th)|\d\d? (mo|months?|wks?|weeks?|yrs?|years?)"
 )
 COUNTED = (
     r"night|nacht|nuit|noche|notte|n|visit|visite|besuch|v|ses|sess|session|study|psg|hsat|rec|recording|run|day|d|t|"
     r"tp|wave|year|month|week|part|exam|trial|scan|test|round"
 )
 PLACE = r"site|batch|cent(er|re)|(sub)?group|cohort|set|fold|ward|room|bed"  # with its number or letter
-SAYS_NOTHING = (
-    rf"({COUNTED}|{PLACE}|sleep|data|datalog|raw|edf|bdf|csv|sa|sp|spo|sao|sad|oximetry|e[ce]g|rr|export|file|signal|"
-    r"record|polysomnography|pat|patient|subject|subj|sub|participant|person|id|case|control|healthy|normal|osa|apnea|"
-    r"mild|moderate|severe|train|training|val|validation|male|female|adult|child|clinic|hospital|original|scored)s?"
+GROUP = (
+    r"control|ctrl|healthy|normal|patient|case|osa|apnea|mild|moderate|severe|train|training|test|val|validation|male|"
+    r"female|adult|child"
 )
+SAYS_NOTHING = (
+    rf"({COUNTED}|{PLACE}|{GROUP}|sleep|data|datalog|raw|edf|bdf|csv|sa|sp|spo|sao|sad|oximetry|e[ce]g|rr|export|file|"
+    r"signal|record|polysomnography|pat|subject|subj|sub|participant|person|id|clinic|hospital|original|scored|anon\w*)s?"
+)
+LONGEST_SERIES = 14  # of one subject's nights under a bare name; more are a site's
 FEWEST_FOLDERS = 3
 MOST_NIGHTS = 6  # in a subject's usual folder
 
@@ -54,17 +61,16 @@ def _is_a_name(words: Words) -> bool:
     return any(len(word) >= (5 if word.isdigit() else 3) or not word.isascii() for word in words)
 
 
-def _folder(path: PurePath, shared_depth: int) -> str:
-    """Return the first of a recording's folders that may be a subject's, below those that all recordings share."""
-    folders = path.parts[shared_depth:-1]
-    return next((one for one in folders if _telling(_words(one)) and not re.fullmatch(r"(19|20)\d\d", one)), "")
-
-
-def _folders(paths: Paths) -> dict[str, str]:
+def _folders(paths: Paths, which: int = 0) -> dict[str, str]:
+    """Return each recording's first or last folder that may be a subject's, below those that all recordings share."""
     levels = zip(*(path.parts[:-1] for path in paths.values()), strict=False)
     shared = [len(set(names)) == 1 for names in levels]
     depth = shared.index(False) if False in shared else len(shared)
-    return {night: folder for night, path in paths.items() if (folder := _folder(path, depth))}
+    telling = {
+        night: [one for one in path.parts[depth:-1] if _telling(_words(one)) and not re.fullmatch(YEAR, one)]
+        for night, path in paths.items()
+    }
+    return {night: folders[which] for night, folders in telling.items() if folders}
 
 
 def subjects_by_folder(paths: Paths, unnamed: Collection[str]) -> dict[str, str]:
@@ -74,7 +80,7 @@ def subjects_by_folder(paths: Paths, unnamed: Collection[str]) -> dict[str, str]
 
     def is_a_subjects(night: str) -> bool:
         words, size = _telling(_words(paths[night].name)), sizes[folders[night]]
-        is_a_count = all(word.isdigit() for word in words) and size <= MOST_NIGHTS and not _is_a_name(words)
+        is_a_count = all(word.isdigit() and len(word) <= 2 for word in words) and size <= MOST_NIGHTS
         return not words or is_a_count or size < len(sizes)
 
     return {night: folders[night] for night in unnamed if night in folders and is_a_subjects(night)}
@@ -84,12 +90,18 @@ def suggested_groups(paths: Paths) -> list[list[str]]:
     """Return the groups of nights whose names differ only as one subject's nights do."""
     words = {night: _words(path.name) for night, path in paths.items()}
     counts = Counter(word for one in words.values() for word in set(one))
-    common = {word for word, count in counts.items() if count > 0.8 * len(words) and not word.isdigit()}
-    by_start = _groups(words, lambda night: _starts(words[night], common))
-    by_end = _by_end(paths, words, common)
+    common = {word for word, count in counts.items() if count > 0.8 * len(words)}
+    common -= {word for word in common if word.isdigit() and len(words) <= MOST_NIGHTS}
+    labels = {word for word, count in counts.items() if count >= max(3, len(words) / 4) and word.isalpha()}
     # Only one of these two can be right, as in `first-101` or `101-first`. It is the one that leaves more subjects.
-    likelier = min(filter(None, [by_start, by_end]), key=lambda groups: sum(len(one) - 1 for one in groups), default=[])
-    return _groups(words, lambda night: _whole(paths[night], words[night])) + likelier + _by_folder(paths)
+    either = filter(None, [_by_start(words, common), _by_end(paths, words, common)])
+    return [
+        *_groups(words, lambda night: _whole(paths[night], words[night])),
+        *_groups(words, lambda night: _marks_of_a_person(_telling(words[night], common), labels)),
+        *min(either, key=lambda groups: sum(len(one) - 1 for one in groups), default=[]),
+        *_by_folder(paths, _folders(paths)),
+        *_by_folder(paths, _folders(paths, -1)),
+    ]
 
 
 def _groups(nights: Iterable[str], keys_of: Callable[[str], Iterable[object]]) -> list[list[str]]:
@@ -105,21 +117,39 @@ def _whole(path: PurePath, words: Words) -> list[Words]:
     telling = _telling(words)
     if _is_a_name(telling):
         return [(*sorted(word for word in telling if not word.isdigit()), *filter(str.isdigit, telling))]
-    places = [word for folder in path.parts[:-1] if not _telling(one := _words(folder)) for word in one]
+    folders = [" ".join(_words(folder)) for folder in path.parts[:-1]]
+    places = [folder for folder in folders if re.match(rf"({PLACE}|{GROUP})s?\b", folder)]
     return [(*places, *words)] if telling else []
 
 
-def _starts(words: Words, common: Collection[str]) -> list[Words]:
-    """Key a night by its name, and by that without a last number or letter, or without what follows an id."""
-    last_number = max((place for place, word in enumerate(words) if word.isdigit()), default=-1)
-    start = words[: last_number + 1] if 0 <= last_number < len(words) - 1 else words[:-1]
-    if start == words[:-1] and words and not (words[-1].isdigit() or len(words[-1]) == 1 or last_number >= 0):
-        start = ()  # Smith_John and Smith_Mary
+def _marks_of_a_person(words: Words, labels: Collection[str]) -> set[Words]:
+    """Key a night by each record number, by a full name, and by a name without the labels that many nights have."""
+    keys: set[Words] = {(word,) for word in words if word.isdigit() and len(word) >= 5}
+    names = [word for word in words if word.isalpha() and len(word) > 1 and word not in labels]
+    if len(names) >= 2:
+        keys.add(tuple(sorted(names[:2])))
+    if names and _is_a_name(tuple(names)):
+        keys.add(tuple(word for word in words if word not in labels))
+    return keys
+
+
+def _by_start(words: Mapping[str, Words], common: Collection[str]) -> list[list[str]]:
+    """Group nights by their names without a last number or letter, or without what follows an id."""
+    starts = {night: start for night, own in words.items() if (start := _start(own, common))}
+    known = set(starts.values())
+    groups = _groups(words, lambda night: known & {starts.get(night), words[night]})
+    return [one for one in groups if len(one) <= LONGEST_SERIES or any(map(str.isdigit, starts.get(one[-1], ())))]
+
+
+def _start(words: Words, common: Collection[str]) -> Words:
+    numbers = [place for place, word in enumerate(words) if word.isdigit()]
+    if not numbers and not (words and len(words[-1]) == 1):
+        return ()  # Smith_John and Smith_Mary
+    start = words[: numbers[-1] + 1] if numbers and numbers[-1] < len(words) - 1 else words[:-1]
     telling = _telling(start, common)
     is_a_series = all(len(word) <= 2 and word.isalpha() and word.isascii() for word in telling)  # a01, b01 and nd7
-    is_a_year = len(telling) == 1 and re.fullmatch(r"(19|20)\d\d", telling[0]) and words[-1].isdigit()
-    keys = [] if is_a_series or is_a_year else [start]
-    return [*keys, words] if _is_a_name(_telling(words, common)) or (keys and last_number >= 0) else keys
+    is_a_year = len(telling) == 1 and re.fullmatch(YEAR, telling[0]) and words[-1].isdigit()
+    return () if is_a_series or is_a_year else start
 
 
 def _by_end(paths: Paths, words: Mapping[str, Words], common: Collection[str]) -> list[list[str]]:
@@ -136,9 +166,8 @@ def _by_end(paths: Paths, words: Mapping[str, Words], common: Collection[str]) -
     return _groups(words, keys_of)
 
 
-def _by_folder(paths: Paths) -> list[list[str]]:
+def _by_folder(paths: Paths, folders: Mapping[str, str]) -> list[list[str]]:
     """Group nights by their folders, if those are as many and as small as subjects' are, or hold dated visits."""
-    folders = _folders(paths)
     sizes = Counter(folders.values())
     are_subjects = len(sizes) >= FEWEST_FOLDERS and median(sizes.values()) <= MOST_NIGHTS
 

@@ -15,8 +15,7 @@ from apnealab.core.files import write_table
 from apnealab.core.recording import NightInfo, Signal
 from apnealab.core.text import plain_id
 from apnealab.databases.layout import Layout
-from apnealab.databases.pseudonyms import identify, signal_of
-from apnealab.databases.repeated_names import Paths, suggested_groups
+from apnealab.databases.pseudonyms import Reader, identify
 from apnealab.errors import ApnealabError
 
 # What a night's subject may rest on.
@@ -43,11 +42,7 @@ def joined(nights: Sequence[NightInfo], links: Iterable[tuple[str, str]], eviden
     ]
 
 
-def identified(layout: Layout, folder: Path, nights: list[NightInfo], earlier: Mapping[str, str]) -> list[NightInfo]:
-    """Give the nights of any layout their pseudonyms, and copies one subject. A publisher's names need neither."""
-    if layout.release.url or all(night.pseudonym for night in nights):
-        return nights
-
+def signal_reader(layout: Layout, folder: Path) -> Reader:
     def read(night: str, kind: str) -> Signal | None:
         if kind != "rr":
             return layout.recorded_signal(folder, night, kind)
@@ -56,6 +51,15 @@ def identified(layout: Layout, folder: Path, nights: list[NightInfo], earlier: M
             return None
         return Signal.from_samples(np.interp(np.arange(beats.times_s[-1]), beats.times_s, beats.intervals_s), 1)
 
+    return read
+
+
+def identified(layout: Layout, folder: Path, nights: list[NightInfo], earlier: Mapping[str, str]) -> list[NightInfo]:
+    """Give the nights of any layout their pseudonyms, and copies one subject. A publisher's names need neither."""
+    if layout.release.url or all(night.pseudonym for night in nights):
+        return nights
+
+    read = signal_reader(layout, folder)
     readable = {night.name for night in nights if not night.excluded or not night.scored}
     pseudonyms, copies = identify(
         [night.name for night in nights],
@@ -72,17 +76,6 @@ def is_public(evidence: str) -> bool:
     return evidence.startswith(NAMING) and not evidence.endswith("BIDS")
 
 
-def shared_nights(nights: Iterable[NightInfo], others: Iterable[NightInfo]) -> list[str]:
-    """Return those nights of one cohort whose very signal, or whose subject of a public cohort, another has too."""
-
-    def keys(night: NightInfo) -> set[str]:
-        known = {signal_of(night.pseudonym), night.subject if is_public(night.evidence) else ""}
-        return set() if night.excluded else known - {""}
-
-    theirs = {key for night in others for key in keys(night)}
-    return [night.name for night in nights if keys(night) & theirs]
-
-
 def evidence_note(nights: Iterable[NightInfo]) -> str:
     """Return a sentence that counts the nights by what their subjects rest on, or none if no night says."""
     counts = Counter(night.evidence for night in nights if night.evidence and not night.excluded)
@@ -90,10 +83,10 @@ def evidence_note(nights: Iterable[NightInfo]) -> str:
     return f"Who is one subject rests on {' and on '.join(parts)}." if parts else ""
 
 
-def require_settled(folder: Path, nights: Sequence[NightInfo], paths: Paths, settings_key: str) -> None:
-    """Refuse if the names in `paths` suggest a subject that the nights do not have, and propose a table of people."""
+def require_settled(folder: Path, nights: Sequence[NightInfo], suggested: list[list[str]], settings_key: str) -> None:
+    """Refuse if a `suggested` group is not one subject's already, and propose a table of people."""
     subject_of = {night.name: night.subject for night in nights}
-    doubtful = [group for group in suggested_groups(paths) if len({subject_of[night] for night in group}) > 1]
+    doubtful = [group for group in suggested if len({subject_of[night] for night in group}) > 1]
     if not doubtful:
         return
     proposed = joined(nights, [(group[0], night) for group in doubtful for night in group], "")
@@ -107,7 +100,8 @@ def require_settled(folder: Path, nights: Sequence[NightInfo], paths: Paths, set
         proposal = f"Check this table, and save it there as people.csv:\n{table.to_csv(index=False)}"
     shown = [" and ".join(group[:MOST_SHOWN]) for group in dict.fromkeys(map(tuple, doubtful))]
     raise ApnealabError(
-        f"{folder}: the names suggest that a subject has several nights, as in {'; '.join(shown[:MOST_SHOWN])}. "
-        f"Nothing says who is who, and a subject on both sides of a split would flatter every result.\n{proposal}\n"
+        f"{folder}: the files' names or headers suggest that a subject has several nights, as in "
+        f"{'; '.join(shown[:MOST_SHOWN])}. Nothing says who is who, and a subject on both sides of a split would "
+        f"flatter every result.\n{proposal}\n"
         f"If each night is another subject's, set {settings_key}one_night_per_subject: true"
     )

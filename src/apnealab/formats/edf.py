@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF files, one channel at a time. Of the patient and recording fields, only an age is taken.
+"""EDF, EDF+ and BDF files, one channel at a time. Of the patient and recording fields, only an age is kept.
 
 edfio writes our EDF files. It does not read them here, because it loads all of a BDF file, and joins the
 records of EDF+D across their gaps.
@@ -16,6 +16,7 @@ import numpy as np
 from apnealab.core.recording import Mark
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import channels
+from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import LONGEST_S, Channel, Request
 
 BLOCK = 256  # bytes of the header for the file, and again for each channel
@@ -94,6 +95,17 @@ def read_header(path: Path) -> Header:
     discontinuous = top[195:197] == b"+D"
     lost_s = max(claimed - present, 0) * record_s
     return Header(path, fields, samples, sizes, present, lost_s, record_s, discontinuous, start, warnings)
+
+
+def patient_keys(path: Path) -> list[str]:
+    """Return the record number and the name in an EDF+ header, to compare with another's. They are never stored."""
+    top = first_bytes(path)
+    fields = _text(top[8:88]).casefold().split()
+    if not recognises(path, top) or len(fields) < 4 or fields[1] not in ("f", "m", "x"):
+        return []
+    number = fields[0] if re.search(r"[1-9]\d\d", fields[0]) else ""
+    name = fields[3] if re.fullmatch(r"(?!anon|no_?name|unknown|patient|subject|x+[_,])\w+[_,]+\w.*", fields[3]) else ""
+    return [key for key in (number, name) if key]
 
 
 def age_of(path: Path) -> float | None:

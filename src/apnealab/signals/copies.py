@@ -18,6 +18,7 @@ GAPS_IN_A_KEY, GAP_STEP_S = 5, 6
 NEIGHBOURS = 3  # in the index, with which a key is paired
 FEWEST_LANDMARKS = 15  # fewer could be alike by chance
 JITTER_S, SAME_LEVEL = 4, 0.6  # between two copies' landmarks; the level is in points of SpO2
+LONG_STRETCH_S = 3 * 3600
 LEAST_OVERLAP, LEAST_MATCHED = 0.95, 0.7  # of the shorter night, and of the landmarks in that overlap
 
 
@@ -62,7 +63,7 @@ def _each_second(kind: str, signal: Signal) -> np.ndarray:
 
 
 def find_copies(nights: Sequence[Landmarks]) -> Iterator[tuple[int, int]]:
-    """Yield the places of two nights of which one lies almost wholly within the other. Copies are linked in a chain."""
+    """Yield the places of two nights that share three hours, or nearly all of the shorter one."""
     found = set()
     for first, second, lag_s in _candidates(nights):
         if (first, second) not in found and _match(nights[first], nights[second], lag_s):
@@ -101,4 +102,12 @@ def _match(first: Landmarks, second: Landmarks, lag_s: int) -> bool:
     in_time = np.abs(second.times_s[nearest] - moved_s) <= JITTER_S
     matched = in_time & (np.abs(second.levels[nearest] - first.levels) <= SAME_LEVEL)
     shared_s = min(first.duration_s + lag_s, second.duration_s) - max(lag_s, 0)
-    return bool(shared_s >= LEAST_OVERLAP * first.duration_s and matched.sum() >= LEAST_MATCHED * overlap.sum())
+    if shared_s >= LEAST_OVERLAP * first.duration_s and matched.sum() >= LEAST_MATCHED * overlap.sum():
+        return True
+    # A long stretch will do too, in which either may have lost some of its signal.
+    starts_s = moved_s[matched & (moved_s + LONG_STRETCH_S <= moved_s[matched].max(initial=0))]
+    agreeing, ours, theirs = (
+        times_s.searchsorted(starts_s + LONG_STRETCH_S) - times_s.searchsorted(starts_s)
+        for times_s in (moved_s[matched], moved_s, second.times_s)
+    )
+    return bool(np.any(agreeing >= np.maximum(LEAST_MATCHED * np.minimum(ours, theirs), 2 * FEWEST_LANDMARKS)))

@@ -134,11 +134,6 @@ def _is_suspect(name: str, said_to_be_respiratory: bool | None, lasts: bool, las
     return lasts_like_an_event and said_to_be_respiratory is None
 
 
-def is_of_breathing(name: str) -> bool:
-    """Tell whether the whole name is a known one for an event, or for something close to one."""
-    return bool(event_type(name)) or (is_named(name, vocabulary.OTHER_BREATHING) and len(name.split()) <= 2)
-
-
 def is_of_another_topic(name: str) -> bool:
     """Tell whether the name is of something known beside breathing, such as an arousal or the body's position."""
     patterns = (vocabulary.AROUSAL, vocabulary.DESATURATION, vocabulary.OTHER_TOPICS)

@@ -116,6 +116,11 @@ class Selection:
         events = _without_repeats([one for one in aligned.marks if one.name in counted])
         _refuse_stops_as_durations(found.path, events)
         inside, warnings = _inside(found, events, aligned, recording)
+        if inside and max(one.duration_s for one in inside) < vocabulary.SHORTEST_EVENT_S:
+            raise ApnealabError(
+                f"{found.path}: none of its events lasts {vocabulary.SHORTEST_EVENT_S} s; if the durations are "
+                "minutes, name their column `duration (min)`"
+            )
         if len(inside) > 1 + recording.duration_s / vocabulary.SHORTEST_EVENT_S:
             raise ApnealabError(f"{found.path}: has {len(inside):,} events, more than its recording has room for")
         scored = [Event(one.onset_s, one.duration_s, type_of_event(_meaning(one.name))) for one in inside]
