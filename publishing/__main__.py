@@ -10,7 +10,7 @@ from apnealab.core import command
 from apnealab.core.files import write_json, write_text
 from apnealab.study.lineage import gate
 from apnealab.study.lineage.lock import Lock
-from apnealab.study.reporting import benchmarked
+from apnealab.study.reporting.topics.microcontroller import BENCHMARKED
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
 from publishing.agreement import disagreements, other_versions, project_version, quoted_benchmarks
@@ -21,7 +21,7 @@ from publishing.results_file import pack_results
 
 def quote() -> None:
     """Copy the benchmarks that reports quote into the package, and the results into the README and the manual."""
-    write_json(benchmarked.FILE, quoted_benchmarks().model_dump())
+    write_json(BENCHMARKED, quoted_benchmarks().model_dump())
     for page in PAGES:
         write_text(page, with_fresh_results(page))
 

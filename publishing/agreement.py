@@ -16,11 +16,12 @@ from apnealab.study.lineage.audit import RESULTS, rates_against_counts
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.lineage.versions import FORMAT as VERSIONS_FORMAT
 from apnealab.study.lineage.versions import VERSIONS
-from apnealab.study.reporting import benchmarked
-from apnealab.study.reporting.leaderboards import leaderboard_entry
+from apnealab.study.reporting.columns import cells
 from apnealab.study.reporting.metrics_file import write_metrics
 from apnealab.study.reporting.pages import plain
-from apnealab.study.reporting.per_night import EXPERIMENT
+from apnealab.study.reporting.topics.best_method import LEADERBOARD
+from apnealab.study.reporting.topics.microcontroller import BENCHMARKED, Benchmarked, Device, read_benchmarked
+from apnealab.study.reporting.topics.whole_nights import EXPERIMENT
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
 from publishing.generated import PAGES, with_fresh_results
@@ -39,21 +40,29 @@ def disagreements(lock: Lock) -> Iterator[str]:
     scored = pooled(results).dropna(subset="epochs")
     yield from _nights(scored)
     yield from _leaderboards(scored)
-    yield from _efforts()
+    yield from _training_budgets()
     for page in PAGES:
         if page.read_text(encoding="utf-8") != with_fresh_results(page):
             yield f"{page}: its results are not the present ones; {REMEDY}"
-    if benchmarked.read_benchmarked() != quoted_benchmarks():
-        yield f"{benchmarked.FILE.name}: its figures are not those of {BENCHMARKS}; {REMEDY}"
+    if read_benchmarked() != quoted_benchmarks():
+        yield f"{BENCHMARKED.name}: its figures are not those of {BENCHMARKS}; {REMEDY}"
 
 
-def quoted_benchmarks() -> benchmarked.Benchmarked:
+def quoted_benchmarks() -> Benchmarked:
     """Return the figures that the package should quote, by the committed benchmarks."""
-    return benchmarked.quoted_from(read_json(BENCHMARKS, newest_format=1))
+    benchmarks = read_json(BENCHMARKS, newest_format=1)
+    shipped = benchmarks["device"]["test_minutes"]["shipped"]
+    device = Device(
+        ram_bytes=benchmarks["device_ram_bytes"],
+        cycles_per_minute=benchmarks["device_cycles_per_minute"],
+        live_accuracy=shipped["accuracy"],
+        offline_accuracy=shipped["offline_accuracy"],
+    )
+    return Benchmarked(device=device)
 
 
-def _efforts() -> Iterator[str]:
-    """Yield a line for each model whose effort in params.yaml is not what the rule chose."""
+def _training_budgets() -> Iterator[str]:
+    """Yield a line for each model whose training budget in params.yaml is not what the rule chose."""
     models = load_params().train.models
     for name, curve in read_json(BENCHMARKS, newest_format=1)["effort"].items():
         recipe = models[name].recipe
@@ -89,7 +98,7 @@ def _leaderboards(scored: pd.DataFrame) -> Iterator[str]:
     lines = path.read_text(encoding="utf-8").splitlines()
     shown = {tuple(cell.strip() for cell in line.strip("|").split("|")) for line in lines}
     for row in result_rows(scored):
-        if tuple(map(plain, leaderboard_entry(row).values())) not in shown:
+        if tuple(map(plain, cells(row, *LEADERBOARD).values())) not in shown:
             yield f"{path}: lacks the row {row.model} {row.tested_on} {row.protocol} as {RESULTS} has it"
 
 

@@ -9,7 +9,7 @@ from apnealab.errors import ApnealabError
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.pipeline import read_pipeline
 
-# The first two hold the recordings. Git has the ledgers and the reports.
+# The first two hold the recordings. Git has the split registries and the reports.
 STAGES_LEFT_OUT = ("download", "resample", "report")
 
 

@@ -13,23 +13,22 @@ from apnealab.evaluation.experiments import MINUTES, Experiment
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.splits import Fold
 from apnealab.search.outcome import Outcome, Pick
-from apnealab.study.reporting.answers import another_lab, best_method, evolution, leak, microcontroller, night_severity
 from apnealab.study.reporting.estimates_table import estimates_table
-from apnealab.study.reporting.leaderboards import leaderboards
-from apnealab.study.reporting.papers import papers_chapter
+from apnealab.study.reporting.headlines import all_boards
 from apnealab.study.reporting.report import QUESTIONS
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.topics import another_lab, best_method, evolution, leak, microcontroller, papers, severity
 from apnealab.study.workspace.params import Retuned
 
 from support import PARAMS, changed
 
 
-def experiment(model, right, protocol="twofold", on="hugcdn", trained_on=None, people=6):
-    """Each person has 20 minutes, half of them apnea. `right` is the share called right, or one for each person."""
-    person = np.repeat([f"p{number}" for number in range(people)], 20)
-    minute = np.tile(np.arange(20), people)
-    labels, is_right = minute % 2 == 0, minute < 20 * np.repeat(np.broadcast_to(right, people), 20)
-    table = pd.DataFrame({"night": person, "subject": person, "start_s": 60 * minute, "label": labels})
+def experiment(model, right, protocol="twofold", on="hugcdn", trained_on=None, subjects=6):
+    """Each subject has 20 minutes, half of them apnea. `right` is the share called right, or one for each subject."""
+    subject = np.repeat([f"p{number}" for number in range(subjects)], 20)
+    minute = np.tile(np.arange(20), subjects)
+    labels, is_right = minute % 2 == 0, minute < 20 * np.repeat(np.broadcast_to(right, subjects), 20)
+    table = pd.DataFrame({"night": subject, "subject": subject, "start_s": 60 * minute, "label": labels})
     table = table.assign(fold="1", view=MINUTES, scorable=True, probability=labels == is_right)
     signal = "+".join(PARAMS.train.models[model].signals)
     return Experiment(model, signal, trained_on or on, on, Protocol(protocol)).done([], table)
@@ -44,7 +43,7 @@ def study_of(*experiments, **parts):
         nights=dict.fromkeys(PARAMS.databases, nights),
         manifests=dict.fromkeys(PARAMS.databases, SimpleNamespace(published_nights={"spo2": 9, "rr": 9, "ecg": 9})),
         exposed={name: set() for name in PARAMS.databases},
-        **{"pooled_models": [], "int8_minutes": {}, "references": {}, "searches": {}} | parts,
+        **{"pooled_models": [], "int8_minutes": {}, "references": {}, "clinical_rows": [], "searches": {}} | parts,
     )
     study.params.search.compact.clear()
     study.params.report.retuned[:] = [
@@ -95,13 +94,15 @@ def test_a_headline_says_when_it_rests_on_one_seed_and_covers_the_seeds_that_it_
 def test_a_seed_that_failed_is_named_and_not_counted():
     failed = Experiment("mostafa-1", "spo2", "hugcdn", "hugcdn", Protocol.TWOFOLD).not_run(ValueError("diverged"))
     study = study_of(failed, *seeds("mostafa-1", [0.8, 0.9, 1])[1:])
-    board, not_run = leaderboards(study, study.results).tables
+    board, not_run = best_method.leaderboards_section(study, all_boards(study, study.results)).tables
     assert (board.rows[0]["seeds"], not_run.rows[0]["models"]) == ("2", "seed 0 of mostafa-1")
 
 
 def test_a_leaderboard_holds_only_models_that_met_the_same_nights():
-    study = study_of(experiment("lda", 0.8, people=3), experiment("svm", 0.7, people=3), experiment("rr-logistic", 0.6))
-    tables = leaderboards(study, study.results).tables
+    study = study_of(
+        experiment("lda", 0.8, subjects=3), experiment("svm", 0.7, subjects=3), experiment("rr-logistic", 0.6)
+    )
+    tables = best_method.leaderboards_section(study, all_boards(study, study.results)).tables
     assert [(table.title, len(table.rows)) for table in tables] == [
         ("hugcdn, twofold, 6 nights", 1),
         ("hugcdn, twofold, 3 nights", 2),
@@ -115,22 +116,22 @@ def test_a_gap_is_also_given_in_minutes_of_a_night():
     assert [row["minutes wrong in eight hours"] for row in (best, plain)] == ["48", "144"]
 
 
-def test_four_locked_people_give_way_to_everyone_and_the_caveat_comes_along():
-    found = ask(best_method, experiment("evolved-1", 1, "locked", people=4), experiment("evolved-1", 0.8))
+def test_four_locked_subjects_give_way_to_everyone_and_the_caveat_comes_along():
+    found = ask(best_method, experiment("evolved-1", 1, "locked", subjects=4), experiment("evolved-1", 0.8))
     assert "evolved-1, which reads SpO2, has a kappa of 0.60" in found.lead
     assert "Some of the tested people helped to choose" in found.lead
     assert "†" not in found.lead
     assert [note[:12] for note in found.caveat_notes] == ["† Optimistic"]
 
 
-def test_nothing_from_four_people_stands_in_the_paper():
+def test_nothing_from_four_subjects_stands_in_the_paper():
     study = study_of(
-        *(experiment("zleepnet", 0.95, protocol, people=4) for protocol in ("twofold", "locked", "random-epochs")),
-        experiment("zleepnet", 0.95, "cross", "ucddb", "hugcdn", people=4),
+        *(experiment("zleepnet", 0.95, protocol, subjects=4) for protocol in ("twofold", "locked", "random-epochs")),
+        experiment("zleepnet", 0.95, "cross", "ucddb", "hugcdn", subjects=4),
     )
     sections = [answer(question, study) for question in QUESTIONS]
     assert [one.name for one in sections if "cannot say" not in one.lead] == []
-    for section in sections + papers_chapter(study, study.results).sections:
+    for section in sections + papers.chapter(study, study.results).sections:
         assert not re.search(r"0\.90|95\.0", section.lead + section.text + str(section.tables))
         assert not section.pictures
 
@@ -150,7 +151,7 @@ def test_a_move_to_another_lab(away, verdict):
 def test_the_model_that_moves_is_the_best_of_the_test_that_most_models_took():
     locked = [experiment(model, right, "locked") for model, right in (("lda", 0.7), ("svm", 0.9))]
     moved = [experiment(model, 0.6, "cross", "ucddb", "hugcdn") for model in ("lda", "svm")]
-    found = ask(another_lab, *locked, experiment("lda", 0.8, people=9), *moved)
+    found = ask(another_lab, *locked, experiment("lda", 0.8, subjects=9), *moved)
     assert "of svm" in found.tables[0].title
 
 
@@ -171,10 +172,10 @@ def test_a_leak_that_is_smaller_than_the_luck_of_seeds_is_not_clear():
 
 
 def test_the_official_split_is_compared_on_its_own_nights():
-    by_person = experiment("lda", [0.8] * 6 + [0.5] * 3, "grouped", "apnea-ecg", people=9)
+    by_subject = experiment("lda", [0.8] * 6 + [0.5] * 3, "grouped", "apnea-ecg", subjects=9)
     official = experiment("lda", 0.9, "official", "apnea-ecg")
-    assert "cannot say" in ask(leak, by_person, replace(official, folds=[Fold("1", ["p8"], [])])).lead
-    assert "changes by +0.20 " in ask(leak, by_person, replace(official, folds=[Fold("1", ["p0"], [])])).lead
+    assert "cannot say" in ask(leak, by_subject, replace(official, folds=[Fold("1", ["p8"], [])])).lead
+    assert "changes by +0.20 " in ask(leak, by_subject, replace(official, folds=[Fold("1", ["p0"], [])])).lead
 
 
 def test_a_clear_leak_elsewhere_stands_beside_an_unclear_one():
@@ -192,14 +193,14 @@ def test_severity_counts_the_patients_that_it_takes_for_healthy(monkeypatch):
         Study, "ahi_nights", lambda *_: nights.assign(known_lowest=known, known_highest=known, low=0, high=50)
     )
     left_out = experiment("apnealab-rr", 0.8, "leave-one-database-out", "ucddb", "hugcdn")
-    found = ask(night_severity, left_out, pooled_models=["apnealab-rr"])
+    found = ask(severity, left_out, pooled_models=["apnealab-rr"])
     assert re.search(r"events per hour \(AHI\) by 4.0 \(.*\) on average. Some of the tested people", found.lead)
     (row,) = found.tables[0].rows
     assert (row["model"], row["people"], row["seeds"]) == ("apnealab-rr †", "5", "3")
     assert (row["right class"], row["patients taken for healthy"]) == ("80%", "25%")
 
 
-def test_evolution_is_judged_by_this_studys_own_searches():
+def test_evolution_is_measured_by_this_studys_own_searches():
     pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(5)])])
     searches = {
         name: Outcome(pd.DataFrame({"generation": [1, 1, 2], "kappa": [0.7, np.nan, child]}), pd.DataFrame(), pick)
@@ -236,7 +237,7 @@ def test_each_paper_gets_its_own_experiment_the_nearest_or_the_reason():
         experiment("vaquerizo", 0.7, "grouped", "ucddb"),
         no_ecg,
     )
-    mostafa, vaquerizo, chaw, _, hemrajani = papers_chapter(study, study.results).sections
+    mostafa, vaquerizo, chaw, _, hemrajani = papers.chapter(study, study.results).sections
     assert "published an accuracy of 89.32%, and we get 80.0%" in mostafa.lead
     assert [row["result"] for row in mostafa.tables[0].rows] == ["published", "mostafa-5"]
     assert list(vaquerizo.tables[0].rows[1].values())[:2] == ["vaquerizo ‡", "6 people of ucddb, grouped"]
@@ -245,7 +246,7 @@ def test_each_paper_gets_its_own_experiment_the_nearest_or_the_reason():
 
 
 def test_a_better_model_on_fewer_nights_is_not_hidden():
-    found = ask(best_method, experiment("lda", 0.6, people=9), experiment("apnealab-fusion", 0.9, people=8))
+    found = ask(best_method, experiment("lda", 0.6, subjects=9), experiment("apnealab-fusion", 0.9, subjects=8))
     assert "apnealab-fusion has a higher kappa in another test" in found.lead
     assert [(row["model"], row["kappa"][:5]) for row in found.tables[1].rows] == [("apnealab-fusion †", "0.800")]
 
@@ -268,9 +269,9 @@ def test_one_flattered_model_among_several_is_named():
     assert re.search(r"can flatter .* svm, the clearest case, changes by \+0.80", ask(leak, *fair, *leaky).lead)
 
 
-@pytest.mark.parametrize(("people", "pictures"), [(4, 0), (5, 1)])
-def test_a_search_on_few_people_is_not_drawn(people, pictures):
-    pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(people)])])
+@pytest.mark.parametrize(("subjects", "pictures"), [(4, 0), (5, 1)])
+def test_a_search_on_few_subjects_is_not_drawn(subjects, pictures):
+    pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(subjects)])])
     tried = {
         "candidate": [0],
         "generation": 1,
@@ -285,7 +286,7 @@ def test_a_search_on_few_people_is_not_drawn(people, pictures):
     assert len(answer(evolution, study).pictures) == pictures
 
 
-def test_a_pooled_model_is_optimistic_on_held_out_people_whom_a_new_deal_exposed():
+def test_a_pooled_model_is_optimistic_on_held_out_subjects_whom_a_new_split_exposed():
     study = study_of()
     held_out = pd.DataFrame({"database": "hugcdn", "night": [f"p{number}" for number in range(6)]})
     assert study.held_out_marks("apnealab-spo2", held_out) == " ‡"

@@ -1,8 +1,7 @@
 import pytest
 
-from apnealab.study.reporting.document import Chapter, Report, Section, Table
 from apnealab.study.reporting.drawing import panels, spread_labels
-from apnealab.study.reporting.pages import write_pages
+from apnealab.study.reporting.pages import Chapter, Report, Section, Table, write_pages
 
 from support import LAPTOP, PHONE, ROOT
 
@@ -69,10 +68,10 @@ def test_a_print_shows_the_appendix(pages, browser):
 
 
 def test_labels_cover_no_point_and_no_other_label():
-    figure, grid = panels(1, size=(5, 4))
+    _, grid = panels(1, size=(5, 4))
     points = [(f"a long name {number}", number % 4 / 20, number // 4 / 50) for number in range(16)]
     grid[0, 0].set(xlim=(-0.5, 0.5), ylim=(-0.5, 0.5))
-    spread_labels(figure, grid[0, 0], points)
+    spread_labels(grid[0, 0], points)
     boxes = [text.get_window_extent() for text in grid[0, 0].texts if text.get_text()]
     dots = grid[0, 0].transData.transform([point[1:] for point in points])
     assert [box.count_contains(dots) for box in boxes] == [0] * 16

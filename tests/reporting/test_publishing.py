@@ -7,8 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from publishing.agreement import disagreements, other_versions
-from publishing.generated import with_fresh_results
-from publishing.readme import README
+from publishing.generated import README, with_fresh_results
 
 from support import ROOT, edit
 

@@ -1,10 +1,11 @@
 """Clinical figures as tables and pictures, for a study's appendix and for a lab's own page."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.severity import CHILD_LIMITS, MILD, SEVERITIES, is_child, limits_at
@@ -28,13 +29,11 @@ from apnealab.evaluation.clinical import (
 )
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.signals.references import GIVEN, LATEST_NADIR_S, PER_RECORDED_HOUR, PER_SLEEP, References
-from apnealab.study.reporting.document import Picture, Section, Table
-from apnealab.study.reporting.drawing import GREY, panels
-from apnealab.study.reporting.wording import bracketed, counted, decimal, listed, people, percent, tenths
+from apnealab.study.reporting.drawing import bland_altman, facets
+from apnealab.study.reporting.pages import Picture, Section, Table, filled
+from apnealab.study.reporting.wording import Formatter, bracketed, counted, decimal, listed, people, percent, tenths
 
-Show = Callable[[float, str], str]
-MOST_PANELS_IN_A_ROW = 2
-AGREEMENT: dict[str, Show] = {
+AGREEMENT: dict[str, Formatter] = {
     "mean absolute error": tenths,
     "bias": tenths,
     "lower limit of agreement": tenths,
@@ -47,7 +46,8 @@ AGREEMENT: dict[str, Show] = {
     "inside the interval": percent,
     "width of the interval": tenths,
 }
-RATES: dict[str, Show] = {"kappa": decimal, "sensitivity": percent, "specificity": percent}
+RATES: dict[str, Formatter] = {"kappa": decimal, "sensitivity": percent, "specificity": percent}
+SHARES: dict[str, Formatter] = {f"share of {what}": percent for what in ("minutes", "false alarms", "missed minutes")}
 BASES = {
     GIVEN: "the one that the publisher or people.csv gives",
     PER_SLEEP: "the scored events per hour of scored sleep",
@@ -56,8 +56,8 @@ BASES = {
 
 
 @dataclass(frozen=True)
-class Shown:
-    """This is one result, which gets a column of each table. `nights` are those with an estimate and a known AHI."""
+class ClinicalResult:
+    """One result, which gets a column of each table. `nights` are those with an estimate and a known AHI."""
 
     label: str
     figures: Figures
@@ -66,14 +66,14 @@ class Shown:
 
 @dataclass(frozen=True)
 class Site:
-    """A site is a cohort with the results on it.
+    """A cohort with the results on it.
 
     With `gains`, the results are those before and after adapting, and only what differs between them is shown.
     """
 
     name: str
     references: References
-    results: list[Shown]
+    results: list[ClinicalResult]
     gains: Figures | None = None
 
     @property
@@ -153,39 +153,15 @@ def _classes(site: Site) -> Iterator[Table]:
         yield Table(site.titled("nights by their estimated class"), rows, [site.limits])
 
 
-def _bland_altman(sites: list[Site]) -> list[Picture]:
-    sites = [site for site in sites if rows_of(site, "figure", [(ERROR, (AHI, RECORDED, ERROR), decimal)])]
-    drawn = [(site, result) for site in sites for result in site.results if len(result.nights) >= FEWEST_PEOPLE]
-    if not drawn:
-        return []
-    columns = min(len(drawn), MOST_PANELS_IN_A_ROW)
-    figure, grid = panels(columns, -(-len(drawn) // columns), size=(3.6, 3.0), sharey=True)
-    for axes, (site, result) in zip(grid.flat, drawn, strict=False):
-        for name in ("bias", "lower limit of agreement", "upper limit of agreement"):
-            level = result.figures.value(AHI, RECORDED, name)
-            axes.axhline(level or 0, color=GREY, linestyle="-" if name == "bias" else "--", linewidth=1)
-        estimate, known = result.nights["estimate"], result.nights["known"]
-        axes.scatter((estimate + known) / 2, estimate - known, s=16 if len(known) < 500 else 3, linewidths=0)
-        axes.set(xlabel="mean of estimated and true AHI", ylabel="estimated less true AHI")
-        axes.set_title(f"{site.name}\n{result.label}".strip(), fontsize=9)
-    for axes in grid.flat[len(drawn) :]:
-        axes.remove()
-    caption = "Bland-Altman plots, with a dot for each night. The lines are the bias and the limits of agreement."
-    return [Picture("bland-altman", caption, figure)]
-
-
 def _missed(sites: list[Site]) -> Section:
     tables = []
     for site in sites:
         types = [(part, (EVENTS, part, "found"), percent) for part in _parts(site, EVENTS)]
         tables.append(Table(site.titled("events found, %"), rows_of(site, "type", types, "event")))
-        shares: dict[str, Show] = {
-            f"share of {what}": percent for what in ("minutes", "false alarms", "missed minutes")
-        }
         stages = [
             (f"{part}: {name}{unit_of(show)}", (STAGES, part, name), show)
             for part in _parts(site, STAGES)
-            for name, show in (RATES | shares).items()
+            for name, show in (RATES | SHARES).items()
         ]
         tables.append(Table(site.titled("minutes by sleep stage"), rows_of(site, "stage", stages)))
         matches = [(name, (DESATURATIONS, ALL, name), percent) for name in ("precision", "recall")]
@@ -198,7 +174,7 @@ def _missed(sites: list[Site]) -> Section:
         "one pair at most, and the most pairs are made. Precision is the share of desaturations in a pair, and recall "
         "that of events."
     )
-    return Section("missed", "What is missed", text, [table for table in tables if table.rows])
+    return Section("missed", "What is missed", text, filled(*tables))
 
 
 def _served(sites: list[Site]) -> Section:
@@ -215,10 +191,10 @@ def _served(sites: list[Site]) -> Section:
     )
     if any(site.gains for site in sites):
         text += " A gain above zero is better, in kappa as in the error."
-    return Section("served", "Who is served worse", text, [table for table in tables if table.rows])
+    return Section("served", "Who is served worse", text, filled(*tables))
 
 
-def _by_group(site: Site, title: str, figure: str, of_everyone: tuple[str, str, str], show: Show) -> Table:
+def _by_group(site: Site, title: str, figure: str, of_everyone: tuple[str, str, str], show: Formatter) -> Table:
     """Return one figure of each group after everyone's, or no rows if no group has it."""
     topics = dict.fromkeys(topic for one in site.results for topic in one.figures.table["topic"])
     names = {
@@ -242,7 +218,7 @@ def _parts(site: Site, topic: str) -> list[str]:
     return list(dict.fromkeys(part for some in sorted(parts, key=len, reverse=True) for part in some))
 
 
-def unit_of(show: Show) -> str:
+def unit_of(show: Formatter) -> str:
     return ", %" if show is percent else ""
 
 
@@ -253,7 +229,7 @@ def _sizes(site: Site, name: tuple[str, str, str], unit: str) -> list[dict[str, 
 
 
 def rows_of(
-    site: Site, heading: str, lines: Sequence[tuple[str, tuple[str, str, str], Show]], size: str = ""
+    site: Site, heading: str, lines: Sequence[tuple[str, tuple[str, str, str], Formatter]], size: str = ""
 ) -> list[dict[str, str]]:
     """Return a row for each line that some result has, with a cell for each result.
 
@@ -273,3 +249,22 @@ def rows_of(
         if site.is_shown(cells):
             rows.append({heading: label} | cells)
     return rows
+
+
+def _bland_altman(sites: list[Site]) -> list[Picture]:
+    def draw(axes: Axes, result: ClinicalResult) -> None:
+        dots = {"s": 16 if len(result.nights) < 500 else 3, "linewidths": 0}
+        bland_altman(axes, [(result.nights, dots)], lambda name: result.figures.value(AHI, RECORDED, name) or 0, "true")
+        axes.title.set_fontsize(9)
+
+    drawn = {
+        f"{site.name}\n{result.label}".strip(): result
+        for site in sites
+        if rows_of(site, "figure", [(ERROR, (AHI, RECORDED, ERROR), decimal)])
+        for result in site.results
+        if len(result.nights) >= FEWEST_PEOPLE
+    }
+    if not drawn:
+        return []
+    caption = "Bland-Altman plots, with a dot for each night. The lines are the bias and the limits of agreement."
+    return [Picture("bland-altman", caption, facets(drawn, draw, (3.6, 3.0), wrap=2, sharey=True))]

@@ -23,13 +23,15 @@ RESULT = ["model", "trained_on", "tested_on", "protocol", "adapted_to"]  # the c
 KEY = [*RESULT, "topic", "part", "figure"]
 CLINICAL_COLUMNS = [*RESULT, *Figure._fields]
 STEPS = "steps"
-OF_A_SAMPLE = (clinical.MINUTES, clinical.AHI, clinical.GAIN, STEPS)  # the topics for fewer people than all
+OF_A_SAMPLE = (clinical.MINUTES, clinical.AHI, clinical.GAIN, STEPS)  # the topics for fewer subjects than all
 
 
-def judged_experiment(experiment: Experiment, scales: Mapping[str, AhiScale | None], references: References) -> Judged:
-    """Return an experiment's minutes, with each night's AHI by the scale of the fold's model that judged it.
+def experiment_predictions(
+    experiment: Experiment, scales: Mapping[str, AhiScale | None], references: References
+) -> Judged:
+    """Return an experiment's minutes, with each night's AHI by the scale of the fold's model that predicted it.
 
-    A night that several folds' models judged, in another database, gets their mean.
+    A night that several folds' models predicted, in another database, gets their mean.
     """
     reads_spo2 = "spo2" in experiment.signal.split("+")
     minutes = experiment.predictions[experiment.predictions["view"] == MINUTES]
@@ -44,16 +46,16 @@ def judged_experiment(experiment: Experiment, scales: Mapping[str, AhiScale | No
 
 
 def kept_steps(rehearsal: Rehearsal) -> Iterator[Figure]:
-    """Yield the number of folds that kept each step, with the most people that a fold adapted to.
+    """Yield the number of folds that kept each step, with the most subjects that a fold adapted to.
 
     The steps that only go with the first three have a row where some fold kept them.
     """
     subjects = rehearsal.judged.nights.drop_duplicates("night").set_index("night")["subject"]
-    people = max(subjects.loc[fold.train].nunique() for fold in rehearsal.folds)
+    most = max(subjects.loc[fold.train].nunique() for fold in rehearsal.folds)
     for place, step in enumerate(get_args(StepName)):
         count = sum(step in kept for kept in rehearsal.kept)
         if count or place < 3:
-            yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(rehearsal.folds), people)
+            yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(rehearsal.folds), most)
 
 
 def read_clinical(path: Path) -> pd.DataFrame:

@@ -1,11 +1,13 @@
-"""The look that all figures share."""
+"""The look that all figures share, and the kinds of figure that more than one page draws."""
 
 import io
 import itertools
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,6 +43,7 @@ STYLE: Any = {
     "legend.fontsize": 8,
     "text.parse_math": False,  # a dollar sign in a user's file name is only that
 }
+Data = TypeVar("Data")
 
 
 def style() -> Any:
@@ -54,6 +57,29 @@ def panels(
     """Return a new figure and its axes, as [row, column]. `size` is that of one panel, in inches."""
     figure = Figure(figsize=(size[0] * columns + 0.6, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def facets(
+    data: Mapping[str, Data],
+    draw: Callable[[Axes, Data], object],
+    size: tuple[float, float] = (3.4, 3.0),
+    wrap: int | None = None,
+    **options: Any,
+) -> Figure:
+    """Draw a panel for each title in `data`, with at most `wrap` in a row. `options` go to `subplots`."""
+    columns = min(len(data), wrap or len(data))
+    figure, grid = panels(columns, -(-len(data) // columns), size, **options)
+    for axes, (title, one) in zip(grid.flat, data.items(), strict=False):
+        axes.set_title(title)
+        draw(axes, one)
+    for axes in grid.flat[len(data) :]:
+        axes.remove()
+    return figure
+
+
+def series_look(number: int) -> dict[str, Any]:
+    """Return the colour and the marker of a figure's series of dots with this number."""
+    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
 
 def png(figure: Figure) -> bytes:
@@ -81,9 +107,9 @@ def intervals_figure(rows: dict[str, dict[str, Estimate]], quantity: str, mark_z
     for place, estimates in enumerate(rows.values()):
         for number, (name, estimate) in enumerate(estimates.items()):
             height = place + 0.3 * (number - (len(estimates) - 1) / 2)
-            look = series.index(name) % len(COLOURS)
-            axes.hlines(height, estimate.low, estimate.high, color=COLOURS[look], alpha=0.6)
-            axes.scatter(estimate.value, height, color=COLOURS[look], marker=MARKERS[look], s=24, label=name)
+            look = series_look(series.index(name))
+            axes.hlines(height, estimate.low, estimate.high, color=look["color"], alpha=0.6)
+            axes.scatter(estimate.value, height, s=24, label=name, **look)
     if mark_zero:
         axes.axvline(0, color=GREY, linewidth=1)
     axes.set_yticks(range(len(rows)), list(rows))
@@ -94,8 +120,31 @@ def intervals_figure(rows: dict[str, dict[str, Estimate]], quantity: str, mark_z
     return figure
 
 
-def spread_labels(figure: Figure, axes: Axes, points: list[tuple[str, float, float]]) -> None:
+def bland_altman(
+    axes: Axes, series: list[tuple[pd.DataFrame, dict[str, Any]]], level_of: Callable[[str], float], truth: str
+) -> None:
+    """Draw a Bland-Altman plot of nights with an `estimate` and a `known` AHI, each series with the look of its dots.
+
+    `level_of` gives the bias and the limits of agreement by name, and `truth` is the axes' word for the known AHI.
+    """
+    for name, line in {"bias": "-", "lower limit of agreement": "--", "upper limit of agreement": "--"}.items():
+        axes.axhline(level_of(name), color=GREY, linestyle=line, linewidth=1)
+    for nights, look in series:
+        axes.scatter((nights["estimate"] + nights["known"]) / 2, nights["estimate"] - nights["known"], **look)
+    axes.set(xlabel=f"mean of estimated and {truth} AHI", ylabel=f"estimated less {truth} AHI")
+
+
+def cost_axis(axes: Axes, costs: pd.Series, label: str) -> None:
+    """Make x a logarithmic axis, from the power of ten below the costs."""
+    powers = [10**power for power in range(int(np.log10(costs.min())), int(np.log10(costs.max())) + 1)]
+    # Matplotlib's own labels need the math text that our style turns off.
+    axes.set(xscale="log", xlabel=label, xticks=powers, xticklabels=[f"{power:,}" for power in powers])
+    axes.set_xticks([], minor=True)
+
+
+def spread_labels(axes: Axes, points: list[tuple[str, float, float]]) -> None:
     """Write each text at the nearest place beside its point that is inside the axes and covers no point or text."""
+    figure = cast(Figure, axes.figure)
     figure.draw_without_rendering()
     frame, scale = axes.get_window_extent(), figure.dpi / 72
     dots = axes.transData.transform([(x, y) for _, x, y in points])

@@ -1,4 +1,4 @@
-"""Which figures a study's estimates.csv holds."""
+"""estimates.csv: the figures of the report's answers that are no row of results.csv."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ from apnealab.evaluation.experiments import RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
 from apnealab.evaluation.standings import beside_a_split_by_person, on_enough_people
-from apnealab.study.reporting.headlines import main_contest
+from apnealab.study.reporting.headlines import headline_rows
 from apnealab.study.reporting.study import Study
 
 Figures = Iterator[tuple[Subject, Iterable[Measured]]]
@@ -21,16 +21,16 @@ Figures = Iterator[tuple[Subject, Iterable[Measured]]]
 
 def estimates_table(study: Study) -> pd.DataFrame:
     """Return the content of estimates.csv as the predictions give it."""
-    contest = main_contest(study, study.results)
+    board = headline_rows(study, study.results)
     found = itertools.chain(
-        _leaks(study), _evolved(study, contest), _ahi(study), _apnea_minutes(study, contest), _rounding(study)
+        _leaks(study), _evolved(study, board), _ahi(study), _apnea_minutes(study, board), _rounding(study)
     )
     return pd.DataFrame([(*subject, *one) for subject, figures in found for one in figures], columns=estimates.COLUMNS)
 
 
 def with_a_known_ahi(study: Study, model: str, seed: int = 0) -> pd.DataFrame:
-    """Return a pooled model's nights with an exact AHI, of the databases that have enough such people."""
-    nights = study.with_people(exactly_known(study.ahi_nights(model, seed)))
+    """Return a pooled model's nights with an exact AHI, of the databases that have enough such subjects."""
+    nights = study.with_subjects(exactly_known(study.ahi_nights(model, seed)))
     return nights[nights.groupby("database")["subject"].transform("nunique") >= FEWEST_PEOPLE]
 
 
@@ -49,10 +49,10 @@ def _leaks(study: Study) -> Figures:
             yield subject, _gains(study, leaky, fair)
 
 
-def _evolved(study: Study, contest: list[ResultRow]) -> Figures:
+def _evolved(study: Study, board: list[ResultRow]) -> Figures:
     """Yield each pick of the paper's search against each fixed design of its family and window."""
     entries = study.params.train.models
-    for row, rival in itertools.permutations(sorted(contest, key=lambda row: row.model), 2):
+    for row, rival in itertools.permutations(sorted(board, key=lambda row: row.model), 2):
         ours, theirs = entries[row.model], entries[rival.model]
         if ours.evolved and theirs.design and (ours.family, ours.window) == (theirs.family, theirs.window):
             subject = Subject(estimates.EVOLVED, row.model, row.tested_on, row.protocol, rival.model)
@@ -68,15 +68,15 @@ def _ahi(study: Study) -> Figures:
             yield subject, estimates.ahi_figures(seeds, study.params.report)
 
 
-def _apnea_minutes(study: Study, contest: list[ResultRow]) -> Figures:
-    for row in contest:
+def _apnea_minutes(study: Study, board: list[ResultRow]) -> Figures:
+    for row in board:
         error = estimates.apnea_minutes_error(_minutes(study, row), study.params.report)
         yield Subject(estimates.APNEA_MINUTES, row.model, row.tested_on, row.protocol), [error]
 
 
 def _rounding(study: Study) -> Figures:
-    for model, judged in study.int8_minutes.items():
-        minutes = study.with_people(judged)
+    for model, predicted in study.int8_minutes.items():
+        minutes = study.with_subjects(predicted)
         if minutes["subject"].nunique() >= FEWEST_PEOPLE:
             subject = Subject(estimates.ROUNDING, model, "+".join(minutes["database"].unique()))
             yield subject, estimates.rounding_figures(minutes, study.params.report)

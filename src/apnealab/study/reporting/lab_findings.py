@@ -11,28 +11,28 @@ from apnealab.evaluation.ages import with_ages
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures, errors_by_group
 from apnealab.evaluation.tallies import RECORDED, SLEEP
-from apnealab.study.reporting.clinical_sections import Shown
+from apnealab.study.reporting.clinical_sections import ClinicalResult
 
 
 @dataclass(frozen=True)
 class Adapted:
-    """This holds an adaptation with its figures, and with the `gains` of everyone and of each group."""
+    """An adaptation with its figures, and with the `gains` of everyone and of each group."""
 
     adaptation: Adaptation
-    after: Shown
+    after: ClinicalResult
     gains: Figures
 
 
 @dataclass(frozen=True)
 class LabFindings:
-    """These findings hold all that a lab's page and the command rest on. No note names a night or a subject."""
+    """All that a lab's page and the command rest on. No note names a night or a subject."""
 
     lab: Lab
     notes: list[str]
-    judged: Judged  # by the model as it is
-    before: Shown
+    predictions: Judged  # by the model as it is
+    before: ClinicalResult
     adapted: Adapted | None = None
-    is_flattered: bool = False  # whether the model has learned from these nights
+    overlaps_training: bool = False  # whether these nights are among the model's training nights
 
     @classmethod
     def of(
@@ -41,22 +41,22 @@ class LabFindings:
         notes: list[str],
         settings: Bootstrap,
         adaptation: Adaptation | None = None,
-        is_flattered: bool = False,
+        overlaps_training: bool = False,
     ) -> "LabFindings":
         """Work out the figures of a lab's model, and of its adaptation if there is one."""
 
-        def shown(label: str, judged: Judged) -> Shown:
-            figures = clinical_figures(judged, lab.references, settings)
-            figures += errors_by_group(judged, lab.references, settings)
-            return Shown(label, Figures(as_table(figures)), judged.with_ahi())
+        def shown(label: str, predictions: Judged) -> ClinicalResult:
+            figures = clinical_figures(predictions, lab.references, settings)
+            figures += errors_by_group(predictions, lab.references, settings)
+            return ClinicalResult(label, Figures(as_table(figures)), predictions.with_ahi())
 
         if adaptation is None:
-            judged = lab.as_it_is()
-            return cls(lab, notes, judged, shown(lab.model.name, judged), None, is_flattered)
+            predictions = lab.as_it_is()
+            return cls(lab, notes, predictions, shown(lab.model.name, predictions), None, overlaps_training)
         before, after = adaptation.before, adaptation.after
         gains = Figures(as_table(benefits(after, before, lab.references, settings)))
         adapted = Adapted(adaptation, shown("after", after), gains)
-        return cls(lab, notes, before, shown("before", before), adapted, is_flattered)
+        return cls(lab, notes, before, shown("before", before), adapted, overlaps_training)
 
     @property
     def is_simulated(self) -> bool:
@@ -71,4 +71,4 @@ class LabFindings:
 
     def nights_in(self, hours: str) -> pd.DataFrame:
         """Return the nights as the model scores them before any adapting, each with its `age`."""
-        return with_ages(self.judged.nights[self.judged.nights["hours"] == hours], self.lab.references)
+        return with_ages(self.predictions.nights[self.predictions.nights["hours"] == hours], self.lab.references)

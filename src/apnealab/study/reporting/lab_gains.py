@@ -6,7 +6,6 @@ import pandas as pd
 
 from apnealab.adaptation.benefits import nearer_by
 from apnealab.evaluation.ages import are_children
-from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.clinical import AHI, ALL, BY, CALLED_NEGATIVE, ERROR, GAIN, MINUTES, Figure, error_in
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.models.ahi import AhiScale
@@ -14,7 +13,6 @@ from apnealab.scoring.verdict import LEAST_KAPPA
 from apnealab.study.reporting.lab_findings import Adapted, LabFindings
 from apnealab.study.reporting.lab_verdict import Summary, nights_counted, of_children
 from apnealab.study.reporting.wording import bracketed, counted, hundredths, listed, people, tenths
-from apnealab.training.ahi_scale import FEWEST_FOR_INTERVAL
 from apnealab.training.lab_scale import with_estimates
 
 MEASURES = {"kappa": "kappa", error_in(RECORDED): "the AHI", error_in(SLEEP): "the AHI with sleep stages"}
@@ -30,9 +28,9 @@ MOST_GROUPS_NAMED = 2  # for each measure
 
 def comparison(findings: LabFindings, adapted: Adapted) -> Summary:
     """Say whether the new model is better, what its file changes, who is served worse and what to do."""
-    answer, advice = _judged(findings, adapted)
+    answer, advice = _verdict(findings, adapted)
     model = adapted.adaptation.model
-    parts = {"Take care": _doubts(findings), "Children": _of_children(findings, adapted)}
+    parts = {"Take care": _warnings(findings), "Children": _of_children(findings, adapted)}
     if adapted.adaptation.kept:
         parts |= {
             "What changes": _changes(findings, adapted),
@@ -42,22 +40,6 @@ def comparison(findings: LabFindings, adapted: Adapted) -> Summary:
     else:
         parts[f"{model.name} and its parent alike"] = _as_before(findings)
     return Summary.of(answer, parts | {"What to do next": iter([advice])})
-
-
-def of_the_folds(adapted: Adapted) -> Iterator[str]:
-    """Yield the ways in which the folds behind the figures differ from the model in the file."""
-    adaptation, rehearsal = adapted.adaptation, adapted.adaptation.rehearsal
-    if not adaptation.kept:
-        return
-    if differing := sum(set(steps) != set(adaptation.kept) for steps in rehearsal.kept):
-        yield (
-            f"The test chose the steps anew for each fold, and {differing} of its {len(rehearsal.kept)} folds chose "
-            "otherwise. So it judges the way of adapting, more than this one model."
-        )
-    scale, with_ahi = adaptation.model.training.ahi, exactly_known(adaptation.before.nights)
-    sizes = [with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() for fold in rehearsal.folds]
-    if scale and scale.has_labs_interval(asleep=False) and min(sizes) < FEWEST_FOR_INTERVAL:
-        yield "Some folds have too few people to set an interval, so the figures test a wider one than the model has."
 
 
 def _overall(adapted: Adapted) -> dict[str, Figure]:
@@ -75,7 +57,7 @@ def _more_negatives(findings: LabFindings, adapted: Adapted) -> int:
     return max(counts)
 
 
-def _judged(findings: LabFindings, adapted: Adapted) -> tuple[str, str]:
+def _verdict(findings: LabFindings, adapted: Adapted) -> tuple[str, str]:
     """Return the answer and the advice. A gain or a loss is clear if its interval leaves out zero."""
     parent, model = findings.lab.model, adapted.adaptation.model
     keep = f"Keep {parent.name}, and adapt it again when you have scored more people."
@@ -112,8 +94,8 @@ def _judged(findings: LabFindings, adapted: Adapted) -> tuple[str, str]:
     return f"{unclear}.", keep
 
 
-def _doubts(findings: LabFindings) -> Iterator[str]:
-    if findings.is_flattered:
+def _warnings(findings: LabFindings) -> Iterator[str]:
+    if findings.overlaps_training:
         yield f"{findings.lab.model.name} has learned from some of these nights, so expect less of both models."
     if findings.lab.references.per_recorded_hour:
         yield "For lack of true AHIs, the AHI is judged against events per recorded hour, which run lower."
@@ -135,7 +117,8 @@ def _changes(findings: LabFindings, adapted: Adapted) -> Iterator[str]:
     old_scale, new_scale = findings.lab.model.training.ahi, adaptation.model.training.ahi
     yield f"Kept: {listed(adaptation.kept)}."
     was, now = (
-        one.loc[one["hours"] == RECORDED, "per_hour"].mean() for one in (findings.judged.nights, adaptation.tallies)
+        one.loc[one["hours"] == RECORDED, "per_hour"].mean()
+        for one in (findings.predictions.nights, adaptation.tallies)
     )
     if abs(now - was) > 0:
         yield f"It finds {tenths(now)} apnea minutes an hour in your nights, against {tenths(was)} before."
@@ -144,7 +127,7 @@ def _changes(findings: LabFindings, adapted: Adapted) -> Iterator[str]:
     moves, widths = {}, {}
     for hours, words in ((RECORDED, "without stages"), (SLEEP, "with stages")):
         old, new = (
-            _estimates(findings.judged.nights, old_scale, hours),
+            _estimates(findings.predictions.nights, old_scale, hours),
             _estimates(adaptation.tallies, new_scale, hours),
         )
         if not new["estimate"].equals(old["estimate"]):
@@ -208,7 +191,7 @@ def _served_worse(findings: LabFindings, adapted: Adapted) -> Iterator[str]:
             yield f"In {words}: {listed(named)}."
     if not is_anyone:
         yield "No group is."
-    gains = nearer_by(adapted.adaptation.after, findings.judged, findings.usual_hours)["gain"]
+    gains = nearer_by(adapted.adaptation.after, findings.predictions, findings.usual_hours)["gain"]
     if further := int((gains < 0).sum()):
         yield f"The AHI is further off than before in {further} of {counted(len(gains), 'night')}."
 

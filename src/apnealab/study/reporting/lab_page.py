@@ -1,4 +1,4 @@
-"""One page on a model at one lab: as it is, and after adapting. It names no night and no subject."""
+"""One page on a model at one lab, with what its figures assume. It names no night and no subject."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,19 +6,23 @@ from pathlib import Path
 from urllib.parse import quote
 
 from apnealab.adaptation.adapted_model import Adaptation
+from apnealab.core.severity import ADULT_FROM_YEARS
+from apnealab.evaluation.ages import are_children
+from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.clinical import ALL, MINUTES
+from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.models.card import Step
 from apnealab.scoring.summary_text import interval_basis
+from apnealab.scoring.verdict import FEWEST_HOURS
 from apnealab.study.reporting import drawing
 from apnealab.study.reporting.clinical_sections import RATES, Site, clinical_sections, rows_of, unit_of
-from apnealab.study.reporting.document import Section, Table
-from apnealab.study.reporting.lab_findings import LabFindings
-from apnealab.study.reporting.lab_gains import comparison, of_the_folds
-from apnealab.study.reporting.lab_notes import notes_on
+from apnealab.study.reporting.lab_findings import Adapted, LabFindings
+from apnealab.study.reporting.lab_gains import comparison
 from apnealab.study.reporting.lab_verdict import Summary, assessment
-from apnealab.study.reporting.pages import write_single_page
-from apnealab.study.reporting.wording import decimal, paragraphs, tenths
-from apnealab.study.reporting.worst_nights import INDEX, Link, folder_beside, write_worst_nights
+from apnealab.study.reporting.pages import Link, Section, Table, write_single_page
+from apnealab.study.reporting.wording import counted, decimal, paragraphs, tenths
+from apnealab.study.reporting.worst_nights import INDEX, folder_beside, write_worst_nights
+from apnealab.training.ahi_scale import FEWEST_FOR_INTERVAL
 
 HOW_TO_READ = (
     "Kappa measures the agreement with the scorer on each minute: 0 is chance, and 1 is perfect. Brackets hold 95% "
@@ -69,10 +73,6 @@ def _summary(findings: LabFindings) -> Summary:
     return comparison(findings, findings.adapted) if findings.adapted else assessment(findings)
 
 
-def _notes(findings: LabFindings) -> list[str]:
-    return [*notes_on(findings), *(of_the_folds(findings.adapted) if findings.adapted else [])]
-
-
 def _minutes(site: Site) -> Section:
     lines = [(name + unit_of(show), (MINUTES, ALL, name), show) for name, show in RATES.items()]
     return Section("minutes", "Agreement on each minute", "", [Table("", rows_of(site, "figure", lines))])
@@ -112,3 +112,73 @@ def _gain(step: Step) -> str:
         return ""
     show, unit = (tenths, "events per hour") if step.name.startswith("AHI") else (decimal, "in kappa")
     return f" Its gain is {show(step.gain, '+')} {unit}, with a standard error of {show(step.standard_error, '')}."
+
+
+def _notes(findings: LabFindings) -> list[str]:
+    """Return the notes from reading the nights, from scoring them, and from testing any adaptation."""
+    of_adapting = _of_the_folds(findings.adapted) if findings.adapted else []
+    return [*findings.notes, *_of_the_truth(findings), *_of_the_scoring(findings), *_of_ages(findings), *of_adapting]
+
+
+def _if_any(count: int, sentence: str, unit: str = "night") -> list[str]:
+    return [f"{sentence}: {counted(int(count), unit)}."] if count else []
+
+
+def _of_the_truth(findings: LabFindings) -> Iterator[str]:
+    if findings.lab.references.per_recorded_hour:
+        yield (
+            "Too few people have an AHI in people.csv or sleep stages, so the truth here is events per recorded "
+            "hour, which run lower than an AHI."
+        )
+    nights = findings.nights_in(RECORDED)
+    unknown = nights["known_lowest"] != nights["known_highest"]
+    yield from _if_any(unknown.sum(), "In no figure of the AHI's error, for lack of a true AHI")
+
+
+def _of_the_scoring(findings: LabFindings) -> Iterator[str]:
+    examined = (findings.lab.examined or {}).values()
+    if findings.lab.model.training.ahi:
+        for hours in (RECORDED, SLEEP):
+            nights = findings.nights_in(hours)
+            lacking, short = nights["estimate"].isna(), nights["estimate"].notna() & nights["low"].isna()
+            yield from _if_any(
+                lacking.sum(), f"Given no AHI from {hours} by the model, and so in no figure of its error"
+            )
+            yield from _if_any(short.sum(), f"Given no interval, with valid signal in under {FEWEST_HOURS} {hours}")
+    yield from _if_any(
+        sum(bool(night.found.unusual) for night in examined),
+        "Unlike the recordings that the model learned from, and so given a wider interval or none",
+    )
+    yield from _if_any(
+        sum(night.is_cut for night in examined), "Scored only in part, so that the AHI is estimated for that part alone"
+    )
+    yield from _if_any(
+        (~findings.predictions.minutes["scorable"]).sum(),
+        "Without valid signal, and still counted in the rates per minute",
+        "scored minute",
+    )
+
+
+def _of_ages(findings: LabFindings) -> Iterator[str]:
+    nights = findings.nights_in(RECORDED)
+    yield from _if_any(
+        nights["age"].isna().sum(), f"Without an age in years, and so taken for {ADULT_FROM_YEARS} or over"
+    )
+    if are_children(nights).any():
+        yield Site("", findings.lab.references, []).limits
+
+
+def _of_the_folds(adapted: Adapted) -> Iterator[str]:
+    """Yield the ways in which the folds behind the figures differ from the model in the file."""
+    adaptation, rehearsal = adapted.adaptation, adapted.adaptation.rehearsal
+    if not adaptation.kept:
+        return
+    if differing := sum(set(steps) != set(adaptation.kept) for steps in rehearsal.kept):
+        yield (
+            f"The test chose the steps anew for each fold, and {differing} of its {len(rehearsal.kept)} folds chose "
+            "otherwise. So it judges the way of adapting, more than this one model."
+        )
+    scale, with_ahi = adaptation.model.training.ahi, exactly_known(adaptation.before.nights)
+    sizes = [with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() for fold in rehearsal.folds]
+    if scale and scale.has_labs_interval(asleep=False) and min(sizes) < FEWEST_FOR_INTERVAL:
+        yield "Some folds have too few people to set an interval, so the figures test a wider one than the model has."

@@ -24,7 +24,7 @@ EVENT_WORDS = {"hypopnea": "hypopneas", "apnea": "apneas of no stated cause"}
 
 
 class Summary(NamedTuple):
-    """A summary answers in a sentence, and then says why under a few headings."""
+    """An answer in a sentence, and its reasons under a few headings."""
 
     answer: str
     parts: dict[str, str]
@@ -36,7 +36,7 @@ class Summary(NamedTuple):
 
 
 class Elsewhere(NamedTuple):
-    """This is a kappa from a model's card, on people whom it did not learn from."""
+    """A kappa from a model's card, on subjects whom it did not learn from."""
 
     kappa: float
     where: str
@@ -44,7 +44,7 @@ class Elsewhere(NamedTuple):
 
 def assessment(findings: LabFindings) -> Summary:
     """Say whether the model serves the lab, how it errs, what it misses and what to do."""
-    answer, advice = _judged(findings)
+    answer, advice = _verdict(findings)
     return Summary.of(
         answer,
         {
@@ -88,7 +88,7 @@ def of_children(findings: LabFindings, name: str, record: TrainingRecord) -> Ite
         )
 
 
-def _judged(findings: LabFindings) -> tuple[str, str]:
+def _verdict(findings: LabFindings) -> tuple[str, str]:
     """Return the answer and the advice, from the first finding that applies."""
     model, figures = findings.lab.model, findings.before.figures
     name, kappa = model.name, figures.find(MINUTES, ALL, "kappa")
@@ -96,14 +96,14 @@ def _judged(findings: LabFindings) -> tuple[str, str]:
     adapt = "Try apnealab adapt on these nights."
     if subjects < FEWEST_PEOPLE:
         adapt = f"Score nights of {FEWEST_PEOPLE} people or more, and then try apnealab adapt."
-    if findings.is_flattered:
+    if findings.overlaps_training:
         return (
             f"These nights cannot tell whether {name} serves your lab, because it has learned from them.",
             "Assess it on nights of other people.",
         )
     if mostly_children(findings.nights_in(RECORDED)) and not model.training.learned_from_children:
         return f"{name} does not serve your lab as it is: it was made for adults.", adapt
-    if kappa is None or np.isnan(kappa.value) or findings.judged.minutes["label"].nunique() < 2:
+    if kappa is None or np.isnan(kappa.value) or findings.predictions.minutes["label"].nunique() < 2:
         return (
             f"These nights cannot tell whether {name} serves your lab, because their minutes are all scored alike.",
             "Add nights of patients and of healthy people.",
@@ -194,7 +194,7 @@ def _errs(findings: LabFindings) -> Iterator[str]:
         yield f"{its} AHI from {hours} {lean}, and is off by {tenths(error.value)} on average."
         if (inside := figures.find(AHI, hours, "inside the interval")) and inside.total:
             yield f"Its interval holds yours in {nights_counted(inside)} of {counted(inside.total, 'night')}."
-    calls = score_calls(findings.judged.minutes["label"], findings.judged.minutes["probability"])
+    calls = score_calls(findings.predictions.minutes["label"], findings.predictions.minutes["probability"])
     alarms, missed = int(calls["fp"]), int(calls["fn"])
     counts = f"{missed:,} missed and {alarms:,} false"
     if max(alarms, missed) > LEANING * min(alarms, missed):
@@ -214,7 +214,7 @@ def _misses(findings: LabFindings) -> Iterator[str]:
     wrong = [f"{nights_counted(one)} from {hours}" for hours, one in negatives.items() if one and one.value]
     if wrong:
         yield f"Of patients' nights, it calls {listed(wrong)} negative."
-    elif any(negatives.values()) and findings.judged.nights["screening"].notna().any():
+    elif any(negatives.values()) and findings.predictions.nights["screening"].notna().any():
         yield "It calls no patient negative."
 
 

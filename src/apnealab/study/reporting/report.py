@@ -1,4 +1,4 @@
-"""Putting the report together, and writing its files."""
+"""The report's outline, and the writing of its files."""
 
 from pathlib import Path
 
@@ -8,20 +8,29 @@ from apnealab.core.files import write_table
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.results import pooled, read_results
-from apnealab.study.reporting import drawing, per_night
-from apnealab.study.reporting.answers import another_lab, best_method, evolution, leak, microcontroller, night_severity
-from apnealab.study.reporting.appendix import appendix
-from apnealab.study.reporting.document import Chapter, Report
+from apnealab.study.reporting import data_used, drawing
 from apnealab.study.reporting.estimates_table import estimates_table
-from apnealab.study.reporting.glossary import glossary_chapter
+from apnealab.study.reporting.headlines import all_boards, main_boards
 from apnealab.study.reporting.metrics_file import write_metrics
-from apnealab.study.reporting.pages import write_pages
-from apnealab.study.reporting.papers import papers_chapter
+from apnealab.study.reporting.pages import Chapter, Report, write_pages
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.topics import (
+    another_lab,
+    best_method,
+    evolution,
+    glossary,
+    leak,
+    microcontroller,
+    new_nights,
+    papers,
+    severity,
+    whole_nights,
+)
 from apnealab.study.reporting.wording import counted, listed
 from apnealab.study.workspace import paths
 
-QUESTIONS = (best_method, another_lab, night_severity, evolution, leak, microcontroller)
+QUESTIONS = (best_method, another_lab, severity, evolution, leak, microcontroller)
+MOST_PANELS = 3
 
 
 def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: str, folder: Path) -> None:
@@ -30,7 +39,7 @@ def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: st
     `stage_inputs` has the stages in order, each with those whose outputs it reads. `processor` is the type
     that trained the models.
     """
-    nights = per_night.nights_table(study)
+    nights = whole_nights.nights_table(study)
     write_table(folder / "results.csv", study.results)
     write_table(folder / "nights.csv", nights)
     write_table(folder / paths.CLINICAL.name, study.clinical)
@@ -44,10 +53,49 @@ def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: st
             summary=_summary(study, results),
             warning=_warning(study),
             answers=Chapter("finding", "Questions and answers", _how_to_read(study), answers),
-            later_chapters=[papers_chapter(study, results), glossary_chapter(study, results)],
-            appendix=appendix(study, results, nights, stage_inputs),
+            later_chapters=[papers.chapter(study, results), glossary.chapter(study, results)],
+            appendix=_appendix(study, results, nights, stage_inputs),
         )
         write_pages(report, folder)
+
+
+def _appendix(
+    study: Study, results: pd.DataFrame, nights: pd.DataFrame, stage_inputs: dict[str, list[str]]
+) -> list[Chapter]:
+    """Return the chapters of the appendix. Sections and chapters with nothing to show are left out."""
+    boards = all_boards(study, results)
+    drawn = main_boards(study, results)[:MOST_PANELS]
+    chapters = {
+        ("all-models", "All models"): [
+            best_method.leaderboards_section(study, boards),
+            whole_nights.agreement_section(study, boards, drawn, nights),
+            whole_nights.groups_section(boards, nights),
+            best_method.curves_section(study, drawn),
+            best_method.fits_section(study, results),
+        ],
+        ("between-labs", "Between labs"): [
+            another_lab.transfer_section(study, results),
+            another_lab.retraining_section(results),
+            new_nights.left_out_section(study, results),
+            new_nights.ahi_section(study, results),
+            new_nights.stress_section(study),
+        ],
+        ("in-the-clinic", "In a clinician's terms"): severity.clinic_sections(study),
+        ("searches", "Searches and small models"): [
+            evolution.search_section(study),
+            microcontroller.budgets_section(study, boards),
+            microcontroller.device_section(study),
+        ],
+        ("beside-the-papers", "Beside the papers"): [
+            papers.published_section(study, results),
+            leak.leakage_section(results),
+            papers.own_epochs_section(results),
+            *papers.mostafa_sections(study, results),
+        ],
+        ("origins", "Data and workflow"): [data_used.data_section(study), data_used.workflow_section(stage_inputs)],
+    }
+    shown = {names: [section for section in sections if section.has_content] for names, sections in chapters.items()}
+    return [Chapter(name, title, "", sections) for (name, title), sections in shown.items() if sections]
 
 
 def _summary(study: Study, results: pd.DataFrame) -> str:

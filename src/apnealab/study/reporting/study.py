@@ -1,4 +1,4 @@
-"""All that a finished study holds, as the reports need it."""
+"""The outputs of a finished study, as the report and the audit read them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,13 @@ from apnealab.models.card import Card, FoldRecord, PooledRecord, read_card
 from apnealab.search.outcome import Outcome, load_outcome
 from apnealab.signals.night_file import read_nights
 from apnealab.signals.references import References
-from apnealab.study.reporting.clinical_table import CLINICAL_COLUMNS, OF_A_SAMPLE, RESULT, judged_experiment, kept_steps
+from apnealab.study.reporting.clinical_table import (
+    CLINICAL_COLUMNS,
+    OF_A_SAMPLE,
+    RESULT,
+    experiment_predictions,
+    kept_steps,
+)
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.paths import AHI_TABLE, WITHOUT
@@ -30,7 +36,7 @@ from apnealab.study.workspace.paths import AHI_TABLE, WITHOUT
 
 @dataclass(frozen=True)
 class Study:
-    """A study gives the outputs of a finished workspace. Each part is read when it is first used."""
+    """The workspace in the current folder. Each part is read when it is first used."""
 
     params: Params
 
@@ -57,10 +63,7 @@ class Study:
 
     @cached_property
     def pooled_models(self) -> list[str]:
-        """Return the models for new nights that were made and tested.
-
-        A workspace of an older release did not test them.
-        """
+        """Return the models for new nights that were made and tested, without those that the nights could not train."""
         return [
             model for model in self.params.transfer.pooled if (paths.pooled_predictions(model) / AHI_TABLE).exists()
         ]
@@ -96,15 +99,15 @@ class Study:
         """Return whether the first stages' outputs are here, which the file of published results leaves out."""
         return all(paths.raw(name).exists() and paths.signals(name).exists() for name in self.params.databases)
 
-    def people(self, database: str) -> dict[str, str]:
-        """Return the person of each night, under a name that no other database shares."""
+    def _unique_subjects(self, database: str) -> dict[str, str]:
+        """Return the subject of each night, under a name that no other database shares."""
         return {night: f"{database}/{subject}" for night, subject in self.subjects(database).items()}
 
-    def with_people(self, table: pd.DataFrame) -> pd.DataFrame:
+    def with_subjects(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the table with the `subject` of each `database` and `night`, by a name unique in the study."""
-        people = {database: self.people(database) for database in table["database"].unique()}
+        subjects = {database: self._unique_subjects(database) for database in table["database"].unique()}
         nights = zip(table["database"], table["night"], strict=True)
-        return table.assign(subject=[people[database][night] for database, night in nights])
+        return table.assign(subject=[subjects[database][night] for database, night in nights])
 
     def held_out_marks(self, model: str, held_out: pd.DataFrame) -> str:
         """Return the marks of a pooled model's result on all the nights that it held out of some databases."""
@@ -115,19 +118,16 @@ class Study:
         tested: set[str] = set()
         others: set[str] = set()
         for database, nights in held_out.groupby("database")["night"].agg(set).items():
-            for night, person in self.people(database).items():
-                if night in nights:
-                    tested.add(person)
-                else:
-                    others.add(person)
-        if self._held_out_tuned_people(model, held_out):
+            for night, subject in self._unique_subjects(database).items():
+                (tested if night in nights else others).add(subject)
+        if self._held_out_tuning_subjects(model, held_out):
             return [OPTIMISTIC.name, people_caveats(tested, others)]
         databases = held_out["database"].unique()
         retuned = any(self.params.report.was_retuned(model, name, Protocol.DATABASE_LEFT_OUT) for name in databases)
         return [RETUNED.name if retuned else "", people_caveats(tested, others)]
 
-    def _held_out_tuned_people(self, model: str, held_out: pd.DataFrame) -> bool:
-        """Return whether a new deal made a pooled model hold out people of the source who had helped to choose it."""
+    def _held_out_tuning_subjects(self, model: str, held_out: pd.DataFrame) -> bool:
+        """Return whether a new split made a pooled model hold out source subjects who had helped to choose it."""
         source = self.params.source_database
         nights = held_out.loc[held_out["database"] == source, "night"]
         return bool(nights.isin(self.exposed[source]).any()) and source in self.params.pooled_chosen_on(model)
@@ -150,15 +150,15 @@ class Study:
 
     @cached_property
     def exposed(self) -> dict[str, set[str]]:
-        """Return each database's locked nights whose people were development people in an earlier deal."""
+        """Return each database's locked nights whose subjects were development subjects in an earlier split."""
         return {name: exposed_nights(read_roles(paths.splits(name))) for name in self.params.databases}
 
     @cached_property
     def searches(self) -> dict[str, Outcome]:
         return {name: load_outcome(paths.search(name)) for name in self.params.searches_in_use}
 
-    def searched_people(self, search: str) -> int:
-        """Return how many people a search scored its candidates on."""
+    def searched_subjects(self, search: str) -> int:
+        """Return how many subjects a search scored its candidates on."""
         pick = self.searches[search].pick
         subjects = self.subjects(pick.database)
         return len({subjects[night] for fold in pick.folds for night in fold.test})
@@ -170,32 +170,31 @@ class Study:
 
     @cached_property
     def references(self) -> dict[str, References]:
-        """Return what is known of each database's nights. A workspace of an older release kept nothing of it."""
-        folders = {name: paths.references(name) for name in self.params.databases}
-        return {name: References.load(folder) for name, folder in folders.items() if folder.exists()}
+        """Return what is known of each database's nights."""
+        return {name: References.load(paths.references(name)) for name in self.params.databases}
 
     def notes(self, database: str) -> list[str]:
         """Return what reading a database assumed or left out."""
-        return list(self.references[database].notes) if database in self.references else []
+        return list(self.references[database].notes)
 
     @cached_property
     def clinical_rows(self) -> list[ResultRow]:
         """Return the results that are also given in a clinician's terms."""
-        return [row for row in for_clinicians(self.results) if row.tested_on in self.references]
+        return for_clinicians(self.results)
 
-    def judged(self, row: ResultRow) -> Judged:
+    def predictions_of(self, row: ResultRow) -> Judged:
         """Return the minutes of a result's first seed, with the AHI that its models' scales give each night."""
         experiment = self.experiment(row)
         records = [card.training for card in self.cards(experiment).values()]
         scales = {record.fold if isinstance(record, FoldRecord) else "1": record.ahi for record in records}
-        return judged_experiment(experiment, scales, self.references[row.tested_on])
+        return experiment_predictions(experiment, scales, self.references[row.tested_on])
 
     def rehearsals(self, row: ResultRow) -> Iterator[tuple[str, Rehearsal]]:
-        """Yield the adaptations of a result's model by their number of people, which ends with all."""
+        """Yield the adaptations of a result's model by their number of subjects, which ends with all."""
         if row.protocol == Protocol.DATABASE_LEFT_OUT and self.params.transfer.adapt:
-            for people in [*map(str, sorted(set(self.params.transfer.adapt.people))), paths.ALL_PEOPLE]:
-                if (folder := paths.adapted(row.model, row.tested_on) / people).exists():
-                    yield people, Rehearsal.load(folder)
+            for size in [*map(str, sorted(set(self.params.transfer.adapt.people))), paths.ALL_PEOPLE]:
+                if (folder := paths.adapted(row.model, row.tested_on) / size).exists():
+                    yield size, Rehearsal.load(folder)
 
     @cached_property
     def clinical(self) -> pd.DataFrame:
@@ -203,17 +202,17 @@ class Study:
         rows = []
         for row in self.clinical_rows:
             name = (row.model, row.trained_on, row.tested_on, row.protocol)
-            references, before = self.references[row.tested_on], self.judged(row)
+            references, before = self.references[row.tested_on], self.predictions_of(row)
             rows += [(*name, "", *one) for one in clinical_figures(before, references, self.params.report)]
-            for people, after in self.rehearsals(row):
+            for size, after in self.rehearsals(row):
                 figures = clinical_figures(after.judged, references, self.params.report)
                 figures += [*gains(after.judged, before, self.params.report), *kept_steps(after)]
-                shown = [one for one in figures if people == paths.ALL_PEOPLE or one.topic in OF_A_SAMPLE]
-                rows += [(*name, people, *one) for one in shown]
+                shown = [one for one in figures if size == paths.ALL_PEOPLE or one.topic in OF_A_SAMPLE]
+                rows += [(*name, size, *one) for one in shown]
         return pd.DataFrame(rows, columns=CLINICAL_COLUMNS)
 
     def figures_of(self, row: ResultRow, adapted_to: str = "") -> Figures:
-        """Return a result's clinical figures, or those of its model after adapting to so many people."""
+        """Return a result's clinical figures, or those of its model after adapting to so many subjects."""
         name = [row.model, row.trained_on, row.tested_on, row.protocol, adapted_to]
         return Figures(self.clinical[(self.clinical[RESULT] == name).all(axis=1)])
 

@@ -1,4 +1,4 @@
-"""Numbers and rows of results.csv, as cells and as parts of sentences."""
+"""Numbers and results, as parts of sentences."""
 
 from collections.abc import Callable, Iterable
 
@@ -6,31 +6,30 @@ import pandas as pd
 
 from apnealab.evaluation.bootstrap import Estimate
 from apnealab.evaluation.caveats import marks_of
-from apnealab.evaluation.result_row import ResultRow
+from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.signals.kind import find_kind
 
 UNDEFINED = "n/a"
 FIRST_SEED = "Where a model has several seeds, this is its first."
+Formatter = Callable[[float, str], str]
 
 
-def percent(value: float, sign: str = "") -> str:
-    """Return a fraction in percent, with one decimal and no unit. A `sign` of "+" shows the sign always."""
-    return UNDEFINED if pd.isna(value) else f"{100 * value:{sign}z.1f}"
-
-
-def decimal(value: float, sign: str = "") -> str:
-    """Return a number with three decimals. A `sign` of "+" shows the sign always."""
-    return UNDEFINED if pd.isna(value) else f"{value:{sign}z.3f}"
+def decimal(value: float, sign: str = "", places: int = 3) -> str:
+    """Return a number as a table gives it. A `sign` of "+" shows the sign always, here and in the next three."""
+    return UNDEFINED if pd.isna(value) else f"{value:{sign}z.{places}f}"
 
 
 def hundredths(value: float, sign: str = "") -> str:
-    """Return a number with two decimals, as a sentence gives a kappa. A `sign` of "+" shows the sign always."""
-    return UNDEFINED if pd.isna(value) else f"{value:{sign}z.2f}"
+    return decimal(value, sign, 2)
 
 
 def tenths(value: float, sign: str = "") -> str:
-    """Return a number with one decimal. A `sign` of "+" shows the sign always."""
-    return UNDEFINED if pd.isna(value) else f"{value:{sign}z.1f}"
+    return decimal(value, sign, 1)
+
+
+def percent(value: float, sign: str = "") -> str:
+    """Return a fraction in percent, with no unit."""
+    return tenths(value if pd.isna(value) else 100 * value, sign)
 
 
 def estimate_of(row: ResultRow, column: str) -> Estimate:
@@ -38,7 +37,7 @@ def estimate_of(row: ResultRow, column: str) -> Estimate:
     return Estimate(*(getattr(row, column + end) for end in ("", "_low", "_high")))
 
 
-def bracketed(estimate: Estimate, show: Callable[[float, str], str] = decimal, sign: str = "", unit: str = "") -> str:
+def bracketed(estimate: Estimate, show: Formatter = decimal, sign: str = "", unit: str = "") -> str:
     """Return an estimate as "0.612 (0.540 to 0.688)", or its value alone if it has no interval."""
     value, low, high = (show(number, sign) for number in estimate)
     return value + unit if pd.isna(estimate.low) else f"{value}{unit} ({low} to {high})"
@@ -51,19 +50,14 @@ def with_interval(row: ResultRow, column: str, unit: str = "") -> str:
     return bracketed(estimate_of(row, column), show, sign, unit)
 
 
-def rests_on(row: ResultRow) -> dict[str, str]:
-    """Return the cells that say what a row was measured on."""
-    return {"tested on": f"{row.tested_on}, {row.protocol}", "people": str(row.subjects), "seeds": str(row.seeds)}
+def kappa_words(row: ResultRow) -> str:
+    """Return a row's kappa as a sentence gives it: "0.61 (0.54 to 0.69)"."""
+    return bracketed(estimate_of(row, "kappa"), hundredths)
 
 
 def marked(row: ResultRow) -> str:
     """Return the name of a row's model, with the marks of its caveats."""
     return row.model + marks_of(row)
-
-
-def origin_cell(row: ResultRow) -> dict[str, str]:
-    """Return the cell that names the training database, or no cell if that is the tested one."""
-    return {"from": row.trained_on} if row.trained_on != row.tested_on else {}
 
 
 def board_title(board: pd.DataFrame) -> str:
@@ -72,17 +66,15 @@ def board_title(board: pd.DataFrame) -> str:
     return f"{first['tested_on']}, {first['protocol']}, {counted(first['nights'], 'night')}"
 
 
+def panel_title(board: pd.DataFrame) -> str:
+    """Return a board's title in a figure, with the nights that the publisher has."""
+    best = result_rows(board)[0]
+    return f"{best.tested_on}, {best.protocol}: {nights_used(best)} nights"
+
+
 def nights_used(row: ResultRow) -> str:
     """Return the tested nights and all that the publisher has, as "25 of 83"."""
     return f"{0 if pd.isna(row.nights) else row.nights} of {row.nights_in_full}"
-
-
-def main_rates(row: ResultRow) -> dict[str, str]:
-    """Return the cells for a row's nights and main rates, or for the reason why it has none."""
-    if not row.was_run:
-        return {"nights": nights_used(row), "sensitivity": "", "specificity": "", "accuracy": row.status, "kappa": ""}
-    rates = {name: percent(getattr(row, name)) for name in ("sensitivity", "specificity")}
-    return {"nights": nights_used(row)} | rates | {name: with_interval(row, name) for name in ("accuracy", "kappa")}
 
 
 def counted(number: int, one: str, several: str = "") -> str:
@@ -96,18 +88,10 @@ def people(number: int) -> str:
     return counted(number, "person", "people")
 
 
-def people_of(number: int, databases: Iterable[str], simulated: bool) -> str:
-    """Return words such as "25 people of hugcdn", which also say if the result is simulated.
-
-    A result is simulated if any nights behind it are, also those that only trained the model.
-    """
-    words = f"{people(number)} of {listed(databases)}"
-    return f"{words} (a simulated result)" if simulated else words
-
-
 def people_tested(row: ResultRow) -> str:
-    """Return the words for the people whom a row tested."""
-    return people_of(row.subjects, [row.tested_on], row.data == "simulated")
+    """Return words such as "25 people of hugcdn". A result is also simulated if only its training nights are."""
+    words = f"{people(row.subjects)} of {row.tested_on}"
+    return f"{words} (a simulated result)" if row.data == "simulated" else words
 
 
 def listed(words: Iterable[str], joint: str = "and") -> str:

@@ -21,9 +21,16 @@ from apnealab.scoring.chart import ComparedNight, Scorer
 from apnealab.scoring.clock import Clock
 from apnealab.scoring.page import page
 from apnealab.scoring.scored_night import scored_night
-from apnealab.study.reporting.document import Section, Table
 from apnealab.study.reporting.lab_findings import LabFindings
-from apnealab.study.reporting.pages import SINGLE_PAGE_SIGN, is_single_page, write_single_page
+from apnealab.study.reporting.pages import (
+    SINGLE_PAGE_SIGN,
+    Link,
+    Section,
+    Table,
+    filled,
+    is_single_page,
+    write_single_page,
+)
 from apnealab.study.reporting.wording import bracketed, tenths
 
 INDEX = "index.html"
@@ -31,17 +38,6 @@ IGNORE_ALL = "# apnealab's pages of single nights name patients, so git must not
 MOST_PAGES = 10
 STRETCHES, STRETCH_MINUTES = ("worst at", "then"), 20
 LONGEST_NAME = 50  # characters of a night's name in its file's
-
-
-class Link(str):
-    """A link is a text that a page shows as leading to an address."""
-
-    address: str
-
-    def __new__(cls, text: str, address: str) -> "Link":
-        link = super().__new__(cls, text)
-        link.address = address
-        return link
 
 
 def folder_beside(summary: Path) -> Path:
@@ -73,7 +69,7 @@ def write_worst_nights(findings: LabFindings, folder: Path) -> None:
     write_text(folder / ".gitignore", IGNORE_ALL)
     for earlier in filter(_is_our_page, sorted(folder.iterdir())):
         earlier.unlink()
-    examined, minutes = findings.lab.examined or {}, findings.judged.minutes.groupby("night")
+    examined, minutes = findings.lab.examined or {}, findings.predictions.minutes.groupby("night")
     worst: list[dict[str, str]] = []
     others = []
     for place, night in enumerate(_worst_first(findings).itertuples(), 1):
@@ -100,7 +96,7 @@ def write_worst_nights(findings: LabFindings, folder: Path) -> None:
         f"largest error of the AHI. A time leads to the {STRETCH_MINUTES} minutes with the most errors. "
         "These pages name your nights, so keep them as you keep the recordings."
     )
-    tables = [Table("", worst), *([Table("The other nights", others)] if others else [])]
+    tables = [Table("", worst), *filled(Table("The other nights", others))]
     title = f"Where {findings.lab.model.name} is most wrong"
     write_single_page(title, "", [Section("nights", "", text, tables)], folder / INDEX)
 
@@ -109,7 +105,7 @@ def _worst_first(findings: LabFindings) -> pd.DataFrame:
     """Return a row for each night in the usual hours. One that is far off in either way comes early."""
     usual, recorded = findings.nights_in(findings.usual_hours), findings.nights_in(RECORDED)
     nights = pd.concat([usual, recorded]).drop_duplicates("night").reset_index(drop=True)
-    minutes = findings.judged.minutes
+    minutes = findings.predictions.minutes
     nights = nights.join(counts_by(minutes.assign(**_where_called(minutes)), "night"), on="night")
     wrong = nights["fp"] + nights["fn"]
     off = (nights["estimate"] - nights["estimate"].clip(nights["known_lowest"], nights["known_highest"])).abs()

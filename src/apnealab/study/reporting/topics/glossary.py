@@ -9,9 +9,9 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.protocols import Protocol
 from apnealab.signals.night_file import signals_in
-from apnealab.study.reporting.document import Chapter, Section
-from apnealab.study.reporting.papers import paper_of
+from apnealab.study.reporting.pages import Chapter, Section
 from apnealab.study.reporting.study import Study
+from apnealab.study.reporting.topics.papers import paper_of
 from apnealab.study.reporting.wording import counted, listed, paragraphs, people, signal_words
 from apnealab.study.workspace.params import ModelEntry
 
@@ -45,7 +45,7 @@ RULES = {
 }
 
 
-def glossary_chapter(study: Study, results: pd.DataFrame) -> Chapter:
+def chapter(study: Study, results: pd.DataFrame) -> Chapter:
     """Return the chapter that explains the names of the study's models, databases and protocols."""
     used = [protocol for protocol in Protocol if protocol in set(results["protocol"])]
     signals = (

@@ -1,4 +1,4 @@
-"""What does a leaky split add?"""
+"""What does a leaky split add? The answer, and the table of random splits beside splits by subject."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,15 @@ import pandas as pd
 
 from apnealab.evaluation.caveats import MIXED, SHARED, caveats_in, marks_of
 from apnealab.evaluation.estimates import ACCURACY_GAIN, KAPPA_GAIN, LEAK, Estimates, Measured
-from apnealab.evaluation.experiments import MINUTES, RowName
+from apnealab.evaluation.experiments import MINUTES, OK, POOLED, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
-from apnealab.study.reporting.document import Picture, Section, Table
+from apnealab.evaluation.standings import beside_a_split_by_person
 from apnealab.study.reporting.drawing import intervals_figure
-from apnealab.study.reporting.headlines import cannot_say, finding, row_named
+from apnealab.study.reporting.headlines import cannot_say, row_named, with_caveats
+from apnealab.study.reporting.pages import Picture, Section, Table
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import bracketed, hundredths, percent
+from apnealab.study.reporting.wording import bracketed, decimal, hundredths, nights_used, percent
 
 NAME = "leak"
 QUESTION = "What does a leaky split add?"
@@ -27,7 +28,7 @@ TEXT = (
 
 
 class Leak(NamedTuple):
-    """A leak holds one model's rows under a leaky split and under a split by person, and what the first gains."""
+    """One model's rows under a leaky split and under a split by subject, and what the first gains."""
 
     leaky: ResultRow
     fair: ResultRow
@@ -44,7 +45,7 @@ class Leak(NamedTuple):
 
 
 def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section:
-    """Return the section that sets each model under a leaky split against itself under a split by person."""
+    """Return the section that sets each model under a leaky split against itself under a split by subject."""
     leaks = _leaks(results, estimates)
     if not leaks:
         lead = cannot_say("one model under random-epochs or official, and under twofold or grouped")
@@ -64,7 +65,7 @@ def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section
         model = RowName.parse(other.leaky.model).model
         sentence += f" But {model} does gain from {other.split} on {other.leaky.tested_on}."
     the_point = MIXED if largest.leaky.caveat == MIXED.name else SHARED
-    lead = finding(study, sentence, largest.leaky, largest.fair, but_for=the_point)
+    lead = with_caveats(study, sentence, largest.leaky, largest.fair, but_for=the_point)
     return Section(NAME, QUESTION, TEXT, [_table(leaks)], [_picture(leaks)], lead=lead, see=["leakage"])
 
 
@@ -105,3 +106,26 @@ def _picture(leaks: list[Leak]) -> Picture:
     gains = {f"{leak.marked}\non {leak.leaky.tested_on}": {leak.split: leak.kappa.estimate} for leak in leaks}
     figure = intervals_figure(gains, "kappa less that of a split by person", mark_zero=True)
     return Picture(NAME, "What each leaky split adds to a model's kappa.", figure)
+
+
+def leakage_section(results: pd.DataFrame) -> Section:
+    """Return the section that sets a random split of windows against a split by subject."""
+    entries = []
+    for mixed, fair in beside_a_split_by_person(results[results["fold"] == POOLED], Protocol.RANDOM_EPOCHS):
+        entry = {"model": mixed.model, "database": mixed.tested_on, "nights": nights_used(mixed)}
+        if reasons := [row.status for row in (mixed, fair) if row.status != OK]:
+            entries.append(entry | {"accuracy by person": reasons[0]})
+            continue
+        for rate, show in (("accuracy", percent), ("kappa", decimal)):
+            ours, leaky = getattr(fair, rate), getattr(mixed, rate)
+            entry |= {
+                f"{rate} by person": show(ours) + marks_of(fair),
+                f"{rate} at random": show(leaky) + marks_of(mixed),
+                f"{rate} gained": show(leaky - ours, "+"),
+            }
+        entries.append(entry)
+    text = (
+        "The same model on the same nights, split by person and split by window. The rows for a paper's own epochs "
+        "show the leak alone; at random, a minute also combines the windows of different folds' models."
+    )
+    return Section("leakage", "Windows split at random, and split by person", text, [Table("", entries)])

@@ -1,9 +1,9 @@
 """The models for new nights: at a lab that they never met, on whole nights, and on altered signals."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from apnealab.evaluation.ahi_agreement import ahi_errors, covered, exactly_known, right_answers, severity_confusion
 from apnealab.evaluation.caveats import marks, marks_of, people_caveats
@@ -16,60 +16,47 @@ from apnealab.evaluation.stress_tables import stress_rates, stress_verdicts, tur
 from apnealab.scoring.stress import UNALTERED, descriptions, fault_names
 from apnealab.scoring.summary_text import interval_basis
 from apnealab.study.jobs.stress_job import read_stress
-from apnealab.study.reporting.document import Picture, Section, Table
-from apnealab.study.reporting.drawing import GREY, MARKERS, panels
+from apnealab.study.reporting.columns import cells, main_rates
+from apnealab.study.reporting.drawing import GREY, bland_altman, facets, series_look
+from apnealab.study.reporting.pages import Picture, Section, Table
 from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.wording import FIRST_SEED, UNDEFINED, decimal, main_rates, marked, percent, tenths
+from apnealab.study.reporting.wording import FIRST_SEED, UNDEFINED, decimal, percent, tenths
 from apnealab.study.workspace import paths
 
-PEOPLE = {False: "development", True: "held out"}
+SIDES = {False: "development", True: "held out"}
 
 
 def left_out_section(study: Study, results: pd.DataFrame) -> Section:
     """Return the section on each model for new nights at the databases that it was made without."""
-    entries = []
-    for row in result_rows(pooled(results[results["protocol"] == Protocol.DATABASE_LEFT_OUT])):
-        entry = {"model": marked(row), "left out": row.tested_on, "seeds": str(row.seeds)} | main_rates(row)
-        if row.status == OK:
-            entry |= {"AUC": decimal(row.auc), "calibration bias": decimal(row.calibration_bias, "+")}
-            entry |= {"calibration error": decimal(row.calibration_error), "Brier": decimal(row.brier)}
-        entries.append(entry)
+    rows = pooled(results[results["protocol"] == Protocol.DATABASE_LEFT_OUT])
+    calibration = ("AUC", "calibration bias", "calibration error", "Brier")
+    entries = [
+        cells(
+            row, "model", {"left out": row.tested_on}, "seeds", main_rates(row), *(calibration if row.was_run else ())
+        )
+        for row in result_rows(rows)
+    ]
     note = (
         "The bias is the mean probability less the share of apnea minutes, so a timid model has a negative one. The "
         "error is the mean gap between the two within tenths of the scale."
     )
+    pictures = []
+    if by_model := dict(list(rows[rows["status"] == OK].groupby("model", sort=False))):
+        figure = facets(by_model, lambda axes, own: _draw_reliability(axes, study, own), (4.0, 3.8))
+        caption = "How often a minute with a given probability is apnea, on each database left out."
+        pictures = [Picture("reliability", caption, figure)]
     text = "Each model for new nights is made again without one database, and tested on all of that one."
-    return Section(
-        "left-out",
-        "At a lab that the model never met",
-        text,
-        [Table("", entries, [note])],
-        _reliability(study, results),
-    )
+    return Section("left-out", "At a lab that the model never met", text, [Table("", entries, [note])], pictures)
 
 
-def _reliability(study: Study, results: pd.DataFrame) -> list[Picture]:
-    left_out = pooled(results[(results["protocol"] == Protocol.DATABASE_LEFT_OUT) & (results["status"] == OK)])
-    if left_out.empty:
-        return []
-    figure, grid = panels(left_out["model"].nunique(), size=(4.0, 3.8))
-    for axes, (model, rows) in zip(grid.flat, left_out.groupby("model", sort=False), strict=True):
-        axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
-        for row in result_rows(rows):
-            minutes = study.experiment(row).pooled()
-            bins = reliability(minutes["label"], minutes["probability"])
-            axes.plot(
-                bins["probability"], bins["observed"], marker="o", markersize=3, label=row.tested_on + marks_of(row)
-            )
-        axes.set(
-            title=model, xlabel="probability", ylabel="share of those minutes with apnea", xlim=(0, 1), ylim=(0, 1)
-        )
-        axes.legend(loc="upper left")
-    return [
-        Picture(
-            "reliability", "How often a minute with a given probability is apnea, on each database left out.", figure
-        )
-    ]
+def _draw_reliability(axes: Axes, study: Study, rows: pd.DataFrame) -> None:
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    for row in result_rows(rows):
+        minutes = study.experiment(row).pooled()
+        bins = reliability(minutes["label"], minutes["probability"])
+        axes.plot(bins["probability"], bins["observed"], marker="o", markersize=3, label=row.tested_on + marks_of(row))
+    axes.set(xlabel="probability", ylabel="share of those minutes with apnea", xlim=(0, 1), ylim=(0, 1))
+    axes.legend(loc="upper left")
 
 
 def ahi_section(study: Study, results: pd.DataFrame) -> Section:
@@ -77,7 +64,7 @@ def ahi_section(study: Study, results: pd.DataFrame) -> Section:
     errors, classes = [], []
     coverage: list[dict[str, str]] = []
     for model in study.pooled_models:
-        nights = study.with_people(study.ahi_nights(model))
+        nights = study.with_subjects(study.ahi_nights(model))
         exact = exactly_known(nights)
         parts = dict(list(exact.groupby("database", sort=False)))
         if len(parts) > 1:
@@ -145,7 +132,7 @@ def _coverage(results: pd.DataFrame, model: str, nights: pd.DataFrame) -> Iterat
         yield {
             "model": marked_for_nights(results, model, part),
             "database": database,
-            "people": PEOPLE[held_out],
+            "people": SIDES[held_out],
             "truth": "AHI" if len(exactly_known(part)) else "only its class",
             "the model's interval": _some_of(*covered(part)),
             "an interval from the other databases": _some_of(*covered(part, "low_by_others", "high_by_others")),
@@ -169,29 +156,23 @@ def _some_of(count: int, total: int) -> str:
     return f"{count} of {total}" if total else UNDEFINED
 
 
-def bland_altman(study: Study, known: dict[str, pd.DataFrame]) -> list[Picture]:
+def ahi_errors_picture(study: Study, known: dict[str, pd.DataFrame]) -> list[Picture]:
     """Return a picture of the errors against the AHI, from each model's nights whose AHI is exactly known."""
-    if not known:
-        return []
-    figure, grid = panels(len(known), size=(4.4, 3.8), sharey=True)
-    for axes, (model, nights) in zip(grid.flat, known.items(), strict=True):
-        found = ahi_errors(nights, study.params.report)
-        for name, line in {"bias": "-", "lower limit of agreement": "--", "upper limit of agreement": "--"}.items():
-            axes.axhline(found[name].value, color=GREY, linestyle=line, linewidth=1)
-        for (database, part), marker in zip(nights.groupby("database"), itertools.cycle(MARKERS)):
-            means = (part["estimate"] + part["known"]) / 2
-            errors = part["estimate"] - part["known"]
-            axes.scatter(means, errors, s=18, marker=marker, label=database)
-        axes.set(
-            title=f"{model}, {len(nights)} nights",
-            xlabel="mean of estimated and known AHI",
-            ylabel="estimated less known AHI",
-        )
+
+    def draw(axes: Axes, nights: pd.DataFrame) -> None:
+        errors = ahi_errors(nights, study.params.report)
+        series = [
+            (part, {"s": 18, "label": database} | series_look(number))
+            for number, (database, part) in enumerate(nights.groupby("database"))
+        ]
+        bland_altman(axes, series, lambda name: errors[name].value, "known")
         axes.legend(loc="lower left")
+
     caption = (
         "The error of the estimated AHI for each night. The lines are the mean error and the range meant to hold 95%."
     )
-    return [Picture("ahi-errors", caption, figure)]
+    titled = {f"{model}, {len(nights)} nights": nights for model, nights in known.items()}
+    return [Picture("ahi-errors", caption, facets(titled, draw, (4.4, 3.8), sharey=True))] if known else []
 
 
 def stress_section(study: Study) -> Section:
@@ -255,11 +236,11 @@ def _fault_table(model: str, nights: pd.DataFrame, faults: list[str]) -> Table:
 
 
 def _verdict_cells(verdicts: pd.DataFrame, database: str, alteration: str) -> dict[str, str]:
-    cells = {}
+    entry = {}
     for patient, name in ((True, "patients"), (False, "controls")):
         if (database, alteration, patient) in verdicts.index:
             found = verdicts.loc[database, alteration, patient]
-            cells[name] = " / ".join(f"{found[verdict]:.0f}" for verdict in ("positive", "inconclusive", "negative"))
+            entry[name] = " / ".join(f"{found[verdict]:.0f}" for verdict in ("positive", "inconclusive", "negative"))
             if pd.notna(found["median_odi"]):
-                cells[f"{name}' median ODI"] = f"{found['median_odi']:.1f}"
-    return cells
+                entry[f"{name}' median ODI"] = f"{found['median_odi']:.1f}"
+    return entry
