@@ -13,18 +13,26 @@ from flax import nnx
 from safetensors.numpy import load_file
 
 import apnealab
+from apnealab.adaptation.rehearsing import Rehearsal
+from apnealab.core.files import read_json
+from apnealab.evaluation.experiments import load_experiments
+from apnealab.evaluation.ledger import Ledger
 from apnealab.models.family import FAMILIES, parse_design
 from apnealab.models.nn.weights import load_weights
 from apnealab.models.spec import Inputs
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import load_outcome
 from apnealab.signals.preprocessing import Window
+from apnealab.signals.references import References
+from apnealab.study.jobs.job_keys import changed_installed, processors_used
+from apnealab.study.lineage import gate, versions
 from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import check_models, search_spec
 
 from support import PARAMS, ROOT, run, write_cohort
 
-FIRST, SECOND = (ROOT / "tests/released" / commit for commit in ("413924a", "bb88bf3"))
+FIRST, SECOND, THIRD = (ROOT / "tests/released" / commit for commit in ("413924a", "bb88bf3", "7b2772a"))
+PROCESSOR = "AMD x86_64 with AVX-512"  # on which the third release's files were made
 
 
 def name_of(value):
@@ -32,13 +40,14 @@ def name_of(value):
 
 
 def test_the_params_of_each_release_open():
-    first, second = (load_params(release / "params.yaml") for release in (FIRST, SECOND))
-    check_models(first)
-    check_models(second)
-    assert (len(first.train.models), len(second.train.models)) == (27, 33)
+    first, second, third = (load_params(release / "params.yaml") for release in (FIRST, SECOND, THIRD))
+    for params in (first, second, third):
+        check_models(params)
+    assert [len(params.train.models) for params in (first, second, third)] == [27, 33, 35]
     assert first.transfer.pooled["apnealab-spo2"].repeats == {"hugcdn": 1, "apnea-ecg": 1, "ucddb": 6}
     assert second.train.models["apnealab-fusion"].design["spo2"] == {"gain": [0.5, 1.35], "delay_s": [-5, 15]}
     assert (second.resample.spo2.guard_after_s, list(second.search.compact)) == (10, ["spo2", "rr"])
+    assert third.transfer.pooled["apnealab-rr"].shares == {"hugcdn": 0.6, "apnea-ecg": 0.1, "ucddb": 0.3}
 
 
 @pytest.fixture
@@ -52,6 +61,7 @@ def released_extensions(extensions):
     [
         *((FIRST, model) for model in ("lda", "evolved-3", "apnealab-spo2", "pooled")),
         *((SECOND, model) for model in ("lda", "sequence", "dips", "small_cnn")),  # the last two are extensions
+        *((THIRD, model) for model in ("lda", "compact")),
     ],
     ids=name_of,
 )
@@ -68,6 +78,11 @@ def test_a_model_gives_the_probabilities_that_it_gave(tmp_path, release, model):
         "odi_3", "odi_4", "minutes_under_90", "percent_under_90", "mean_spo2", "lowest_spo2", "screening",
         "screening_threshold", "warnings",
     }  # fmt: skip
+
+
+def test_a_models_ahi_scale_gives_the_estimate_that_it_gave(tmp_path):
+    night = apnealab.score_night(write_cohort(tmp_path, nights=1, minutes=300) / "night0.edf", model=THIRD / "lda.json")
+    assert (night.summary["ahi_estimate"], night.summary["screening_threshold"]) == (31.2, 4.42)
 
 
 @pytest.mark.usefixtures("released_extensions")
@@ -112,6 +127,53 @@ def test_a_pick_is_the_network_that_it_was():
     spec = search_spec(PARAMS, "spo2").with_design(outcome.pick.design_within(4000))
     design = parse_design(spec)
     assert (design.parameters(), design.multiply_adds(spec.inputs)) == (3430, 3512)
+
+
+def test_an_experiment_opens_with_its_folds_and_predictions():
+    (experiment,) = load_experiments(THIRD / "predictions")
+    assert (experiment.model, experiment.protocol, experiment.seed) == ("apnealab-rr", "locked", 0)
+    (fold,), predictions = experiment.folds, experiment.predictions
+    assert set(predictions["night"]) == set(fold.test) == {"C16", "C3", "C6", "D17", "D19", "ND5"}
+    assert (len(predictions), predictions["label"].sum()) == (720, 214)
+    assert predictions["probability"].sum() == pytest.approx(198.355, abs=1e-3)
+
+
+def test_the_gate_reads_the_metrics_and_finds_a_fall():
+    baseline = gate.read_metrics(THIRD / "metrics.json")
+    kappa = ("simulated", "sim-clinic", "locked", "apnealab-rr", "kappa")
+    assert (baseline[kappa], baseline[gate.PROCESSOR_KEY]) == (0.931854, PROCESSOR)
+    comparisons = gate.compare(baseline, baseline | {kappa: 0.8}, PARAMS.check)
+    assert [(one.metric, one.now) for one in comparisons if one.failed] == [("kappa", 0.8)]
+
+
+def test_the_versions_open():
+    stored = read_json(THIRD / "versions.json", versions.FORMAT)
+    assert (stored["versions"]["apnealab"], stored["processor"]) == ("0.3.0", PROCESSOR)
+
+
+def test_a_cache_record_names_its_processor(tmp_path, monkeypatch):
+    shutil.copytree(THIRD / "keys", tmp_path / "data/keys")
+    monkeypatch.chdir(tmp_path)
+    assert (processors_used(), list(changed_installed())) == (PROCESSOR, [])
+
+
+def test_a_split_registry_keeps_each_subjects_assignments():
+    registry = Ledger.read(THIRD / "splits.json")
+    assigned = {split.column: split.places["ucddb003"] for split in registry.deals}
+    assert assigned == {"search_fold": 1, "twofold": 1, "grouped": 3, "holdout": "validation", "serial": 2}
+
+
+def test_the_references_keep_each_nights_ahi_and_events():
+    references = References.load(THIRD / "references")
+    assert references.nights.loc["ucddb001", ["known_lowest", "ahi_basis"]].tolist() == [41, "recorded hours"]
+    assert (len(references.events), references.events.iloc[0].tolist()) == (85, ["ucddb001", 189, 34, "obstructive"])
+
+
+def test_an_adaptation_opens_with_its_folds_and_predictions():
+    adaptation = Rehearsal.load(THIRD / "adapted")
+    assert (adaptation.folds[0].test, adaptation.kept) == (["C16", "D7", "ND20", "ND5"], [[]] * 5)
+    assert adaptation.judged.minutes["probability"].sum() == pytest.approx(964.411, abs=1e-3)
+    assert adaptation.judged.nights["scorer_per_hour"].sum() == 429
 
 
 @pytest.fixture(scope="module", params=[FIRST.name, SECOND.name])

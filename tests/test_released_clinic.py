@@ -1,13 +1,14 @@
-"""A clinic as the release bb88bf3 left it.
+"""A clinic as the releases bb88bf3 and 7b2772a left it.
 
-That release wrote the files in released/, from simulated nights. Its keys were made for these files, and guard nothing.
-`fetched.json` holds what it fetched and exported from that clinic.
+The first wrote the files in released/, from simulated nights. Its keys were made for these files, and guard nothing.
+`fetched.json` holds what it fetched and exported from that clinic. The second took over the night's first 30 s,
+stated the device's gain, and stored a new scoring.
 """
 
 import hashlib
 import json
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import edfio
 import pandas as pd
@@ -27,14 +28,28 @@ CLINIC = ROOT / "tests/released/bb88bf3/clinic"
 FETCHED = json.loads((CLINIC / "fetched.json").read_text())
 
 
-@pytest.fixture(scope="module")
-def clinician(tmp_path_factory):
-    database = str(tmp_path_factory.mktemp("released") / "clinic.sqlite")
+@contextmanager
+def served(dump, folder):
+    database = str(folder / "clinic.sqlite")
     with closing(sqlite3.connect(database)) as connection:
-        connection.executescript((CLINIC / "clinic.sql").read_text())
+        connection.executescript(dump.read_text())
     token = token_for(database, "Dr A")
     with local_server(database) as (url, _), closing(Hospital(url, token)) as hospital:
         yield Clinician(hospital, HospitalKey.read(CLINIC / "hospital.json"))
+
+
+@pytest.fixture(scope="module")
+def clinician(tmp_path_factory):
+    with served(CLINIC / "clinic.sql", tmp_path_factory.mktemp("released")) as clinician:
+        yield clinician
+
+
+def test_the_later_clinic_keeps_its_gain_and_its_types_of_event(tmp_path):
+    with served(ROOT / "tests/released/7b2772a/clinic/clinic.sql", tmp_path) as clinician:
+        recording, _ = write_fetched(clinician.fetch(FETCHED["night"]), tmp_path)
+    edf = edfio.read_edf(recording)
+    assert (edf.duration, edf.signals[0].physical_min) == (30, -1.5)
+    assert list(edf.annotations) == [(2, 11, "Obstructive Apnea"), (16.5, 12, "Hypopnea")]
 
 
 def test_its_clinic_gives_the_night_that_it_gave_until_the_devices_gain_is_stated(clinician, tmp_path, capsys):
