@@ -36,6 +36,45 @@ window:
 
 split: {seed: 0, locked_share: 0.3, folds: 3}
 
+# What several entries below have in common. `<<: *name` takes these keys, and an entry's own keys replace them.
+# Keep these flat, and give each mapping below its own `<<`, so that `dvc exp run -S` can tell the entries apart.
+shared:
+  - &twofold-and-locked {source: [twofold, locked]}
+
+  - &mostafa {family: mostafa, rate: 50, tuned_on: [hugcdn]}
+  - &mostafa-recipe {epochs: 4, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 3}
+  - &evolved {family: mostafa, evolved: true}
+  - &evolved-recipe {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
+
+  - &thompson {family: thompson, signals: [ecg], rate: 100, balance: true, random_folds: 2}
+  - &thompson-design {pool: 50, dense: 50, centre: true}
+  - &thompson-recipe {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
+  - &thompson-protocols {apnea-ecg: [official, grouped, random-epochs]}
+
+  - &mobilenet {family: mobilenet, signals: [ecg], rate: 100, window: 1-minute}
+  - &mobilenet-design {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true}
+  - &mobilenet-recipe {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
+
+  - &stretch 0.1
+  - &spo2-augmentation {gain: [0.75, 1.35], delay_s: [-3, 8]}
+  - &rr-augmentation {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}
+
+  - &sequence {family: sequence, window: 31-minute}
+  - &sequence-design {filters: 32, dropout: 0.1, stretch: *stretch}
+  - &sequence-recipe {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+
+  - &compact-spo2 {family: compact, search: spo2, rate: 1, window: 31-minute}
+  - &compact-rr {family: compact, search: rr, signals: [rr], rate: 1, window: 31-minute}
+  - &compact-design {stretch: *stretch, offset: 0.3}
+  - &compact-recipe {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+  - &compact-rr-recipe {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
+  - &compact-search {rate: 1, window: 31-minute, generations: 10, strategy: nsga2, children_per_trial: 10,
+    crossover_probability: 0.9, crossover_eta: 3, mutation_probability: 0.3, mutation_eta: 1,
+    reject_collapsed: true, only_new_designs: true}
+
+  - &oximetry {family: oximetry_features, rate: 1, window: 15-minute}
+  - &desaturation {family: desaturation, rate: 1, window: 3-minute}
+
 search:
   database: hugcdn # the `source` below
   windows: [1-minute, 3-minute, 5-minute]
@@ -51,95 +90,36 @@ search:
   mutation_eta: 20
   memory_budget_mb: 1200
   reject_collapsed: true
-  recipe: {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
+  recipe: {<<: *evolved-recipe}
   compact: # our own searches, for the best detector at each cost
-    spo2:
-      database: source
-      signals: [spo2]
-      rate: 1
-      window: 31-minute
-      objectives: [log_loss, multiply_adds]
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
-      population: 10
-      generations: 10
-      strategy: nsga2
-      crossover_probability: 0.9
-      crossover_eta: 3
-      mutation_probability: 0.3
-      mutation_eta: 1
-      children_per_trial: 10
-      reject_collapsed: true
-      only_new_designs: true
-      recipe: {epochs: 12, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-    rr:
-      database: apnea-ecg
-      signals: [rr]
-      rate: 1
-      window: 31-minute
-      objectives: [kappa, multiply_adds]
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
-      population: 20
-      generations: 10
-      strategy: nsga2
-      crossover_probability: 0.9
-      crossover_eta: 3
-      mutation_probability: 0.3
-      mutation_eta: 1
-      children_per_trial: 10
-      reject_collapsed: true
-      only_new_designs: true
-      recipe: {epochs: 24, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
+    spo2: {<<: *compact-search, database: source, signals: [spo2], objectives: [log_loss, multiply_adds],
+      design: {stretch: *stretch, spo2: {<<: *spo2-augmentation}},
+      population: 10, recipe: {<<: *compact-recipe, epochs: 12}}
+    rr: {<<: *compact-search, database: apnea-ecg, signals: [rr], objectives: [kappa, multiply_adds],
+      design: {stretch: *stretch, rr: {<<: *rr-augmentation}},
+      population: 20, recipe: {<<: *compact-recipe, epochs: 24}}
 
 train:
   seed: 0
   seeds: {locked: 3, official: 3} # how often a model that draws at random is trained; other protocols have one
-  sweep: false # true tests only the development people, as tuning must
+  sweep: false # true tests only the development subjects, as tuning must
   models: # one rule chose the epochs and the baselines' settings; see docs/methods.md
     # Mostafa et al. 2020: the networks of Table 3, and the picks of our own searches.
-    mostafa-1:
-      family: mostafa
-      rate: 50
-      window: 1-minute
-      tuned_on: [hugcdn]
-      design: {layers: [conv 15x9/5, pool 5/5, conv 8x8/3, conv 8x8/3, conv 13x4/2], dense: 117}
-      recipe: {epochs: 4, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 3}
-      protocols: {source: [twofold, locked]}
-    mostafa-3:
-      family: mostafa
-      rate: 50
-      window: 3-minute
-      tuned_on: [hugcdn]
-      design: {layers: [conv 15x9/5, pool 5/5, conv 12x8/3, conv 9x8/3, conv 14x4/2], dense: 124}
-      recipe: {epochs: 8, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 6}
-      protocols: {source: [twofold, locked]}
-    mostafa-5:
-      family: mostafa
-      rate: 50
-      window: 5-minute
-      tuned_on: [hugcdn]
-      design:
-        layers: [conv 6x7/3, pool 3/3, conv 14x9/9, pool 3/2, conv 12x7/1, pool 3/2, conv 15x5/3]
-        dense: 99
-      recipe: {epochs: 4, batch: 256, learning_rate: 0.001, schedule: step, drop_every: 3}
-      protocols: {source: [twofold, locked]}
-    evolved-1:
-      family: mostafa
-      evolved: true
-      window: 1-minute
-      recipe: {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
-      protocols: {source: [twofold, locked]}
-    evolved-3:
-      family: mostafa
-      evolved: true
-      window: 3-minute
-      recipe: {epochs: 2, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 2}
-      protocols: {source: [twofold, locked]}
-    evolved-5:
-      family: mostafa
-      evolved: true
-      window: 5-minute
-      recipe: {epochs: 4, batch: 128, learning_rate: 0.003, schedule: step, drop_every: 3}
-      protocols: {source: [twofold, locked]}
+    mostafa-1: {<<: *mostafa, window: 1-minute,
+      design: {layers: [conv 15x9/5, pool 5/5, conv 8x8/3, conv 8x8/3, conv 13x4/2], dense: 117},
+      recipe: {<<: *mostafa-recipe}, protocols: {<<: *twofold-and-locked}}
+    mostafa-3: {<<: *mostafa, window: 3-minute,
+      design: {layers: [conv 15x9/5, pool 5/5, conv 12x8/3, conv 9x8/3, conv 14x4/2], dense: 124},
+      recipe: {<<: *mostafa-recipe, epochs: 8, drop_every: 6}, protocols: {<<: *twofold-and-locked}}
+    mostafa-5: {<<: *mostafa, window: 5-minute,
+      design: {layers: [conv 6x7/3, pool 3/3, conv 14x9/9, pool 3/2, conv 12x7/1, pool 3/2, conv 15x5/3], dense: 99},
+      recipe: {<<: *mostafa-recipe}, protocols: {<<: *twofold-and-locked}}
+    evolved-1: {<<: *evolved, window: 1-minute,
+      recipe: {<<: *evolved-recipe}, protocols: {<<: *twofold-and-locked}}
+    evolved-3: {<<: *evolved, window: 3-minute,
+      recipe: {<<: *evolved-recipe, epochs: 2, drop_every: 2}, protocols: {<<: *twofold-and-locked}}
+    evolved-5: {<<: *evolved, window: 5-minute,
+      recipe: {<<: *evolved-recipe}, protocols: {<<: *twofold-and-locked}}
 
     # Vaquerizo-Villar et al. 2019.
     vaquerizo:
@@ -167,252 +147,91 @@ train:
       random_folds: 2
 
     # Thompson et al. 2023, Tables 11 to 13.
-    thompson-500:
-      family: thompson
-      signals: [ecg]
-      rate: 100
-      window: 5-second
-      balance: true
-      design: {filters: 150, width: 150, pool: 50, dense: 50, centre: true}
-      recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      seeds: {grouped: 3, random-epochs: 3} # for what a leak adds
-      random_folds: 2
-    thompson-1000:
-      family: thompson
-      signals: [ecg]
-      rate: 100
-      window: 10-second
-      balance: true
-      design: {filters: 250, width: 250, pool: 50, dense: 50, centre: true}
-      recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
-    thompson-1500:
-      family: thompson
-      signals: [ecg]
-      rate: 100
-      window: 15-second
-      balance: true
-      design: {filters: 100, width: 1000, pool: 50, dense: 50, centre: true}
-      recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
-    thompson-2000:
-      family: thompson
-      signals: [ecg]
-      rate: 100
-      window: 20-second
-      balance: true
-      design: {filters: 100, width: 500, pool: 50, dense: 50, centre: true}
-      recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
-    thompson-2500:
-      family: thompson
-      signals: [ecg]
-      rate: 100
-      window: 25-second
-      balance: true
-      design: {filters: 100, width: 800, pool: 50, dense: 50, centre: true}
-      recipe: {epochs: 2, batch: 32, micro_batch: 32, learning_rate: 0.0003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
-    thompson-forest:
-      family: ecg_samples
-      signals: [ecg]
-      rate: 100
-      window: 5-second
-      balance: true
-      design: {classifier: random-forest, trees: 100, subsample: 20000, centre: true}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
-    thompson-svm:
-      family: ecg_samples
-      signals: [ecg]
-      rate: 100
-      window: 5-second
-      balance: true
-      design: {classifier: svm, subsample: 5000, centre: true}
-      protocols: {apnea-ecg: [official, grouped, random-epochs]}
-      random_folds: 2
+    thompson-500: {<<: *thompson, window: 5-second, design: {<<: *thompson-design, filters: 150, width: 150},
+      recipe: {<<: *thompson-recipe}, protocols: {<<: *thompson-protocols},
+      seeds: {grouped: 3, random-epochs: 3}} # for what a leak adds
+    thompson-1000: {<<: *thompson, window: 10-second, design: {<<: *thompson-design, filters: 250, width: 250},
+      recipe: {<<: *thompson-recipe}, protocols: {<<: *thompson-protocols}}
+    thompson-1500: {<<: *thompson, window: 15-second, design: {<<: *thompson-design, filters: 100, width: 1000},
+      recipe: {<<: *thompson-recipe}, protocols: {<<: *thompson-protocols}}
+    thompson-2000: {<<: *thompson, window: 20-second, design: {<<: *thompson-design, filters: 100, width: 500},
+      recipe: {<<: *thompson-recipe}, protocols: {<<: *thompson-protocols}}
+    thompson-2500: {<<: *thompson, window: 25-second, design: {<<: *thompson-design, filters: 100, width: 800},
+      recipe: {<<: *thompson-recipe}, protocols: {<<: *thompson-protocols}}
+    thompson-forest: {<<: *thompson, family: ecg_samples, window: 5-second,
+      design: {classifier: random-forest, trees: 100, subsample: 20000, centre: true},
+      protocols: {<<: *thompson-protocols}}
+    thompson-svm: {<<: *thompson, family: ecg_samples, window: 5-second,
+      design: {classifier: svm, subsample: 5000, centre: true}, protocols: {<<: *thompson-protocols}}
 
-    # Hemrajani et al. 2023. On drawn ECG, the rhythm shows only after some 9,000 updates.
-    mobilenet:
-      family: mobilenet
-      signals: [ecg]
-      rate: 100
-      window: 1-minute
-      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true}
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
-      protocols: {apnea-ecg: [official, grouped]}
-    mobilenet-lstm:
-      family: mobilenet
-      signals: [ecg]
-      rate: 100
-      window: 1-minute
-      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true, recurrent: lstm}
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
-      protocols: {apnea-ecg: [official]}
-    mobilenet-gru:
-      family: mobilenet
-      signals: [ecg]
-      rate: 100
-      window: 1-minute
-      design: {width_multiplier: 0.25, resolution_multiplier: 0.25, noise_threshold: 0.9, hide_sleeper: true, recurrent: gru}
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine}
-      protocols: {apnea-ecg: [official]}
+    # Hemrajani et al. 2023. On synthetic ECG, the rhythm shows only after some 9,000 updates.
+    mobilenet: {<<: *mobilenet, design: {<<: *mobilenet-design},
+      recipe: {<<: *mobilenet-recipe}, protocols: {apnea-ecg: [official, grouped]}}
+    mobilenet-lstm: {<<: *mobilenet, design: {<<: *mobilenet-design, recurrent: lstm},
+      recipe: {<<: *mobilenet-recipe}, protocols: {apnea-ecg: [official]}}
+    mobilenet-gru: {<<: *mobilenet, design: {<<: *mobilenet-design, recurrent: gru},
+      recipe: {<<: *mobilenet-recipe}, protocols: {apnea-ecg: [official]}}
 
     # Our own.
     apnealab-spo2:
-      family: sequence
+      <<: *sequence
       rate: 1
-      window: 31-minute
       tuned_on: [hugcdn]
-      design: {filters: 32, dropout: 0.3, stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}}
+      design: {<<: *sequence-design, dropout: 0.3, spo2: {<<: *spo2-augmentation}}
       members: 3
       blend: {family: oximetry_features, design: {classifier: ann}, share: 0.4, offset: 0.2}
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
+      recipe: {<<: *sequence-recipe, weight_decay: 0.5}
       protocols: {source: [locked]}
     apnealab-rr:
-      family: sequence
+      <<: *sequence
       signals: [rr]
       rate: 2
-      window: 31-minute
       tuned_on: [apnea-ecg]
-      design: {filters: 32, dropout: 0.1, stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}}
+      design: {<<: *sequence-design, rr: {<<: *rr-augmentation}}
       members: 2
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      recipe: {<<: *sequence-recipe}
       protocols: {apnea-ecg: [official], source: [locked], ucddb: [grouped]}
       seeds: {leave-one-database-out: 3} # for how well a night's severity is told
     apnealab-fusion:
-      family: sequence
+      <<: *sequence
       signals: [spo2, rr]
       rate: 2
-      window: 31-minute
       tuned_on: [hugcdn]
-      design:
-        filters: 32
-        dropout: 0.1
-        stretch: 0.1
-        spo2: {gain: [0.5, 1.35], delay_s: [-5, 15]}
-        rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}
-      recipe: {epochs: 64, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      design: {<<: *sequence-design, spo2: {gain: [0.5, 1.35], delay_s: [-5, 15]}, rr: {<<: *rr-augmentation}}
+      recipe: {<<: *sequence-recipe, epochs: 64}
       protocols: {source: [locked]}
 
     # The picks of our own searches. A budget is in multiply-adds for each minute.
-    compact-spo2-small:
-      family: compact
-      search: spo2
-      budget: 1000
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [locked]}
-    compact-spo2-middle:
-      family: compact
-      search: spo2
-      budget: 3900
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [locked]}
-    compact-spo2-best:
-      family: compact
-      search: spo2
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, spo2: {gain: [0.75, 1.35], delay_s: [-3, 8]}, offset: 0.3}
-      recipe: {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
-      protocols: {source: [locked]}
-    compact-rr-small:
-      family: compact
-      search: rr
-      budget: 5000
-      signals: [rr]
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
-      recipe: {epochs: 64, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
-      protocols: {apnea-ecg: [official]}
-    compact-rr-middle:
-      family: compact
-      search: rr
-      budget: 20000
-      signals: [rr]
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
-      recipe: {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
-      protocols: {apnea-ecg: [official]}
-    compact-rr-best:
-      family: compact
-      search: rr
-      signals: [rr]
-      rate: 1
-      window: 31-minute
-      design: {stretch: 0.1, rr: {gain: [0.75, 1.35], ripple_gain: [0.5, 2], delay_s: [-3, 3]}, offset: 0.3}
-      members: 3
-      recipe: {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
-      protocols: {apnea-ecg: [official]}
+    compact-spo2-small: {<<: *compact-spo2, design: {<<: *compact-design, spo2: {<<: *spo2-augmentation}},
+      budget: 1000, recipe: {<<: *compact-recipe}, protocols: {source: [locked]}}
+    compact-spo2-middle: {<<: *compact-spo2, design: {<<: *compact-design, spo2: {<<: *spo2-augmentation}},
+      budget: 3900, recipe: {<<: *compact-recipe}, protocols: {source: [locked]}}
+    compact-spo2-best: {<<: *compact-spo2, design: {<<: *compact-design, spo2: {<<: *spo2-augmentation}},
+      recipe: {<<: *compact-recipe}, protocols: {source: [locked]}}
+    compact-rr-small: {<<: *compact-rr, design: {<<: *compact-design, rr: {<<: *rr-augmentation}},
+      budget: 5000, recipe: {<<: *compact-rr-recipe, epochs: 64}, protocols: {apnea-ecg: [official]}}
+    compact-rr-middle: {<<: *compact-rr, design: {<<: *compact-design, rr: {<<: *rr-augmentation}},
+      budget: 20000, recipe: {<<: *compact-rr-recipe}, protocols: {apnea-ecg: [official]}}
+    compact-rr-best: {<<: *compact-rr, design: {<<: *compact-design, rr: {<<: *rr-augmentation}},
+      members: 3, recipe: {<<: *compact-rr-recipe}, protocols: {apnea-ecg: [official]}}
 
     # Baselines.
-    lda:
-      family: oximetry_features
-      rate: 1
-      window: 15-minute
-      design: {classifier: lda}
-      protocols: {source: [twofold, locked]}
-    svm:
-      family: oximetry_features
-      rate: 1
-      window: 15-minute
-      tuned_on: [hugcdn]
-      design: {classifier: svm, subsample: 16000}
-      protocols: {source: [twofold, locked]}
-    bagged-trees:
-      family: oximetry_features
-      rate: 1
-      window: 15-minute
-      tuned_on: [hugcdn]
-      design: {classifier: bagged-trees, trees: 15}
-      protocols: {source: [twofold, locked]}
-    ann:
-      family: oximetry_features
-      rate: 1
-      window: 15-minute
-      tuned_on: [hugcdn]
-      design: {classifier: ann, epochs: 30}
-      protocols: {source: [twofold, locked]}
-    boosted-trees:
-      family: oximetry_features
-      rate: 1
-      window: 15-minute
-      tuned_on: [hugcdn]
-      design: {classifier: boosted-trees, trees: 100}
-      protocols: {source: [twofold, locked]}
-    desaturation-3:
-      family: desaturation
-      rate: 1
-      window: 3-minute
-      design: {fall: 3, within_s: 45, delay_s: 20}
-      protocols: {source: [twofold, locked]}
-    desaturation-tuned:
-      family: desaturation
-      rate: 1
-      window: 3-minute
-      tuned_on: [hugcdn]
-      design: {fall: 4, within_s: 45, delay_s: 20}
-      protocols: {source: [twofold, locked]}
-    rr-logistic:
-      family: heartbeat_features
-      signals: [rr]
-      rate: 2
-      window: 15-minute
-      design: {classifier: logistic}
-      protocols: {apnea-ecg: [official, grouped], source: [locked], ucddb: [grouped]}
+    lda: {<<: *oximetry, design: {classifier: lda},
+      protocols: {<<: *twofold-and-locked}}
+    svm: {<<: *oximetry, design: {classifier: svm, subsample: 16000}, tuned_on: [hugcdn],
+      protocols: {<<: *twofold-and-locked}}
+    bagged-trees: {<<: *oximetry, design: {classifier: bagged-trees, trees: 15}, tuned_on: [hugcdn],
+      protocols: {<<: *twofold-and-locked}}
+    ann: {<<: *oximetry, design: {classifier: ann, epochs: 30}, tuned_on: [hugcdn],
+      protocols: {<<: *twofold-and-locked}}
+    boosted-trees: {<<: *oximetry, design: {classifier: boosted-trees, trees: 100}, tuned_on: [hugcdn],
+      protocols: {<<: *twofold-and-locked}}
+    desaturation-3: {<<: *desaturation, design: {fall: 3, within_s: 45, delay_s: 20},
+      protocols: {<<: *twofold-and-locked}}
+    desaturation-tuned: {<<: *desaturation, design: {fall: 4, within_s: 45, delay_s: 20}, tuned_on: [hugcdn],
+      protocols: {<<: *twofold-and-locked}}
+    rr-logistic: {family: heartbeat_features, signals: [rr], rate: 2, window: 15-minute, design: {classifier: logistic},
+      protocols: {apnea-ecg: [official, grouped], source: [locked], ucddb: [grouped]}}
 
 transfer:
   retrain:
@@ -421,27 +240,27 @@ transfer:
       database: source
       folds: 5
       freeze_trunk: false
-      recipe: {epochs: 8, batch: 64, learning_rate: 0.001, schedule: step, drop_every: 6}
+      recipe: {<<: *mostafa-recipe, epochs: 8, batch: 64, drop_every: 6}
     heartbeats:
       models: [apnealab-rr]
       database: apnea-ecg
       folds: as-from-scratch
       freeze_trunk: false
       keep_output: true
-      recipe: {epochs: 32, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05} # as from scratch
-  pooled: # the models for new nights, with wider variation for the devices and scorers that they will meet
+      recipe: {<<: *sequence-recipe} # as from scratch
+  pooled: # the models for new nights, with wider augmentation for the devices and scorers that they will meet
     apnealab-spo2:
       shares: {hugcdn: 0.72, apnea-ecg: 0.03, ucddb: 0.25}
       design: {spo2: {gain: [0.4, 1.35], delay_s: [-5, 20]}, flicker: 0.8, offset: 0.35, flicker_offset: 0.65}
-      recipe: {epochs: 25, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.5}
+      recipe: {<<: *sequence-recipe, epochs: 25, weight_decay: 0.5}
       tuned_on: [hugcdn, apnea-ecg, ucddb]
     apnealab-rr:
       shares: {hugcdn: 0.6, apnea-ecg: 0.1, ucddb: 0.3}
       rate: 1
       design: {rr: {gain: [0.4, 1.5], ripple_gain: [0.3, 2], delay_s: [-8, 8]}, stretch: 0.2, offset: 0.75}
-      recipe: {epochs: 15, batch: 32, learning_rate: 0.003, schedule: cosine, weight_decay: 0.05}
+      recipe: {<<: *sequence-recipe, epochs: 15}
       tuned_on: [hugcdn, apnea-ecg, ucddb]
-  adapt: {people: [5, 10, 20]} # each of those is also made without a database, and then adapted to so many of its people
+  adapt: {people: [5, 10, 20]} # each is also made without a database, and then adapted to so many of its subjects
 
 report:
   seed: 0

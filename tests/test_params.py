@@ -1,22 +1,24 @@
 import copy
+import os
 import re
+import shutil
 
 import pytest
+from dvc.utils.hydra import apply_overrides
 from ruamel.yaml import YAML
 
-from apnealab.core.faults import Faults
 from apnealab.core.files import read_yaml
+from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError
 from apnealab.study.jobs.plan_job import plan_of
 from apnealab.study.jobs.planning import checked_params
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import _with_preset, create_workspace
-from apnealab.study.workspace.dropped_models import PUBLISHED_MODELS
 from apnealab.study.workspace.loading import examine_params, load_params
 from apnealab.study.workspace.pipeline import read_pipeline
 from apnealab.study.workspace.specs import check_models, pooled_spec
 
-from support import PARAMS, ROOT, changed, edit
+from support import PARAMS, ROOT, changed, edit, run
 
 
 @pytest.mark.parametrize(
@@ -36,6 +38,7 @@ from support import PARAMS, ROOT, changed, edit
         ("  by_model:", "  by_model:\n    lad: {auc: 0.1}", "check.by_model: 'lad' is not in train.models"),
         ("shares: {hugcdn: 0.6,", "repeats: {hugcdn: 1}\n      shares: {hugcdn: 0.6,", "either `shares` or `repeats`"),
         ("shares: {hugcdn: 0.6,", "shares: {hugcnd: 0.6,", "apnealab-rr.shares: 'hugcnd' is not in databases"),
+        ("*thompson-recipe", "*thompson-recipy", "undefined alias 'thompson-recipy'"),
         ("format: 1", "format: 2", "format"),
         ("format: 1", "format: [", "cannot be read as YAML"),
     ],
@@ -55,7 +58,7 @@ def test_faults_of_every_kind_are_named_at_once_and_each_once(tmp_path, monkeypa
         "search.populaton": ("population: 16", "populaton: 16"),
         "search.population": None,
         "split.locked_share": ("locked_share: 0.3", "locked_share: 3"),
-        "train.models.mostafa-1.rate": ("rate: 50", "rate: fast"),
+        "train.models.mostafa-1.rate": ("<<: *mostafa,", "<<: *mostafa, rate: fast,"),
         "train.models.apnealab-rr.rate": ("      rate: 2", "      rate: 3"),
         "train.models.thompson-1000.window": ("window: 10-second", "window: 10-seconds"),
         "train.models.vaquerizo.family": ("family: vaquerizo", "family: vaquerizzo"),
@@ -75,6 +78,7 @@ def test_faults_of_every_kind_are_named_at_once_and_each_once(tmp_path, monkeypa
 @pytest.mark.parametrize("value", [None, 3, [], {}, {"x": None}, {"models": {"lda": None}}])
 def test_a_section_of_any_shape_gets_a_complaint_and_no_traceback(value):
     published = read_yaml(ROOT / "params.yaml")
+    del published["shared"]
     for content in [value, *(published | {section: value} for section in published)]:
         faults = Faults("")
         examine_params(copy.deepcopy(content), faults)
@@ -90,6 +94,51 @@ def test_a_key_that_dvc_needs_is_missed_at_once_and_not_at_its_stage(tmp_path, m
         YAML().dump(content, tmp_path / "params.yaml")
         with pytest.raises(ApnealabError, match=f"{key}: "):
             load_params(tmp_path / "params.yaml")
+
+
+def values_by_key(content, prefix=""):
+    """Each value that is no mapping, by its dotted key."""
+    values = {}
+    for key, value in content.items():
+        values |= values_by_key(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return values
+
+
+def test_dvc_sets_each_key_without_a_plus_and_changes_no_other(tmp_path):
+    """A mapping that two entries share through a bare alias, or inside a merged one, would fail this."""
+    path = shutil.copy(ROOT / "params.yaml", tmp_path)
+    before = values_by_key(read_yaml(ROOT / "params.yaml"))
+    keys = [key for key in before if not re.match(r"shared|window\.\d", key)]  # DVC parses no key like `1-minute`
+    wanted = {key: number for number, key in enumerate(keys)}
+    assert "train.models.thompson-1000.recipe.epochs" in wanted
+    apply_overrides(path, [f"{key}={number}" for key, number in wanted.items()])
+    after = values_by_key(read_yaml(tmp_path / "params.yaml"))
+    assert after == before | wanted
+    assert str(after["shared"]) == str(before["shared"])  # as `dvc params diff` compares it
+
+
+def test_a_study_opens_after_dvc_has_set_an_inherited_key(tmp_path):
+    path = shutil.copy(ROOT / "params.yaml", tmp_path)
+    key = "train.models.compact-rr-middle.design.rr.gain"
+    apply_overrides(path, [f"{key}.0=0.5"])
+    found = values_by_key(load_params(tmp_path / "params.yaml").model_dump())
+    assert found == values_by_key(PARAMS.model_dump()) | {key: [0.5, 1.35]}
+
+
+def test_a_model_can_be_deleted_from_the_text_and_leaves_its_siblings(tmp_path):
+    path = tmp_path / "params.yaml"
+    entries = r"(?m)^    (mostafa-1|thompson-500):.*\n(      .*\n)+"
+    path.write_text(re.sub(entries, "", (ROOT / "params.yaml").read_text()))
+    kept = {name: model for name, model in PARAMS.train.models.items() if name not in ("mostafa-1", "thompson-500")}
+    assert load_params(path).train.models == kept
+
+
+def test_the_librarys_defaults_ignore_the_params_beside_its_source(tmp_path):
+    create_workspace(study := tmp_path / "study", "quick")  # which has a copy of the library, and no svm
+    code = "from apnealab.study import published as p; print(p.__file__, p.published_spec('svm').family)"
+    shown = run("python", "-c", code, cwd=study, env=os.environ | {"PYTHONPATH": str(study / "src")}).stdout
+    assert shown.startswith(str(study))
+    assert shown.endswith(" oximetry_features\n")
 
 
 def preset(tmp_path, name):
@@ -124,6 +173,7 @@ def test_init_leaves_an_existing_study_alone(tmp_path):
     ("overlay", "complaint"),
     [
         ("search: {populaton: 3}", "search.populaton: unknown key"),
+        ("shared: {thompson-recipe: {epochs: 5}}", "shared: is only a list"),
         ("databases: {others: dorp}", "only be `drop`"),
         ("check: {by_model: {lad: {auc: 0.1}}}", "'lad' is not in train.models"),
     ],
@@ -168,6 +218,17 @@ def test_a_presets_recipe_for_a_model_reaches_its_pooled_model(tmp_path):
     assert [pooled_spec(params, name).recipe.epochs for name in ("apnealab-spo2", "apnealab-rr")] == [2, 15]
 
 
+def test_a_preset_changes_only_the_models_that_it_names_and_may_share_a_change(tmp_path):
+    (tmp_path / "mine.yaml").write_text(
+        "shared: [&short {recipe: {others: drop, epochs: 1, batch: 8, learning_rate: 0.1}}]\n"
+        "train: {models: {thompson-500: *short, thompson-1500: *short}}"
+    )
+    models = preset(tmp_path, str(tmp_path / "mine.yaml")).train.models
+    different = {name: model.recipe.schedule for name, model in models.items() if model != PARAMS.train.models[name]}
+    assert different == {"thompson-500": "constant", "thompson-1500": "constant"}
+    assert not re.search(r"shared|[&*]\w", (tmp_path / "study/params.yaml").read_text())
+
+
 NO_TRANSFER = "transfer: {retrain: {others: drop}, pooled: {others: drop}}"
 
 
@@ -210,7 +271,6 @@ def edited_by_hand(tmp_path, models, **sections):
 
 
 def test_the_published_study_uses_all_that_it_offers():
-    assert list(PARAMS.train.models) == PUBLISHED_MODELS
     assert (PARAMS.resample_in_use, PARAMS.windows_in_use) == (PARAMS.resample, PARAMS.window)
     assert PARAMS.searches_in_use == PARAMS.search.names
 

@@ -1,8 +1,11 @@
-"""Typed, validated settings. An unknown key is an error."""
+"""Typed, validated settings, and one error that names all their faults."""
 
-from typing import Annotated, TypeVar
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from apnealab.errors import ApnealabError
@@ -16,7 +19,7 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class Settings(BaseModel):
-    """Settings are frozen and strictly typed, and refuse a key that they do not know."""
+    """Frozen and strictly typed settings, which refuse an unknown key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
@@ -43,3 +46,70 @@ def _complaint(problem: ErrorDetails) -> str:
         named = {"extra_forbidden": "unknown key", "missing": "missing key"}
         cause = named.get(problem["type"], f"{problem['msg']}, not {problem['input']!r}")
     return f"{key}: {cause}" if key else cause
+
+
+@dataclass
+class Faults:
+    """The errors found in one file so far, to be raised together. `where` starts each, and the key follows it."""
+
+    where: str
+    lines: list[str] = field(default_factory=list)
+
+    def add(self, key: str, cause: str) -> None:
+        self.lines.append(f"{self.where}{key}: {cause}")
+
+    def require(self, key: str, value: object, choices: Collection[object], among: str) -> bool:
+        """Return whether a value is one of the choices, and complain if it is not."""
+        if value not in choices:
+            self.add(key, f"{value!r} is not in {among} ({', '.join(map(str, choices))})")
+        return value in choices
+
+    def validate(self, kind: type[AnySettings], content: object) -> AnySettings:
+        """Return the content as settings. If it has faults, they are noted, and the settings lack the faulty keys."""
+        with self.checking():
+            return validate(kind, content, self.where)
+        return _valid_keys(kind, content)
+
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        """Note the error that a check raises, and go on. A check that trips over an earlier fault just ends."""
+        try:
+            yield
+        except ApnealabError as error:
+            self.lines += str(error).splitlines()
+        except Exception:
+            if not self.lines:
+                raise
+
+    def raise_any(self) -> None:
+        """Raise one error with each complaint, if there are any."""
+        if self.lines:
+            raise ApnealabError("\n".join(dict.fromkeys(self.lines)))
+
+
+def _valid_keys(kind: type[AnySettings], content: object) -> AnySettings:
+    """Return settings that hold the keys without a fault. Reading any other raises AttributeError."""
+    settings = kind.model_construct()
+    if not isinstance(content, dict):
+        vars(settings).clear()
+        return settings
+    for name in content.keys() & kind.model_fields.keys():
+        vars(settings).pop(name, None)  # its default would lead to complaints about what the user never wrote
+        with suppress(ValidationError):
+            vars(settings)[name] = _valid_value(kind.model_fields[name].rebuild_annotation(), content[name])
+    return settings
+
+
+def _valid_value(annotation: Any, value: object) -> object:
+    """Return a valid value, or the valid keys of a section or of each entry of a mapping."""
+    try:
+        return TypeAdapter(annotation).validate_python(value, strict=True)
+    except ValidationError:
+        # The type itself, or the first of `Annotated[type, ...]` or `type | None`.
+        for kind in (annotation, *get_args(annotation)[:1]):
+            if get_origin(kind) is dict and isinstance(value, dict):
+                _, entry_kind = get_args(kind)
+                return {name: _valid_value(entry_kind, entry) for name, entry in value.items()}
+            if isinstance(kind, type) and issubclass(kind, Settings):
+                return _valid_keys(kind, value)
+        raise

@@ -1,4 +1,4 @@
-"""The models of the published study, by name, from the params.yaml that comes with apnealab."""
+"""The library's defaults: the settings and models of the published study, which no edit of a params.yaml changes."""
 
 from functools import cache
 from pathlib import Path
@@ -6,9 +6,7 @@ from pathlib import Path
 from apnealab.errors import ApnealabError
 from apnealab.models.spec import Spec
 from apnealab.search.outcome import read_pick
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import WORKFLOW_ORIGIN
-from apnealab.study.workspace.loading import load_params
+from apnealab.study.workspace.loading import DEFAULTS, load_params
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import model_spec
 
@@ -18,11 +16,11 @@ PICKS = Path(__file__).with_name("picks")  # what each search chose
 @cache
 def published_params() -> Params:
     """Return the settings of the published study, which are also the API's."""
-    return load_params(WORKFLOW_ORIGIN / paths.PARAMS)
+    return load_params(DEFAULTS)
 
 
 def published_spec(name: str) -> Spec:
-    """Return the spec of one of its models, with the design that its search picked."""
+    """Return the spec of a published model, with the design that its search picked."""
     params = published_params()
     if name not in params.train.models:
         raise ApnealabError(f"the study has no model {name!r}; it has {', '.join(params.train.models)}")

@@ -3,8 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-from apnealab.core.faults import Faults
 from apnealab.core.files import read_yaml, sha256, visible_files, write_text
+from apnealab.core.settings import Faults
 from apnealab.study.jobs.fingerprint import fingerprint
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.create import PACKAGE

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from apnealab.core.faults import Faults
 from apnealab.core.files import atomic_folder, require_empty
+from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.hiding import hide_former_names
@@ -128,7 +128,7 @@ def _keep_links_alive(original: Path, copy: Path) -> None:
 def _with_preset(params: str, preset: str) -> str:
     """Return the text of params.yaml with a preset laid over it.
 
-    Only the first comment stays, since the others may describe what the preset drops.
+    Each entry is written out in full. Only the first comment stays, since the others may describe what is dropped.
     """
     presets = {path.stem: path for path in sorted(PRESETS.glob("*.yaml"))}
     path = presets.get(preset, Path(preset))
@@ -139,7 +139,7 @@ def _with_preset(params: str, preset: str) -> str:
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     content = yaml.load(params)
     with reading(path, "an overlay on params.yaml"):
-        apply_overlay(content, yaml.load(path))
+        content = apply_overlay(content, yaml.load(path))
     faults = Faults(f"{path}: ")
     examine_params(content, faults)
     faults.raise_any()

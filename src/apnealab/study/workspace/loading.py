@@ -1,24 +1,32 @@
 """Reading params.yaml, and checking that each name in it leads somewhere."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from apnealab.core.extensions import load_extensions
-from apnealab.core.faults import Faults
 from apnealab.core.files import read_yaml
+from apnealab.core.settings import Faults
 from apnealab.databases.options import PUBLIC
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.dropped_models import forget_dropped_models
 from apnealab.study.workspace.params import SOURCE, Params, TransferPlans
+
+DEFAULTS = Path(__file__).with_name("defaults.yaml")  # the published study's params.yaml, as `make ship` copied it
 
 
 def examine_params(content: Any, faults: Faults) -> Params:
-    """Return the content of a params.yaml as settings, and note its faults. If it has any, the settings have gaps."""
+    """Return the content of a params.yaml as settings, and note its faults. If it has any, the settings have gaps.
+
+    What is no setting is removed from `content`: the anchors under `shared`, and what follows from a dropped model.
+    """
+    # A list, since `dvc exp run -S shared.KEY=...` would change a mapping and none of the entries that merge it.
+    if isinstance(content, dict) and not isinstance(content.pop("shared", []), list):
+        faults.add("shared", "is only a list of YAML anchors; change a setting in the entry that takes it")
     forget_dropped_models(content)
     params = faults.validate(Params, content)
     _check_references(params, faults)
     with faults.checking():
-        if params.train.sweep:  # retraining and pooling test locked people
+        if params.train.sweep:  # retraining and pooling test locked subjects
             params = params.model_copy(update={"transfer": TransferPlans(retrain={}, pooled={})})
     return params
 
@@ -42,6 +50,41 @@ def offer_extensions() -> None:
     """Offer the extensions of the study in the current folder."""
     if paths.EXTENSIONS.is_dir():
         load_extensions(paths.EXTENSIONS)
+
+
+def forget_dropped_models(content: Any) -> None:
+    """Remove the retraining, the pooled model and the tolerances of each published model that the study lacks.
+
+    Any other name that is not in `train.models` stays, and is reported as a typo.
+    """
+    models = list(_section(content, "train", "models"))
+
+    def is_dropped(name: object) -> bool:
+        return name not in models and name in _published_models()
+
+    for by_model in (_section(content, "transfer", "pooled"), _section(content, "check", "by_model")):
+        for name in list(filter(is_dropped, by_model)):
+            del by_model[name]
+    retrainings = _section(content, "transfer", "retrain")
+    for name in list(retrainings):
+        retrained = _section(retrainings, name).get("models")
+        if retrained and isinstance(retrained, list):
+            if kept := [model for model in retrained if not is_dropped(model)]:
+                retrainings[name]["models"] = kept
+            else:
+                del retrainings[name]
+
+
+@cache
+def _published_models() -> list[str]:
+    return list(read_yaml(DEFAULTS)["train"]["models"])
+
+
+def _section(content: Any, *keys: str) -> dict[str, Any]:
+    """Return the mapping under these keys, or an empty one. The content has not been validated yet."""
+    for key in keys:
+        content = content.get(key) if isinstance(content, dict) else None
+    return content if isinstance(content, dict) else {}
 
 
 def _check_references(params: Params, faults: Faults) -> None:

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from apnealab.study.workspace.dropped_models import forget_dropped_models
+from apnealab.study.workspace.loading import forget_dropped_models
 
 OTHERS = "others"  # in a preset, `others: drop` removes the keys that it does not name
 FORMER_REPEATS = {"apnealab-spo2": {"ucddb": 6}}  # the weights that `shares` replaced, where they were not 1
 
 
-def apply_overlay(content: Any, overlay: Any) -> None:
-    """Change `content` as the overlay says. Settings that it does not name give way where they contradict it."""
+def apply_overlay(content: Any, overlay: Any) -> Any:
+    """Return the content with the overlay laid over it. Settings that it does not name give way to it."""
+    content, overlay = _written_out(content), _written_out(overlay)
     _turn_shares_into_repeats(content, overlay)
     _merge(content, overlay)
     if content.get("search"):
@@ -21,6 +22,14 @@ def apply_overlay(content: Any, overlay: Any) -> None:
         _drop_the_search(content)
     forget_dropped_models(content)
     _drop_contradicted_pooling(content, overlay)
+    return content
+
+
+def _written_out(value: Any) -> Any:
+    """Return a copy in which each YAML alias is a value of its own, so that a change to one entry changes no other."""
+    if isinstance(value, dict):
+        return {key: _written_out(item) for key, item in value.items()}
+    return list(map(_written_out, value)) if isinstance(value, list) else value
 
 
 def _picks(content: Any) -> list[str]:
@@ -86,8 +95,8 @@ def _drop_stranded_searches(content: Any, overlay: Any) -> None:
             del searches[name]
             for model in picks:
                 del models[model]
-    if "compact" in content["search"] and not searches:
-        del content["search"]["compact"]  # with its comments, which would follow an empty mapping badly
+    if not searches:
+        content["search"].pop("compact", None)
 
 
 def _can_run(search: Any, content: Any) -> bool:

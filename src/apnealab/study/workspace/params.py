@@ -24,7 +24,7 @@ Seeds = dict[TrainingProtocol | Literal["leave-one-database-out"], Count]
 
 
 class DatabaseEntry(Settings):
-    """An entry under `databases` says where a database comes from, and which layout reads it."""
+    """Where a database comes from, and which layout reads it."""
 
     layout: Name
     source: Literal["official", "simulator", "own"]
@@ -55,7 +55,7 @@ class Label(Settings):
 
 
 class ModelEntry(Settings):
-    """An entry under `train.models` says what a model is, and where and how it is trained and tested."""
+    """What a model is, and where and how it is trained and tested."""
 
     family: Name
     signals: Annotated[list[Name], Field(min_length=1)] = ["spo2"]
@@ -85,12 +85,12 @@ class ModelEntry(Settings):
 class Train(Settings):
     seed: int
     seeds: Seeds = {}  # a protocol that is not named has one
-    sweep: bool = False  # whether to test only the development people
+    sweep: bool = False  # whether to test only the development subjects
     models: Annotated[dict[Name, ModelEntry], Field(min_length=1)]
 
 
 class Adapting(Settings):
-    """These settings say to how many of a database's people a model is adapted, besides all that a fold leaves."""
+    """To how many of a database's subjects a model is adapted, besides all that a fold leaves."""
 
     people: list[Annotated[int, Field(ge=FEWEST_PEOPLE)]] = [5, 10, 20]
 
@@ -102,10 +102,7 @@ class TransferPlans(Settings):
 
 
 class Retuned(Settings):
-    """An entry names models that were changed after their results had been seen.
-
-    It is history, so a study may lack what it names.
-    """
+    """Models that were changed after their results had been seen. It is history, so a study may lack them."""
 
     models: list[Name]
     databases: list[Name]
@@ -127,7 +124,7 @@ Tolerance = dict[Literal["accuracy", "kappa", "auc"], NotNegative]
 
 
 class OverSeeds(Settings):
-    """These settings say how far a rate may fall where the baseline has measured its spread over seeds."""
+    """How far a rate may fall where the baseline has measured its spread over seeds."""
 
     standard_errors: Positive = 4
     at_least: Tolerance = {"accuracy": 0.005, "kappa": 0.015, "auc": 0.005}
@@ -148,7 +145,7 @@ class Check(Settings):
 
 
 class Params(Settings):
-    """These are all the settings of a study."""
+    """All the settings of a study."""
 
     format: Literal[1]
     databases: Annotated[dict[Name, DatabaseEntry], Field(min_length=1)]
@@ -203,13 +200,13 @@ class Params(Settings):
         return asked.get(protocol, 1)
 
     def chosen_on(self, model: str) -> list[str]:
-        """Return the databases whose development people chose a model's design or recipe."""
+        """Return the databases whose development subjects chose a model's design or recipe."""
         entry = self.train.models[model]
         searched = [self.searched_database(entry.searched_by)] if entry.searched_by else []
         return searched + [self.database_named(name) for name in entry.tuned_on]
 
     def pooled_chosen_on(self, model: str) -> list[str]:
-        """Return the databases whose development people chose a model for new nights."""
+        """Return the databases whose development subjects chose a model for new nights."""
         return [*self.chosen_on(model), *map(self.database_named, self.transfer.pooled[model].tuned_on)]
 
     def searched_database(self, search: str) -> str:

@@ -2,8 +2,8 @@
 
 import itertools
 
-from apnealab.core.faults import Faults
 from apnealab.core.recording import MINUTE_S
+from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.family import draws_at_random, parse_design
@@ -59,7 +59,7 @@ def protocols_by_seed(params: Params, name: str, database: str) -> list[list[Pro
 
 
 def check_models(params: Params, earlier: Faults | None = None) -> None:
-    """Raise one error with any earlier faults, and those that only the kinds of signal and the families can judge."""
+    """Raise one error with any earlier faults, and those that only the kinds of signal and the families can find."""
     faults = earlier or Faults("params.yaml: ")
     with faults.checking():
         for name in params.resample.rates:
