@@ -14,7 +14,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from apnealab.api.opening_databases import open_database
-from apnealab.databases import sources
 from apnealab.databases.archives import find_archive
 from apnealab.databases.download import Downloader
 from apnealab.databases.layout import Release, find_layout
@@ -132,7 +131,7 @@ def test_a_416_is_settled_by_the_checksum(get, tmp_path, left_over):
 
 def test_lasting_corruption_names_the_file_after_backing_off(host, get, tmp_path, monkeypatch):
     host.faults, waits = ["corrupt"] * 9, []
-    monkeypatch.setattr(sources.time, "sleep", waits.append)
+    monkeypatch.setattr("time.sleep", waits.append)
     with pytest.raises(ApnealabError, match=r"a\.dat: the content does not match"):
         get(settings=PARAMS.download)
     assert waits == [1, 2, 4]

@@ -63,7 +63,7 @@ BEATS = {
     "n.qrs": annotation_bytes(np.arange(200) * 0.9, ["N"] * 200, 100),
 }
 # What our own code may let through to `reading`, which names the file. Anything else is a fault of ours.
-FOREIGN = ("as XML", "as Sleepware's XML", "as WFDB annotations", "as EDF", "as an xlsx")
+FOREIGN = ("as XML", "as Sleepware's XML", "as WFDB annotations", "as EDF", "as an Excel")
 
 
 @contextmanager

@@ -1,9 +1,19 @@
-"""One plain spelling for labels and names, against which all patterns are matched."""
+"""Text: decoding it, and the plain spelling of labels and names against which all patterns are matched."""
 
 import re
 import unicodedata
 
 LONGEST_NAME = 200
+# Only one code page, since a table has too few letters to tell them apart, and its digits are the same in all.
+ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+
+
+def decode(content: bytes) -> str | None:
+    """Return the bytes as text without byte order marks, or None if they are binary."""
+    import chardet  # slow to import
+
+    encoding = chardet.detect(content, include_encodings=ENCODINGS, max_bytes=len(content) + 1)["encoding"]
+    return content.decode(encoding, errors="replace").replace("\ufeff", "") if encoding else None
 
 
 def simplify(label: str) -> str:

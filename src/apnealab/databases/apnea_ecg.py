@@ -22,13 +22,13 @@ TEST_SET = [f"x{i + 1:02}" for i in range(35)]
 WITH_SPO2 = ["a01", "a02", "a03", "a04", "b01", "c01", "c02", "c03"]
 
 # The database has no subject ids. These groups are inferred from age, sex, height, weight and duplicate beats.
-SAME_PERSON = [
+SAME_SUBJECT = [
     "a01 a14", "a02 x14", "a03 x19", "a04 a12", "a05 a10 a20 x07", "a06 x15", "a07 a16 x01 x30", "a08 a13 x20",
     "a09 a18", "a15 x27 x28", "a17 x12", "a19 x05 x08 x25", "b01 x03", "b02 b03 x16 x21", "b04 c08", "b05 x11",
     "c01 x17 x22 x35", "c02 c09", "c03 x04", "c04 x29", "c05 c06 c07 x33 x34", "c10 x18", "x06 x24",
     "x09 x23", "x13 x26", "x31 x32",
 ]  # fmt: skip
-SUBJECTS = {night: group.split()[0] for group in SAME_PERSON for night in group.split()}
+SUBJECTS = {night: group.split()[0] for group in SAME_SUBJECT for night in group.split()}
 
 # PhysioNet's checksums leave out the test set's labels, so they are known by their minutes and apnea minutes.
 TEST_COUNTS = [
@@ -55,7 +55,7 @@ def _has_counts(counts: tuple[int, int], path: Path) -> bool:
 
 
 def _facts(folder: Path) -> dict[str, PersonFacts]:
-    """Read what the publisher says of each night's person, and add the BMI."""
+    """Read what the publisher says of each night's subject, and add the BMI."""
     path = folder / INFORMATION
     if not path.exists():
         return {}
@@ -75,7 +75,7 @@ def _bmi(facts: PersonFacts) -> float | None:
 
 
 def night_info(name: str) -> NightInfo:
-    """Return a night's person and its side of the official split, which its name alone gives."""
+    """Return a night's subject and its side of the official split, which its name alone gives."""
     return NightInfo(name, SUBJECTS.get(name, name), official="test" if name in TEST_SET else "train")
 
 

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,13 +13,20 @@ from pathlib import Path
 
 from apnealab.core.files import atomic, sha256
 from apnealab.core.progress import progress
-from apnealab.databases.archives import archive_name, find_archive, home_of, is_sound, lacked_by, unpack
-from apnealab.databases.by_hand import Errand, FetchByHandError
-from apnealab.databases.checksums import CHECKSUMS, needed_files, published_checksums, read_checksums
+from apnealab.databases.archives import (
+    archive_name,
+    damaged_archives,
+    find_archive,
+    home_of,
+    is_sound,
+    lacked_by,
+    unpack,
+)
 from apnealab.databases.layout import Release
 from apnealab.databases.manifest import Manifest, Origin, describe_files, write_manifest
 from apnealab.databases.options import Download
 from apnealab.databases.sources import (
+    CHECKSUMS,
     Check,
     FolderSource,
     MismatchError,
@@ -30,12 +37,19 @@ from apnealab.databases.sources import (
     UrlSource,
     fetch,
     first_bytes,
+    needed_files,
+    published_checksums,
+    read_checksums,
 )
 from apnealab.errors import ApnealabError
 
 STAND_INS = "STAND-INS.sha256"
 START_OF_ZIP = b"PK"
 NO_ZIP = "the answer is not a sound zip archive"
+OTHER_REMEDIES = (
+    "Or set APNEALAB_MIRROR to a folder or base URL that holds <database>/<version>/, "
+    "or run `make demo` for a study on simulated nights."
+)
 
 
 def configured_mirror() -> str | None:
@@ -45,7 +59,7 @@ def configured_mirror() -> str | None:
 
 @dataclass(frozen=True)
 class Downloader:
-    """A downloader takes a release from a zip in `by_hand`, or else from the mirror, or else from its publisher.
+    """Takes a release from a zip in `by_hand`, or else from the mirror, or else from its publisher.
 
     `store` keeps what has been downloaded. While there is a mirror, no publisher's host is asked for anything.
     """
@@ -77,15 +91,15 @@ class Downloader:
         """Try the start of each release's download, and raise one error that says all that must be fetched by hand."""
         with ThreadPoolExecutor() as pool:  # so that silent hosts are waited for together
             checks = [pool.submit(self._check, release) for release in releases]
-        errands: list[Errand] = []
+        downloads: list[ManualDownload] = []
         for check in checks:
             try:
                 check.result()
             except FetchByHandError as error:
-                errands += error.errands
-        if errands:
+                downloads += error.downloads
+        if downloads:
             self.by_hand.mkdir(parents=True, exist_ok=True)  # so that a browser can save there
-            raise FetchByHandError(errands, self.by_hand)
+            raise FetchByHandError(downloads, self.by_hand)
 
     def _check(self, release: Release) -> None:
         with self._or_by_hand(release):
@@ -111,7 +125,7 @@ class Downloader:
         try:
             yield
         except failure as error:
-            raise FetchByHandError([Errand(release, str(error))], self.by_hand) from error
+            raise FetchByHandError([ManualDownload(release, str(error))], self.by_hand) from error
 
     def _hosts(self, release: Release) -> UrlSource:
         return UrlSource([release.url, *release.copies], self.store / release.folder, self.settings)
@@ -166,14 +180,14 @@ class Downloader:
         lacking = lacked_by(archive, needed_files(release, []))
         found = {name: self.by_hand / name for name in lacking if (self.by_hand / name).is_file()}
         absent = [name for name in lacking if name not in found]
-        errand = Errand(release, f"{archive} lacks {', '.join(absent)}", absent)
+        manual = ManualDownload(release, f"{archive} lacks {', '.join(absent)}", absent)
         if absent and (self.mirror or release.zipped):
-            raise FetchByHandError([errand], self.by_hand)
+            raise FetchByHandError([manual], self.by_hand)
         hosts = self._hosts(release)
         try:
             return found | {name: hosts.get(name, release.unlisted[name]) for name in absent}
         except SourceError as error:
-            raise FetchByHandError([errand], self.by_hand) from error
+            raise FetchByHandError([manual], self.by_hand) from error
 
 
 def _collect_whole(release: Release, source: Source, folder: Path) -> None:
@@ -244,3 +258,52 @@ def _write_manifest(release: Release, folder: Path, origins: Mapping[str, Origin
         files=describe_files(folder, origins),
     )
     write_manifest(folder, manifest)
+
+
+@dataclass(frozen=True)
+class ManualDownload:
+    """What the user must fetch of one release in a browser, and why."""
+
+    release: Release
+    cause: str
+    lacking: Sequence[str] = ()  # if her zip is there already, the files that it lacks
+
+    def advice(self, folder: Path) -> str:
+        """Return the cause, and what to put into the folder."""
+        release = self.release
+        if self.lacking:
+            return f"{self.cause}. In a browser, get each from {_hosts(release)} and put it into the folder {folder}."
+        where = f"put it into the folder {folder}" if release.sign else f"save it as {folder / archive_name(release)}"
+        advice = (
+            f"{self.cause}. In a browser, get all of {release.title} as one zip from {release.page or release.url} "
+            f"and {where} without unpacking it."
+        )
+        if release.unlisted:
+            advice += f" The zip lacks {_span(release.unlisted)}, so get each from {_hosts(release)} as well."
+        return advice
+
+
+class FetchByHandError(ApnealabError):
+    """Some releases cannot be fetched, until the user has put them into `folder`."""
+
+    def __init__(self, downloads: Sequence[ManualDownload], folder: Path) -> None:
+        super().__init__(downloads, folder)
+        self.downloads = downloads
+        self.folder = folder.absolute()
+
+    def __str__(self) -> str:
+        advice = [manual.advice(self.folder) for manual in self.downloads]
+        damaged = [f"{path} is there, but is no whole zip." for path in damaged_archives(self.folder)]
+        ending = " ".join([*damaged, "Then run this again.", OTHER_REMEDIES])
+        if len(advice) == 1:
+            return f"{advice[0]} {ending}"
+        return "\n".join([f"{len(advice)} databases cannot be fetched.", *(f"- {text}" for text in advice), ending])
+
+
+def _span(names: Collection[str]) -> str:
+    """Return a run of numbered names by its ends."""
+    return min(names) if len(names) == 1 else f"the {len(names)} files {min(names)} to {max(names)}"
+
+
+def _hosts(release: Release) -> str:
+    return " or ".join(f"{url}/" for url in (release.url, *release.copies))

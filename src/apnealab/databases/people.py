@@ -1,4 +1,4 @@
-"""Whose night is whose, and what is known of them. Two spellings of one id must not count as two people."""
+"""Whose night is whose, and what is known of them. Two spellings of one id must not count as two subjects."""
 
 import re
 from collections import Counter
@@ -9,18 +9,18 @@ from typing import NamedTuple
 from apnealab.core.recording import USUAL_FACTS, NightInfo, PersonFacts
 from apnealab.core.text import plain_id, simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import readings
-from apnealab.formats.table import NO_READING
+from apnealab.formats.cells import NO_READING
+from apnealab.formats.table import ColumnNames, Columns, find_header
 
 BIDS_ID = "participant_id"
 PUBLIC_IDS = ("nsrrid", "mesaid", "wsc id", "study pat id", "subject code", "participant id")
-COLUMNS = {
+COLUMN_NAMES = ColumnNames({
     "night": ("night", "recording", "file"),
-    "person": ("person", "subject", *PUBLIC_IDS),
-    "subject": PUBLIC_IDS,  # of a public cohort's table, which need not name nights
+    "subject": ("person", "subject", *PUBLIC_IDS),
+    "public id": PUBLIC_IDS,  # of a public cohort's table, which need not name nights
     "visit": ("visitnumber", "visit", "vnum", "wsc vst", "sleep study id"),
     "group": ("group",),
-}
+})  # fmt: skip
 # Matched against titles as `simplify` gives them.
 SPELLINGS = {
     "age": r"(nsrr )?(age|alter|edad|eta|idade|leeftijd)( at (psg|study|recording))?( in)?( (y|yrs?|years?|jahre))?",
@@ -44,7 +44,7 @@ ID = re.compile(r"0[0-9]+|[0-9]{16,}")  # a float would lose its first or its la
 
 @dataclass(frozen=True)
 class Listing:
-    """A listing is what the table of people says of one night."""
+    """What the table of people says of one night."""
 
     person: str
     group: str = ""
@@ -52,13 +52,13 @@ class Listing:
 
 
 def with_one_spelling(nights: list[NightInfo]) -> list[NightInfo]:
-    """Return the nights with each person and each group spelled as it is first written."""
-    people: dict[str, str] = {}
+    """Return the nights with each subject and each group spelled as it is first written."""
+    subjects: dict[str, str] = {}
     groups: dict[str, str] = {}
     return [
         replace(
             night,
-            subject=people.setdefault(plain_id(night.subject), night.subject),
+            subject=subjects.setdefault(plain_id(night.subject), night.subject),
             group=groups.setdefault(plain_id(night.group), night.group),
         )
         for night in nights
@@ -72,7 +72,7 @@ class Row(NamedTuple):
 
 
 class PeopleTable(NamedTuple):
-    """A table of people has a row for each night, or for each visit of a subject."""
+    """A table of people, with a row for each night, or for each visit of a subject."""
 
     path: Path
     rows: list[Row]
@@ -87,28 +87,18 @@ def read_people(path: Path) -> dict[str, Listing]:
 
 def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:
     """Read a table of people. Of the NSRR's several AHIs, the one that follows the rule for `hypopneas` is taken."""
-    for sheet in readings(path):
-        rows = filter(None, sheet())
-        for header in rows:
-            places = _places(header)
-            if (
-                ("night" in places and "person" in places)
-                or ("subject" in places and len(header) > 1)
-                or header == [BIDS_ID]
-            ):
-                padded = [row + [""] * (len(header) - len(row)) for row in rows]
-                titles, note = _with_ahi_chosen(header, hypopneas)
-                return PeopleTable(path, _rows(path, titles, padded, places), "night" in places, note)
-    raise ApnealabError(f"{path}: has no header with the columns night and person")
+    table = find_header(path, lambda top: top.named(_columns))
+    if table is None:
+        raise ApnealabError(f"{path}: has no header with the columns night and person")
+    titles, note = _with_ahi_chosen(table.header, hypopneas)
+    rows = _rows(path, titles, [row for _, row in table.records()], table.columns)
+    return PeopleTable(path, rows, "night" in table.columns, note)
 
 
-def _places(header: list[str]) -> dict[str, int]:
-    names = list(map(simplify, header))
-    places = {}
-    for role, choices in COLUMNS.items():
-        if present := [name for name in choices if name in names]:
-            places[role] = names.index(present[0])
-    return places
+def _columns(row: list[str], below: list[str]) -> Columns:
+    columns = COLUMN_NAMES.find(row)
+    lists_subjects = "public id" in columns and (len(row) > 1 or row == [BIDS_ID])
+    return columns if lists_subjects or columns.keys() >= {"night", "subject"} else {}
 
 
 def _with_ahi_chosen(header: list[str], hypopneas: str | None) -> tuple[list[str], str]:
@@ -129,27 +119,26 @@ def _with_ahi_chosen(header: list[str], hypopneas: str | None) -> tuple[list[str
     return header, f"None of the columns {listed} is taken as the true AHI; name one `ahi`." if mentions else ""
 
 
-def _rows(path: Path, header: list[str], rows: list[list[str]], places: dict[str, int]) -> list[Row]:
-    who = places.get("person", places.get("subject"))
+def _rows(path: Path, header: list[str], rows: list[list[str]], places: Columns) -> list[Row]:
     columns = [
         (title, [row[place] for row in rows])
         for place, title in enumerate(header)
-        if place not in (places.get("night"), who)
+        if place not in (places.get("night"), places["subject"])
     ]
     found: dict[tuple[str, ...], Row] = {}
     for row, facts in zip(rows, facts_by_row(columns, len(rows)), strict=True):
-        night, visit, group, person = (
-            "" if place is None else row[place] for place in (*map(places.get, ("night", "visit", "group")), who)
+        night, visit, group, subject = (
+            row[places[role]] if role in places else "" for role in ("night", "visit", "group", "subject")
         )
-        key = (plain_id(night),) if "night" in places else (plain_id(person), visit)
-        first = found.setdefault(key, Row(night, visit, Listing(person, group, facts))).listing
-        if not plain_id(person) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (person, group))]:
+        key = (plain_id(night),) if "night" in places else (plain_id(subject), visit)
+        first = found.setdefault(key, Row(night, visit, Listing(subject, group, facts))).listing
+        if not plain_id(subject) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (subject, group))]:
             raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
     return list(found.values())
 
 
 def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[PersonFacts]:
-    """Turn columns of text, each with its title, into a person's facts for each row.
+    """Turn columns of text, each with its title, into a subject's facts for each row.
 
     Age, sex, BMI and AHI get their usual keys, and any other column keeps its title.
     """

@@ -1,23 +1,30 @@
-"""The places that files come from: a folder, or hosts that may refuse, drop connections and damage bytes."""
+"""The places that files come from: a folder, or hosts that may refuse, drop connections and damage bytes.
+
+A source's list of SHA-256 checksums also says which files a release has.
+"""
 
 import re
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 import requests
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from apnealab.core.files import naming_full_disk
 from apnealab.core.progress import progress
+from apnealab.databases.layout import Release
 from apnealab.databases.options import Download
 from apnealab.errors import ApnealabError
 
 CHUNK_BYTES = 16_384
 WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
 WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html)", re.IGNORECASE)
+CHECKSUMS = "SHA256SUMS.txt"
+CHECKSUM_LINE = re.compile(r"(?P<hash>[0-9a-f]{64}) +\*?(?:\./)?(?P<name>.+)")
 Check = Callable[[Path], bool]
 
 
@@ -44,6 +51,10 @@ class UnreachableError(SourceError):
     """The source refused, or never delivered the file."""
 
 
+class TransientError(UnreachableError):
+    """The source failed in a way that another attempt may not."""
+
+
 class MismatchError(SourceError):
     """The source delivered other bytes than it should."""
 
@@ -52,14 +63,14 @@ class MismatchError(SourceError):
 
 
 class Source(Protocol):
-    """A source gives a database's files by name."""
+    """Where a database's files are had by name."""
 
     def get(self, name: str, is_right: Check, fresh: bool = False) -> Path:
         """Return a local copy that passes the check. `fresh` is for a file that may change, such as a list."""
 
 
 class FolderSource:
-    """This source is a folder, whose files are used where they are."""
+    """A folder, whose files are used where they are."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -74,7 +85,7 @@ class FolderSource:
 
 
 class UrlSource:
-    """This source is one or more base URLs with the same files, which are asked in turn.
+    """One or more base URLs with the same files, which are asked in turn.
 
     It keeps whole and partial downloads in `store`, so no byte is fetched twice.
     """
@@ -115,6 +126,45 @@ class UrlSource:
         raise UnreachableError(first.place, "; ".join([first.cause, *map(str, others)]))
 
 
+def published_checksums(release: Release, source: Source) -> Mapping[str, str]:
+    """Return the hash of each file by name, from a source that must have the whole release."""
+    published = release.checksums or read_checksums(source, CHECKSUMS)
+    if not any(name in published for name in needed_files(release, published)):
+        raise UnreachableError(release.title, "its checksums list none of its files")
+    return published
+
+
+def read_checksums(source: Source, name: str, optional: bool = False) -> dict[str, str]:
+    """Return the hashes in one of a source's lists, by name. An optional list that is absent has none."""
+    try:
+        path = source.get(name, _is_list, fresh=True)
+    except NotFoundError:
+        if optional:
+            return {}
+        raise
+    except MismatchError as error:  # a host may refuse with a page in place of a status
+        raise UnreachableError(error.place, "is not a list of SHA-256 checksums") from error
+    return {line["name"]: line["hash"] for line in _parsed_lines(path) if line}
+
+
+def needed_files(release: Release, listed: Iterable[str]) -> list[str]:
+    """Return the names that the study reads, among the listed ones and those that the publisher's list leaves out."""
+    names = sorted(name for name in {*listed, *release.unlisted} if re.fullmatch(release.needed, name))
+    for name in names:
+        if Path(name).is_absolute() or ".." in Path(name).parts:
+            raise ApnealabError(f"the checksums of {release.title} name a file outside its folder: {name}")
+    return names
+
+
+def _is_list(path: Path) -> bool:
+    return all(_parsed_lines(path))
+
+
+def _parsed_lines(path: Path) -> list[re.Match[str] | None]:
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    return [CHECKSUM_LINE.fullmatch(line.strip()) for line in lines if line.strip()]
+
+
 def fetch(url: str, target: Path, is_right: Check, settings: Download) -> None:
     """Leave the right bytes at `target`. An unfinished download waits beside it, to be resumed."""
     if target.exists() and is_right(target):
@@ -122,23 +172,13 @@ def fetch(url: str, target: Path, is_right: Check, settings: Download) -> None:
     unfinished = _unfinished(target)
     unfinished.parent.mkdir(parents=True, exist_ok=True)
     unfinished.touch()
-    attempts = _Attempts(settings)
-    furthest = unfinished.stat().st_size
-    while True:
-        try:
-            _resume(url, unfinished, settings.timeout_s)
-        except requests.RequestException as error:
-            size = unfinished.stat().st_size
-            if size > furthest:  # a connection that gets further each time is slow, not dead
-                furthest = size
-            else:
-                attempts.wait_or_raise(UnreachableError(url, _cause(error)))
-            continue
-        if is_right(unfinished):
-            unfinished.replace(target)
-            return
-        unfinished.write_bytes(b"")
-        attempts.wait_or_raise(MismatchError(url))
+    for attempt in _attempts(settings):
+        with attempt:
+            _finish(url, unfinished, settings.timeout_s)
+            if not is_right(unfinished):
+                unfinished.write_bytes(b"")
+                raise MismatchError(url)
+    unfinished.replace(target)
 
 
 def first_bytes(url: str, settings: Download) -> bytes:
@@ -146,52 +186,61 @@ def first_bytes(url: str, settings: Download) -> bytes:
 
     It asks as a download does, since a host may answer HEAD and still refuse GET.
     """
-    attempts = _Attempts(settings)
+    for attempt in _attempts(settings):
+        with attempt, _request(url, 0, settings.timeout_s) as response:
+            _require_success(url, response.status_code)
+            start: bytes = next(response.iter_content(CHUNK_BYTES), b"")
+    if WEB_PAGE.match(start):
+        raise UnreachableError(url, "the server sent a web page in place of the file")
+    return start
+
+
+def _attempts(settings: Download) -> Retrying:
+    return Retrying(
+        retry=retry_if_exception_type((TransientError, MismatchError)),
+        stop=stop_after_attempt(settings.attempts),
+        wait=wait_exponential(settings.backoff_s),
+        reraise=True,
+    )
+
+
+def _finish(url: str, unfinished: Path, timeout_s: float) -> None:
+    """Resume for as long as each connection gets further, since such a host is slow, not dead."""
     while True:
+        size = unfinished.stat().st_size
         try:
-            with _request(url, 0, settings.timeout_s) as response:
-                _require_success(url, response.status_code)
-                start: bytes = next(response.iter_content(CHUNK_BYTES), b"")
-        except requests.RequestException as error:
-            attempts.wait_or_raise(UnreachableError(url, _cause(error)))
-            continue
-        if WEB_PAGE.match(start):
-            raise UnreachableError(url, "the server sent a web page in place of the file")
-        return start
-
-
-class _Attempts:
-    """This counts the failures of one download, and waits longer after each."""
-
-    def __init__(self, settings: Download) -> None:
-        self.settings = settings
-        self.failures = 0
-
-    def wait_or_raise(self, failure: SourceError) -> None:
-        self.failures += 1
-        if self.failures == self.settings.attempts:
-            raise failure
-        time.sleep(self.settings.backoff_s * 2 ** (self.failures - 1))
+            return _resume(url, unfinished, timeout_s)
+        except TransientError:
+            if unfinished.stat().st_size <= size:
+                raise
 
 
 def _unfinished(target: Path) -> Path:
     return target.with_name(f"partial-{target.name}")
 
 
-def _request(url: str, start: int, timeout_s: float) -> requests.Response:
+@contextmanager
+def _request(url: str, start: int, timeout_s: float) -> Iterator[requests.Response]:
     # Ranges count bytes as sent, so the server must not compress them.
     headers = {"Accept-Encoding": "identity"}
     if start:
         headers["Range"] = f"bytes={start}-"
-    return requests.get(url, headers=headers, stream=True, timeout=timeout_s)
+    try:
+        with requests.get(url, headers=headers, stream=True, timeout=timeout_s) as response:
+            yield response
+    except requests.Timeout as error:
+        raise TransientError(url, "no answer in time") from error
+    except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError) as error:
+        raise TransientError(url, "the connection failed or was dropped") from error
+    except requests.RequestException as error:
+        raise TransientError(url, str(error)) from error
 
 
 def _require_success(url: str, status: int) -> None:
-    """Raise a SourceError if the answer is final, and an HTTPError if another attempt may succeed."""
     if status in (404, 410):
         raise NotFoundError(url)
     if status in WORTH_RETRYING:
-        raise requests.HTTPError(f"the server answered {status}")
+        raise TransientError(url, f"the server answered {status}")
     if status not in (200, 206):
         raise UnreachableError(url, f"the server refused, with status {status}")
 
@@ -208,7 +257,7 @@ def _resume(url: str, unfinished: Path, timeout_s: float) -> None:
             sent = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
             if not sent or int(sent[1]) > have:
                 unfinished.write_bytes(b"")
-                raise requests.HTTPError("the server sent another range than was asked for")
+                raise TransientError(url, "the server sent another range than was asked for")
             start = int(sent[1])
         length = response.headers.get("Content-Length", "")
         total = start + int(length) if length.isdigit() else None
@@ -218,11 +267,3 @@ def _resume(url: str, unfinished: Path, timeout_s: float) -> None:
             stream.seek(start)
             for chunk in response.iter_content(CHUNK_BYTES):
                 bar.update(stream.write(chunk))
-
-
-def _cause(error: requests.RequestException) -> str:
-    if isinstance(error, requests.Timeout):
-        return "no answer in time"
-    if isinstance(error, requests.ConnectionError | requests.exceptions.ChunkedEncodingError):
-        return "the connection failed or was dropped"
-    return str(error)

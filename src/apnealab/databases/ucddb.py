@@ -7,7 +7,6 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from apnealab.core.recording import Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
@@ -20,10 +19,11 @@ from apnealab.formats.events.alignment import Span
 from apnealab.formats.events.names import type_of_event
 from apnealab.formats.events.stages import read_stages
 from apnealab.formats.stamps import DAY_S
+from apnealab.formats.table import Columns, find_header
 
 DETAILS = "SubjectDetails.xls"
-START, SECONDS = "PSG Start Time", "No of data blocks in EDF"  # two of its columns
-NOT_OF_THE_PERSON = rf"S/No|Unnamed: .*|{START}|{SECONDS}"
+NIGHT, START, SECONDS = "Study Number", "PSG Start Time", "No of data blocks in EDF"  # three of its columns
+NOT_OF_THE_SUBJECT = ("S/No", NIGHT, START, SECONDS)
 HEADER_LINES = 3
 TIME, KIND, DURATION = slice(0, 8), slice(10, 20), slice(26, 34)
 COUNTED = ("APNEA-", "HYP-")  # periodic breathing and possible events do not count
@@ -96,28 +96,35 @@ def _stages(path: Path, duration_s: float) -> np.ndarray | None:
         return None
 
 
-def _subjects(details: Path) -> pd.DataFrame:
-    """Return the table of subjects as text, by night. It is read again only if the file has changed."""
+def _subjects(details: Path) -> dict[str, dict[str, str]]:
+    """Return each night's cells in the table of subjects, by title. It is read again only if the file has changed."""
     status = details.stat()
     return _read_subjects(details.absolute(), status.st_mtime_ns, status.st_size)
 
 
 @lru_cache(maxsize=4)
-def _read_subjects(details: Path, *version: int) -> pd.DataFrame:
-    table = pd.read_excel(details, engine="calamine", index_col="Study Number", dtype=str)
-    return table[table.index.notna()].rename(index=str.lower).fillna("")
+def _read_subjects(details: Path, *version: int) -> dict[str, dict[str, str]]:
+    table = find_header(details, lambda top: top.named(_night_column))
+    if table is None:
+        raise ValueError(f"it has no column {NIGHT!r}")
+    rows = (dict(zip(table.header, row, strict=False)) for _, row in table.records())
+    return {row[NIGHT].lower(): row for row in rows if row[NIGHT]}
+
+
+def _night_column(row: list[str], below: list[str]) -> Columns:
+    return {"night": row.index(NIGHT)} if NIGHT in row else {}
 
 
 def _facts(folder: Path) -> dict[str, PersonFacts]:
-    """Read what the publisher says of each night's person."""
+    """Read what the publisher says of each night's subject."""
     details = folder / DETAILS
     if not details.exists():
         return {}
     with reading(details, "the table of subjects"):
         table = _subjects(details)
-        titles = [title for title in table if not re.fullmatch(NOT_OF_THE_PERSON, title)]
-        columns = [(title, table[title].str.strip().tolist()) for title in titles]
-    return dict(zip(table.index, facts_by_row(columns, len(table)), strict=True))
+    titles = [title for title in next(iter(table.values()), {}) if title not in NOT_OF_THE_SUBJECT]
+    columns = [(title, [row[title] for row in table.values()]) for title in titles]
+    return dict(zip(table, facts_by_row(columns, len(table)), strict=True))
 
 
 def _span(folder: Path, night: str) -> tuple[int, float] | None:
@@ -125,7 +132,7 @@ def _span(folder: Path, night: str) -> tuple[int, float] | None:
     details, recording = folder / DETAILS, folder / f"{night}.rec"
     if details.exists():
         with reading(details, "the table of subjects"):
-            subject = _subjects(details).loc[night.lower()]
+            subject = _subjects(details)[night.lower()]
             return _clock_seconds(subject[START]), float(subject[SECONDS])
     if recording.exists() and (header := edf.read_header(recording)).start:
         return _clock_seconds(f"{header.start:%H:%M:%S}"), header.records * header.record_s

@@ -10,20 +10,10 @@ from typing import Protocol
 
 from apnealab.core.recording import Signal
 from apnealab.errors import ApnealabError, reading
-from apnealab.formats import (
-    domino,
-    edf,
-    masimo,
-    opensignals,
-    polar,
-    sample_tables,
-    unreadable,
-    viatom,
-    wfdb,
-    wfdb_beats,
-)
-from apnealab.formats.cells import first_bytes
+from apnealab.formats import domino, edf, masimo, opensignals, polar, sample_tables, viatom, wfdb
+from apnealab.formats.cells import first_bytes, is_workbook, preview
 from apnealab.formats.channels import Channel, NoChannelError, Request, UnknownLabelError
+from apnealab.formats.vendors import OTHER_EXPORTS
 from apnealab.signals.kind import find_kind
 
 
@@ -33,7 +23,7 @@ class Format(Protocol):
     def read_channel(self, path: Path, request: Request) -> Channel: ...
 
 
-FORMATS: list[Format] = [edf, viatom, wfdb, wfdb_beats, unreadable, domino, masimo, polar, opensignals, sample_tables]
+FORMATS: list[Format] = [edf, viatom, wfdb, domino, masimo, polar, opensignals, sample_tables]
 
 
 def read_channel(path: Path, request: Request) -> Channel:
@@ -64,7 +54,18 @@ def _read_one(path: Path, request: Request) -> Channel:
         start = first_bytes(file)
         if not start.strip():
             raise ApnealabError(f"{path}: is empty")
-        return next(one for one in FORMATS if one.recognises(file, start)).read_channel(file, request)
+        file_format = next(one for one in FORMATS if one.recognises(file, start))
+        if file_format is sample_tables:
+            _refuse_known_binary(file, start)
+        return file_format.read_channel(file, request)
+
+
+def _refuse_known_binary(path: Path, start: bytes) -> None:
+    """Say which export to make of a file that we know by its suffix. Some programs give text exports that one too."""
+    suffix = path.suffix.lower()
+    is_table = preview(start) or (is_workbook(start) and suffix != ".zip")
+    if suffix in OTHER_EXPORTS and not is_table:
+        raise ApnealabError(f"{path}: is {OTHER_EXPORTS[suffix]}")
 
 
 def read_if_present(path: Path, request: Request) -> Channel | None:

@@ -1,72 +1,73 @@
-"""The cells of a text table or a workbook, before anything is known about what they mean."""
+"""From a file's bytes to the cells of a text table or a workbook, before anything is known about what they mean."""
 
-import codecs
 import csv
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
+from apnealab.core.text import decode
 from apnealab.errors import ApnealabError, reading
 
 MOST_BYTES, MOST_LINES = 500_000_000, 12_000_000  # the latter is 13 hours at 256 Hz
 MOST_COLUMNS, LONGEST_LINE = 1000, 30_000
 LONGEST_NUMBER = 64
 START_BYTES, BLOCK_BYTES = 4096, 1 << 16
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",
-}  # fmt: skip
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how each starts
 # Commas come late, since they may be decimal. Of the splits on spaces, the last keeps a date with its time.
 SEPARATORS = "\t;|,"
 SPACES = [r"\s{2,}", r"\s+(?![AaPp][Mm]\b|[(\[%])", r"\s+(?![AaPp][Mm]\b|[(\[%]|\d\d?:\d\d)", r"(?!)"]
-
-CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+NO_READING = re.compile(r"[-\u2013\u2014.?*]*|#?n/?a|nan|null|none", re.IGNORECASE)
 
 Rows = Iterator[list[str]]
 
 
-class Sheet(Protocol):
-    """One way in which a file may hold a table. Row n is the file's line n, and a row with no content has no cells."""
+@dataclass(frozen=True)
+class Sheet:
+    """A workbook's sheet, or a text split in one way. Row n is the file's line n, and a blank row has no cells."""
 
-    def __call__(self) -> Rows: ...
-
-    @property
-    def line_count(self) -> int: ...
+    path: Path
+    rows: Callable[[], Rows]
+    line_count: int
+    separator: str = ""
 
 
 @dataclass(frozen=True)
 class Text:
-    """This is a text file, decoded."""
+    """A decoded text file."""
 
     path: Path
     content: str  # each line ends in a line feed alone
+    line_count: int
 
     @classmethod
     def of(cls, path: Path) -> Self:
         """Read a file in whatever encoding it has, or refuse one that is binary or too large."""
         with reading(path, "text"):
             _check_bytes(path, path.stat().st_size)
-            start = preview(first_bytes(path))
-            if len(CONTROL.findall(start)) > len(start) / 100:
-                raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, xlsx or text; export the night as CSV or EDF")
-            content = _decode(path.read_bytes())
+            content = decode(_without_padding(path.read_bytes()))
+        if content is None:
+            raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, xlsx or text; export the night as CSV or EDF")
         for line_end in ("\r\r\n", "\r\n", "\r"):
             content = content.replace(line_end, "\n")
-        count = content.count("\n")
+        content = content.rstrip("\x1a\x00\n")
+        count = content.count("\n") + 1
         if count > MOST_LINES:
             raise ApnealabError(f"{path}: has {count:,} lines; the limit is {MOST_LINES:,}")
-        return cls(path, content.rstrip("\x1a\x00\n"))
+        return cls(path, content, count)
+
+    def sheet(self, split: Callable[[str], list[str]], separator: str = "") -> Sheet:
+        """Return the text as the rows that `split` makes of its lines."""
+        return Sheet(self.path, lambda: map(split, self.lines()), self.line_count, separator)
 
     def lines(self) -> Iterator[str]:
         """Yield the lines a block at a time, since a list of all would take several times the file's size."""
@@ -84,30 +85,6 @@ class Text:
             start = end + 1
 
 
-@dataclass(frozen=True)
-class Reading:
-    """A text, with one way to split its lines."""
-
-    text: Text
-    split: Callable[[str], list[str]]
-
-    def __call__(self) -> Rows:
-        return map(self.split, self.text.lines())
-
-    @property
-    def line_count(self) -> int:
-        return self.text.content.count("\n") + 1
-
-
-@dataclass(frozen=True)
-class _Worksheet:
-    rows: Callable[[], Rows]
-    line_count: int = 0  # unknown, and a workbook has limits of its own
-
-    def __call__(self) -> Rows:
-        return self.rows()
-
-
 def first_bytes(path: Path) -> bytes:
     """Read enough of a file to recognise its format."""
     try:
@@ -119,18 +96,27 @@ def first_bytes(path: Path) -> bytes:
         raise ApnealabError(f"{path}: {error.strerror}") from error
 
 
+@lru_cache(maxsize=16)  # since each format asks in turn
 def preview(start: bytes) -> str:
-    """Return a file's first bytes as text, to recognise it by."""
-    return _decode(start)
+    """Return a file's first bytes as text, to recognise it by. A binary file has none."""
+    return decode(_without_padding(start)) or ""
 
 
-def readings(path: Path) -> Iterator[Sheet]:
+def _without_padding(content: bytes) -> bytes:
+    """Drop DOS's end mark, and the zeros that fill a recorder's last block, in fours so that no character is cut."""
+    zeros = len(content) - len(content.rstrip(b"\0"))
+    return content[: len(content) - zeros // 4 * 4].rstrip(b"\x1a")
+
+
+def is_workbook(start: bytes) -> bool:
+    return start.startswith((XLSX, XLS))
+
+
+def sheets(path: Path) -> Iterator[Sheet]:
     """Yield each way to read a file as a table: a workbook's sheets, or a text split by each separator."""
-    is_workbook = first_bytes(path).startswith(b"PK\x03\x04")
-    sheets = _sheets(path) if is_workbook else _splits(Text.of(path))
-    for sheet in sheets:
+    for sheet in _worksheets(path) if is_workbook(first_bytes(path)) else _splits(Text.of(path)):
         with reading(path, "a table"):
-            columns = max(map(len, map(filled, islice(sheet(), 50))), default=0)
+            columns = max(map(len, map(filled, islice(sheet.rows(), 50))), default=0)
         if columns > MOST_COLUMNS:
             raise ApnealabError(f"{path}: has {columns:,} columns; the limit is {MOST_COLUMNS:,}")
         yield sheet
@@ -138,29 +124,13 @@ def readings(path: Path) -> Iterator[Sheet]:
 
 def _splits(text: Text) -> Iterator[Sheet]:
     top = "".join(islice(text.lines(), 1000))
-    yield from (Reading(text, partial(_split_csv, separator)) for separator in SEPARATORS if separator in top)
-    yield from (Reading(text, partial(_split_spaces, re.compile(pattern))) for pattern in SPACES)
+    yield from (text.sheet(partial(_split_csv, separator), separator) for separator in SEPARATORS if separator in top)
+    yield from (text.sheet(partial(_split_spaces, re.compile(pattern))) for pattern in SPACES)
 
 
 def _check_bytes(path: Path, size: int) -> None:
     if size > MOST_BYTES:
         raise ApnealabError(f"{path}: holds {size / 1e6:,.0f} MB of text; the limit is {MOST_BYTES // 10**6} MB")
-
-
-def _decode(content: bytes) -> str:
-    """Decode by the byte order mark, by the zeros of UTF-16, as UTF-8, or failing those as a code page."""
-    start = content[:START_BYTES]
-    encoding = next((name for mark, name in MARKS.items() if start.startswith(mark)), "utf-8")
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[0::2])):
-        if encoding == "utf-8" and high_bytes.count(0) > 0.8 * len(high_bytes):
-            encoding = name
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        # Which code page it is matters little: digits and the usual labels are the same in all.
-        cut_short = error.start > len(content) - 4
-        text = content.decode("cp1252" if encoding == "utf-8" and not cut_short else encoding, errors="replace")
-    return text.replace("\ufeff", "")
 
 
 def _tidy(cells: Iterable[str]) -> list[str]:
@@ -185,28 +155,32 @@ def _split_spaces(pattern: re.Pattern[str], line: str) -> list[str]:
     return _tidy(cell.strip('"') for cell in pattern.split(line.strip()))
 
 
-def _sheets(path: Path) -> Iterator[Sheet]:
-    import openpyxl  # slow to import
+def _worksheets(path: Path) -> Iterator[Sheet]:
+    from python_calamine import load_workbook
 
-    with reading(path, "an xlsx workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles
-        with zipfile.ZipFile(path) as archive:
-            _check_bytes(path, sum(member.file_size for member in archive.infolist()))
-        sheets = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True).worksheets
+    with reading(path, "an Excel workbook"):
+        if first_bytes(path).startswith(XLSX):
+            with zipfile.ZipFile(path) as archive:
+                _check_bytes(path, sum(member.file_size for member in archive.infolist()))
+        workbook = load_workbook(io.BytesIO(path.read_bytes()))  # given a path, it would go by the suffix
+        for name in workbook.sheet_names:
+            values = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            yield Sheet(path, partial(_text_rows, values), len(values))
 
-    def rows(sheet: openpyxl.worksheet.worksheet.Worksheet) -> Rows:
-        with reading(path, "an xlsx workbook"):
-            sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-            yield from (_tidy(map(_cell_text, (*row, None))) for row in sheet.iter_rows(values_only=True))
 
-    yield from (_Worksheet(partial(rows, sheet)) for sheet in sheets)
+def _text_rows(values: Iterable[Iterable[object]]) -> Rows:
+    return (_tidy(map(_cell_text, row)) for row in values)
 
 
 def _cell_text(value: object) -> str:
+    if isinstance(value, float):  # as every number is, also an id
+        return str(value).removesuffix(".0")
+    if type(value) is datetime.date:  # as the stamp at midnight is
+        return f"{value} 00:00:00"
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value)
+    return str(value)
 
 
 def number(cell: str) -> float | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import Reading, Text, number, preview
+from apnealab.formats.cells import Text, number, preview
 from apnealab.formats.channels import Channel, Request
 from apnealab.formats.sample_tables import channel_of
 from apnealab.formats.table import TableStart
@@ -35,14 +35,14 @@ def read_channel(path: Path, request: Request) -> Channel:
     header = header_of(text.content[:4096].encode())
     if simplify(header["signal type"]) in ("impuls", "discret"):
         raise ApnealabError(f"{path}: is a list of Domino's events or stages; the signal is in its export of SpO2")
-    rows = Reading(text, split_row)
-    for line, row in enumerate(islice(rows(), HEADER_LINES)):
+    sheet = text.sheet(split_row)
+    for line, row in enumerate(islice(sheet.rows(), HEADER_LINES)):
         if row and row[0][:1].isdigit():
             columns = ["time", signal_name(header)]
             if len(row) == 1:  # bare values, at the header's rate
                 columns = [signal_name(header)]
                 request = replace(request, rate=request.rate or number(header.get("sample rate", "")))
-            return channel_of(TableStart(path, rows, columns, line), request)
+            return channel_of(TableStart(sheet, columns, line), request)
     raise ApnealabError(f"{path}: has Domino's header, and no data")
 
 

@@ -6,7 +6,7 @@ The serial port writes `03/05/24 23:40:00 SN=... SPO2=095% BPM=061`, and a trend
 import re
 from pathlib import Path
 
-from apnealab.formats.cells import Reading, Text, preview
+from apnealab.formats.cells import Text, preview
 from apnealab.formats.channels import Channel, Request
 from apnealab.formats.sample_tables import channel_of
 from apnealab.formats.table import TableStart
@@ -25,7 +25,7 @@ def recognises(path: Path, start: bytes) -> bool:
 
 def read_channel(path: Path, request: Request) -> Channel:
     """Read SpO2 or the pulse. A line that was garbled on the wire is a missing row."""
-    return channel_of(TableStart(path, Reading(Text.of(path), _cells), ["time", "SpO2", "Pulse"], 0), request)
+    return channel_of(TableStart(Text.of(path).sheet(_cells), ["time", "SpO2", "Pulse"], 0), request)
 
 
 def _cells(line: str) -> list[str]:

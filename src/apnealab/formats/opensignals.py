@@ -13,7 +13,7 @@ import numpy as np
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
 from apnealab.formats import channels
-from apnealab.formats.cells import Reading, Text, filled, numbers, preview
+from apnealab.formats.cells import Text, filled, numbers, preview
 from apnealab.formats.channels import Channel, Request
 from apnealab.formats.table import TableStart
 
@@ -42,7 +42,7 @@ def read_channel(path: Path, request: Request) -> Channel:
     by_port = channels.candidates([column.port for column in columns], request) if request.channel else []
     place = (by_port or channels.choose(path, labels, request))[0]
     first_line = max(line for line, content in enumerate(top) if "#" in content) + 1
-    table = TableStart(path, Reading(text, _cells), labels, first_line).read()
+    table = TableStart(text.sheet(_cells), labels, first_line).read()
     if len(table.lines) < 2:
         raise ApnealabError(f"{path}: has the header of OpenSignals, and no data")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from apnealab.errors import ApnealabError
 from apnealab.formats import channels
-from apnealab.formats.cells import Reading, Text, number, preview
+from apnealab.formats.cells import Text, number, preview
 from apnealab.formats.channels import Channel, Request
 from apnealab.formats.sample_tables import channel_of
 from apnealab.formats.stamps import split_stamps
@@ -36,7 +36,7 @@ def read_channel(path: Path, request: Request) -> Channel:
     if number(params.get("interval", "")) != EVERY_BEAT:
         raise ApnealabError(f"{path}: holds heart rates, and no intervals between beats; record in Polar's R-R mode")
     channels.require_kind(path, "rr", request)
-    channel = channel_of(TableStart(path, Reading(text, _first_cell), ["RR"], first_line), request)
+    channel = channel_of(TableStart(text.sheet(_first_cell), ["RR"], first_line), request)
     channel.warnings.extend(_if_beats_are_missing(channel, params.get("length", "")))
     return replace(channel, start=_start(params))
 

@@ -9,11 +9,12 @@ import numpy as np
 from apnealab.core.recording import Signal
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats import beat_tables, channels, untitled
-from apnealab.formats.cells import numbers
+from apnealab.formats import beat_tables, channels
+from apnealab.formats.cells import NO_READING, numbers
+from apnealab.formats.channel_columns import recording_header, with_channel_named
 from apnealab.formats.channels import LONGEST_S, Channel, Request
 from apnealab.formats.stamps import StampError, TooSparseError, typical_step
-from apnealab.formats.table import NO_READING, Table, TableStart, find_table
+from apnealab.formats.table import Table, TableStart
 from apnealab.formats.time_columns import LONGEST_STEP_S, row_times
 from apnealab.signals.kind import SignalKind, find_kind
 from apnealab.signals.unusual import strays_above
@@ -29,17 +30,17 @@ def recognises(path: Path, start: bytes) -> bool:
 
 
 def read_channel(path: Path, request: Request) -> Channel:
-    return channel_of(find_table(path, request), request)
+    return channel_of(recording_header(path, request), request)
 
 
 def channel_of(start: TableStart, request: Request) -> Channel:
     """Read the requested channel from a table whose header has been found."""
-    if start.rows.line_count > MANY_LINES:
+    if start.sheet.line_count > MANY_LINES:
         _refuse_if_too_long(start, request)
     table = start.read()
     if len(table.lines) < 2:
         raise ApnealabError(f"{table.path}: has only one row")
-    table, request, notes = untitled.with_channel_named(table, start.guessed, request)
+    table, request, notes = with_channel_named(table, start.guessed, request)
     parsed = {place: _values(table, place, request) for place in channels.choose(table.path, table.header, request)}
     found = {place: values for place, (values, _) in parsed.items()}
     place = channels.only_one(table.path, table.header, found, request)
@@ -59,7 +60,7 @@ def _refuse_if_too_long(start: TableStart, request: Request) -> None:
         step_s = min(typical_step(seconds), np.nanmax(seconds) / len(seconds))
     except StampError:
         return
-    estimate_s = step_s * start.rows.line_count * len(top.lines) / top.lines[-1]
+    estimate_s = step_s * start.sheet.line_count * len(top.lines) / top.lines[-1]
     if estimate_s > 1.1 * LONGEST_S:
         channels.check_size(top.path, estimate_s, 0)
 

@@ -34,7 +34,6 @@ OTHER_EXPORTS = {
     ".ebm": "Embla's own format; in RemLogic, export the recording as EDF",
     ".slp": "Compumedics' own format; in Profusion, export the recording as EDF",
     ".fit": "a FIT file; export its beat-to-beat intervals or its SpO2 as CSV",
-    ".xls": "an old Excel workbook; save it as xlsx or CSV",
     ".pdf": "a report without the signal; export the recording as CSV or EDF",
     ".zip": "an archive; unpack it",
     ".gz": "compressed; unpack it",

@@ -14,6 +14,7 @@ from apnealab.errors import ApnealabError, reading
 from apnealab.formats import channels
 from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import Channel, Request
+from apnealab.formats.vendors import BEAT_ANNOTATORS
 
 # A header's first line that is no comment: the record's name, and its number of signals.
 HEADER = re.compile(rb"(\s*+#.*+\n)*+\s*[\w-]+(/\d+)?[ \t]+\d+\b")
@@ -21,6 +22,8 @@ HEADER = re.compile(rb"(\s*+#.*+\n)*+\s*[\w-]+(/\d+)?[ \t]+\d+\b")
 NOTE = re.compile(rb"(.)[\xfc-\xff](?=## )", re.DOTALL)
 KNOWN_NOTES = re.compile(rb"(## time resolution: \d[\d.]*)?(## annotation type definitions## end of definitions)?")
 GAP = "~"  # in place of a segment's name
+BEATS = list("NLRBAaJSVrFejnE/fQ?")  # the other symbols mark rhythms, noise and notes
+MOST_ANNOTATION_BYTES = 10_000_000
 
 
 def header_of(path: Path) -> Path | None:
@@ -35,13 +38,34 @@ def header_of(path: Path) -> Path | None:
 
 
 def recognises(path: Path, start: bytes) -> bool:
-    return header_of(path) is not None
+    return header_of(path) is not None or _holds_beats(path, start)
+
+
+def _holds_beats(path: Path, start: bytes) -> bool:
+    """Accept a binary file with an annotator's suffix, or one full of beats that lies beside a record's header."""
+    if path.suffix.lower() in BEAT_ANNOTATORS:
+        return not start.isascii() or b"\0" in start or b"\4" in start
+    normal_beats = sum(byte >> 2 == 1 for byte in start[1::2])  # the top 6 bits of each word give its type
+    return bool(path.suffix) and normal_beats > len(start) / 8 and path.with_suffix(".hea").is_file()
 
 
 def read_channel(path: Path, request: Request) -> Channel:
+    """Read a record's signal, or the heartbeats in annotations such as its .qrs or .atr file."""
+    header = header_of(path)
+    return _read_record(header, request.of_samples()) if header else _read_heartbeats(path, request)
+
+
+def _read_heartbeats(path: Path, request: Request) -> Channel:
+    channels.require_kind(path, "rr", request)
+    if path.stat().st_size > MOST_ANNOTATION_BYTES:
+        raise ApnealabError(f"{path}: is larger than the limit for annotations, {MOST_ANNOTATION_BYTES // 10**6} MB")
+    times_s, symbols = read_annotations(path, request.rate, request.options.rate)
+    return channels.of_beats(path, "beats", Beats.from_times(np.unique(times_s[np.isin(symbols, BEATS)])))
+
+
+def _read_record(header: Path, request: Request) -> Channel:
     import wfdb
 
-    header, request = header_of(path) or path, request.of_samples()
     if not HEADER.match(first_bytes(header)):
         raise ApnealabError(f"{header}: is not a WFDB header")
     name = str(header.absolute().with_suffix(""))  # absolute, so that wfdb never takes it for a URL

@@ -18,7 +18,7 @@ OVERRUN_S = 60  # scorers' files often run a little past the signal
 
 @dataclass(frozen=True)
 class Span:
-    """A span says when a recording starts, and how long it lasts."""
+    """When a recording starts, and how long it lasts."""
 
     start: datetime | None
     duration_s: float
@@ -32,7 +32,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Aligned:
-    """These are a file's marks, placed in a recording."""
+    """A file's marks, placed in a recording."""
 
     marks: list[Mark]  # in seconds from the first sample
     by_clocks: bool = False

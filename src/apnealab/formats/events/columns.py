@@ -1,25 +1,22 @@
-"""Finding the header of a scorer's table in any language, and reading the rows under it."""
+"""The columns of a scorer's table in any language, and the rows under its header."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import chain, islice
 from pathlib import Path
 
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import filled, number, readings
+from apnealab.formats.cells import filled, number
 from apnealab.formats.events import vocabulary
-from apnealab.formats.table import PREAMBLE_LINES
+from apnealab.formats.table import ColumnNames, Columns, TableStart, find_header
 
+COLUMN_NAMES = ColumnNames(vocabulary.COLUMNS)
 MOST_ROWS = 500_000
 TIME_ROLES = ("onset", "duration", "stop")
 BRACKETED = re.compile(r"(\[.*\]|\(.*\))?")
 NOXTURNAL_UNITS = ["[]", "[]", "[]", "[s]"]
 NOXTURNAL_COLUMNS = {"onset": 0, "stop": 1, "type": 2, "duration": 3}
-
-Lines = Iterator[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -38,53 +35,26 @@ class Row:
         return f"{value * self.units_s[role]:.6f}"
 
 
-@dataclass(frozen=True)
-class Table:
-    """A table of events, read as far as its header."""
-
-    titles: list[list[str]]  # the rows above the header
-    header: list[str]
-    columns: dict[str, int]
-    lines: Lines  # those below it
-
-
-def find_table(path: Path) -> Table | None:
+def find_table(path: Path) -> TableStart | None:
     """Find the header of a table of events: a type, and two of an onset, a duration and a stop."""
-    for sheet in readings(path):
-        lines = enumerate(sheet(), 1)
-        top = list(islice(lines, PREAMBLE_LINES))
-        rows = [row for _, row in top]
-        for at, (header, below) in enumerate(zip(rows, [*rows[1:], []], strict=False)):
-            for columns in (find_columns(header), _columns_by_units(header, below)):
-                if "type" in columns and len(columns.keys() & TIME_ROLES) >= 2:
-                    return Table(list(filter(None, rows[:at])), header, columns, chain(top[at + 1 :], lines))
-    return None
+    return find_header(path, lambda top: top.named(_event_columns))
 
 
-def find_columns(header: list[str]) -> dict[str, int]:
+def _event_columns(row: list[str], below: list[str]) -> Columns:
+    ways = (find_columns(row), _columns_by_units(row, below))
+    return next((columns for columns in ways if "type" in columns and len(columns.keys() & TIME_ROLES) >= 2), {})
+
+
+def find_columns(header: list[str]) -> Columns:
     """Return the place of each column that the header names, by its role."""
-    candidates = sorted((*fit, place) for place, title in enumerate(header) if (fit := _role(title)))
-    columns: dict[str, int] = {}
-    for role, _, place in candidates:
-        columns.setdefault(role, place)
+    columns = COLUMN_NAMES.find(header)
     offset = columns.pop("offset", None)
     if offset is not None and "onset" in columns and "duration" not in columns:
         columns.setdefault("stop", offset)
     return columns
 
 
-@lru_cache(maxsize=1024)
-def _role(title: str) -> tuple[str, int] | None:
-    """Return the role of a column with this title, and a rank that is lower for a surer name."""
-    name = simplify(title)
-    for role, patterns in vocabulary.COLUMNS.items():
-        for rank, pattern in enumerate(patterns):
-            if re.fullmatch(pattern, name):
-                return role, rank
-    return None
-
-
-def _columns_by_units(header: list[str], below: list[str]) -> dict[str, int]:
+def _columns_by_units(header: list[str], below: list[str]) -> Columns:
     """Tell the columns by their units, which Noxturnal and RemLogic write alike in every language."""
     if below[: len(NOXTURNAL_UNITS)] == NOXTURNAL_UNITS and len(header) >= len(NOXTURNAL_UNITS):
         return NOXTURNAL_COLUMNS
@@ -94,26 +64,37 @@ def _columns_by_units(header: list[str], below: list[str]) -> dict[str, int]:
     return {}
 
 
-def body_rows(path: Path, lines: Lines, header: list[str], columns: dict[str, int]) -> list[Row]:
-    """Read the rows under a header, without blank ones, rows of units and repeats of the header."""
-    units_s = {role: _unit_in_title(header[columns[role]]) for role in TIME_ROLES if role in columns}
+def body_rows(table: TableStart) -> list[Row]:
+    """Read the rows under a header, without rules and rows of units."""
+    path, columns = table.sheet.path, table.columns
+    if table.sheet.line_count - table.first_line > MOST_ROWS:
+        raise ApnealabError(f"{path}: has more rows than the limit for a scoring, {MOST_ROWS:,}")
+    units_s = {role: _unit_in_title(table.header[columns[role]]) for role in TIME_ROLES if role in columns}
     rows = []
-    for line, cells in islice(lines, MOST_ROWS):
-        is_a_rule = bool(units_s) and not "".join(cells).strip("-=")  # in a bare list of stages, a dash is an epoch
-        if not cells or cells == header or is_a_rule:
+    for line, cells in table.records():
+        if units_s and not "".join(cells).strip("-="):  # in a bare list of stages, a dash is an epoch
             continue
-        padded = cells + [""] * len(header)
-        by_role = {role: padded[place] for role, place in columns.items()}
+        by_role = {role: cells[place] for role, place in columns.items()}
         times = {role: by_role[role] for role in units_s if by_role[role]}
         if all(map(BRACKETED.fullmatch, cells)) or _are_units(list(times.values())):
             units_s = units_s | {role: _stated_unit(path, line, cell) for role, cell in times.items() if simplify(cell)}
-        elif len(filled(cells)) > len(filled(header)):
-            raise ApnealabError(f"{path}: line {line} has {len(cells)} cells, and the header has {len(header)}")
+        elif len(filled(cells)) > len(filled(table.header)):
+            raise table.too_wide(line, cells)
         else:
             rows.append(Row(line, by_role, units_s))
-    if next(lines, None):
-        raise ApnealabError(f"{path}: has more rows than the limit for a scoring, {MOST_ROWS:,}")
     return rows
+
+
+def epoch_numbers(path: Path, rows: list[Row]) -> list[int]:
+    """Return each row's epoch, from 0. A table's own numbers count from 1, unless it has an epoch 0."""
+    if not rows or "epoch" not in rows[0].cells:
+        return list(range(len(rows)))
+    for row in rows:
+        if not re.fullmatch(r"[0-9]{1,6}", row.cells["epoch"]):
+            raise ApnealabError(f"{path}: line {row.line}: {row.cells['epoch'][:40]!r} is not an epoch's number")
+    numbers = [int(row.cells["epoch"]) for row in rows]
+    first = min(1, *numbers)
+    return [number - first for number in numbers]
 
 
 def _are_units(cells: list[str]) -> bool:

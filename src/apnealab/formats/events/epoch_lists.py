@@ -2,17 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from itertools import islice
 from pathlib import Path
 
 from apnealab.core.recording import STAGE_S, Mark
-from apnealab.errors import ApnealabError
-from apnealab.formats.cells import readings
 from apnealab.formats.events import vocabulary
-from apnealab.formats.events.columns import body_rows, find_columns
+from apnealab.formats.events.columns import body_rows, epoch_numbers, find_columns
 from apnealab.formats.events.marks import Marks
 from apnealab.formats.events.names import event_type, stage_in_a_hypnogram
-from apnealab.formats.table import PREAMBLE_LINES
+from apnealab.formats.table import Columns, find_header
 
 NOTE = "Events are listed by epoch, so each fills its share of those 30 s, and one across two epochs counts twice."
 
@@ -28,27 +25,20 @@ def epoch_marks(start_s: float, codes: Iterable[str], meanings: Mapping[str, str
 
 def read_if_present(path: Path) -> Marks | None:
     """Read a table with a row for each epoch, its stage and its events, or return None if the file is not one."""
-    for sheet in readings(path):
-        lines = enumerate(sheet(), 1)
-        for _, header in islice(lines, PREAMBLE_LINES):
-            columns = find_columns(header)
-            if columns.keys() >= {"epoch", "stage", "type"} and "onset" not in columns:
-                rows = body_rows(path, lines, header, columns)
-                return _marks(path, [(row.line, row.cells) for row in rows if row.cells["epoch"]])
-    return None
-
-
-def _marks(path: Path, rows: list[tuple[int, dict[str, str]]]) -> Marks:
-    for line, cells in rows:
-        if not re.fullmatch(r"[0-9]{1,6}", cells["epoch"]):
-            raise ApnealabError(f"{path}: line {line}: {cells['epoch'][:40]!r} is not an epoch's number")
-    first = min([1, *(int(cells["epoch"]) for _, cells in rows)])
+    table = find_header(path, lambda top: top.named(_columns))
+    if table is None:
+        return None
+    rows = [row for row in body_rows(table) if row.cells["epoch"]]
     marks, hypnogram = [], []
-    for _, cells in rows:
-        start_s = (int(cells["epoch"]) - first) * STAGE_S
-        hypnogram.append(Mark(stage_in_a_hypnogram(cells["stage"]) or "unknown", start_s, STAGE_S))
-        marks += epoch_marks(start_s, _codes(cells["type"]), vocabulary.ISRUC_CODES)
+    for row, epoch in zip(rows, epoch_numbers(path, rows), strict=True):
+        hypnogram.append(Mark(stage_in_a_hypnogram(row.cells["stage"]) or "unknown", epoch * STAGE_S, STAGE_S))
+        marks += epoch_marks(epoch * STAGE_S, _codes(row.cells["type"]), vocabulary.ISRUC_CODES)
     return Marks(path, marks, hypnogram=hypnogram, note=NOTE)
+
+
+def _columns(row: list[str], below: list[str]) -> Columns:
+    columns = find_columns(row)
+    return columns if columns.keys() >= {"epoch", "stage", "type"} and "onset" not in columns else {}
 
 
 def _codes(cell: str) -> list[str]:

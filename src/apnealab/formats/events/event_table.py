@@ -10,13 +10,12 @@ import numpy as np
 from apnealab.core.recording import STAGE_S, Mark
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import Text, number, preview
+from apnealab.formats.cells import NO_READING, Text, number, preview
 from apnealab.formats.events import epoch_lists, vocabulary
 from apnealab.formats.events.columns import Row, body_rows, find_table
 from apnealab.formats.events.marks import Marks, on_the_clock, parse_mark, seconds_between
 from apnealab.formats.events.names import event_type, sleep_stage, stage_in_a_hypnogram
 from apnealab.formats.stamps import DAY_S, DOTTED, is_stamp, possible_dates
-from apnealab.formats.table import NO_READING
 
 REMLOGIC = re.compile(r"(?=.*(RemLogic|Somnologica)).*(event|ereignis|[eé]v[eéè]nement)", re.IGNORECASE)
 LEAST_STAGED_SHARE = 0.9
@@ -57,7 +56,7 @@ def read_if_present(path: Path) -> Marks | None:
     table = find_table(path)
     if table is None:
         return None
-    rows = body_rows(path, table.lines, table.header, table.columns)
+    rows = body_rows(table)
     names = [row.cells["type"] for row in rows]
     if "onset" in table.columns:
         found = timed_marks(path, rows, names, table.header[table.columns["onset"]])

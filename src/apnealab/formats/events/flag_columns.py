@@ -9,14 +9,14 @@ import numpy as np
 from apnealab.core.recording import Mark
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError, reading
-from apnealab.formats.cells import first_bytes, numbers, preview
+from apnealab.formats.cells import NO_READING, first_bytes, numbers, preview
+from apnealab.formats.channel_columns import recording_header
 from apnealab.formats.channels import Request
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.columns import find_columns
 from apnealab.formats.events.marks import Marks
 from apnealab.formats.events.names import event_type, stage_in_a_hypnogram
 from apnealab.formats.stamps import typical_step
-from apnealab.formats.table import NO_READING, find_table
 from apnealab.formats.time_columns import row_times
 from apnealab.signals.runs import runs
 
@@ -26,7 +26,7 @@ def read_if_present(path: Path, request: Request) -> Marks | None:
     if not any(map(_event_of, re.split(r"[\t;,|\r\n]", preview(first_bytes(path))))):
         return None  # which spares reading a long table
     with reading(path, "a table with flags of events"):
-        table = find_table(path, request).read()
+        table = recording_header(path, request).read()
         flagged = {place: name for place, title in enumerate(table.header) if (name := _event_of(title))}
         if not flagged:
             return None

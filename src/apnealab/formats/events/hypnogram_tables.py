@@ -1,21 +1,20 @@
 """Sleep stages as a table with times, or with a row for each epoch. A bare list of stages needs no header."""
 
 import re
-from collections.abc import Mapping
-from itertools import islice
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from apnealab.core.recording import STAGE_S, Mark, SleepStage
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
-from apnealab.formats.cells import filled, preview, readings
+from apnealab.formats.cells import NO_READING, filled, preview
 from apnealab.formats.events import vocabulary
-from apnealab.formats.events.columns import Row, body_rows, find_columns
+from apnealab.formats.events.columns import body_rows, epoch_numbers, find_columns
 from apnealab.formats.events.event_table import timed_marks, with_remlogic_titles
 from apnealab.formats.events.marks import Marks, NeedsSettingError, as_hypnogram
 from apnealab.formats.events.names import sleep_stage, stage_in_a_hypnogram
 from apnealab.formats.stamps import is_stamp
-from apnealab.formats.table import NO_READING, PREAMBLE_LINES
+from apnealab.formats.table import PREAMBLE_LINES, Columns, TableStart, Top, find_header
 
 StageCodes = Mapping[int, SleepStage]
 
@@ -44,27 +43,31 @@ def read_hypnogram(path: Path, codes: StageCodes) -> Marks:
     """Read the table's stages. `codes` says what its numbers mean. A file that is no such table has no stages."""
     if re.fullmatch(UCDDB_FILE, path.name, re.IGNORECASE):
         codes = UCDDB_CODES
-    for sheet in readings(path):
-        lines = enumerate(sheet(), 1)
-        titles: list[list[str]] = []
-        for _, header in islice(lines, PREAMBLE_LINES):
-            if columns := _columns(header):
-                found = _stages(path, body_rows(path, lines, header, columns), header, columns, codes)
-                return as_hypnogram(with_remlogic_titles(found, titles))
-            if header:
-                titles.append(header)
-        if header := _missing_header(titles[:FIRST_ROWS]):
-            columns = _columns(header)
-            rows = body_rows(path, enumerate(sheet(), 1), header, columns)
-            return as_hypnogram(_stages(path, rows, header, columns, codes))
-    return Marks(path, [])
+    table = find_header(path, _headers)
+    if table is None:
+        return Marks(path, [])
+    rows = body_rows(table)
+    meanings = _meanings(path, {row.cells["stage"] for row in rows}, codes)
+    stages = [meanings[row.cells["stage"]] for row in rows]
+    if "onset" in table.columns:
+        found = timed_marks(path, rows, stages, table.header[table.columns["onset"]])
+    else:
+        epochs = zip(stages, epoch_numbers(path, rows), strict=True)
+        found = Marks(path, [Mark(stage, epoch * STAGE_S, STAGE_S) for stage, epoch in epochs])
+    return as_hypnogram(with_remlogic_titles(found, table.titles))
+
+
+def _headers(top: Top) -> Iterator[TableStart]:
+    yield from top.named(lambda row, below: _columns(row))
+    if names := _missing_header([row for _, row in top.rows[:FIRST_ROWS]]):
+        yield TableStart(top.sheet, names, 0, _columns(names), guessed=True)
 
 
 def _is_stage_title(cell: str) -> bool:
     return any(re.fullmatch(pattern, simplify(cell)) for pattern in vocabulary.COLUMNS["stage"])
 
 
-def _columns(header: list[str]) -> dict[str, int]:
+def _columns(header: list[str]) -> Columns:
     """Return the places of a hypnogram's columns, or nothing if this row is not its header."""
     columns = find_columns(header)
     is_unsplit = len(header) == 1 and re.search(r"[\t;,|]", header[0])
@@ -88,27 +91,6 @@ def _missing_header(first_rows: list[list[str]]) -> list[str]:
     if any(firsts == [str(first + step) for step in range(len(rows))] for first in (0, 1)):
         return ["epoch", "stage"]
     return []
-
-
-def _stages(path: Path, rows: list[Row], header: list[str], columns: dict[str, int], codes: StageCodes) -> Marks:
-    meanings = _meanings(path, {row.cells["stage"] for row in rows}, codes)
-    stages = [meanings[row.cells["stage"]] for row in rows]
-    if "onset" in columns:
-        return timed_marks(path, rows, stages, header[columns["onset"]])
-    epochs = _epoch_numbers(path, rows)
-    return Marks(path, [Mark(stage, epoch * STAGE_S, STAGE_S) for stage, epoch in zip(stages, epochs, strict=True)])
-
-
-def _epoch_numbers(path: Path, rows: list[Row]) -> list[int]:
-    """Return each row's epoch, from 0. A table's own numbers count from 1, unless it has an epoch 0."""
-    if not rows or "epoch" not in rows[0].cells:
-        return list(range(len(rows)))
-    for row in rows:
-        if not re.fullmatch(r"[0-9]{1,6}", row.cells["epoch"]):
-            raise ApnealabError(f"{path}: line {row.line}: {row.cells['epoch'][:40]!r} is not an epoch's number")
-    numbers = [int(row.cells["epoch"]) for row in rows]
-    first = min(1, *numbers)
-    return [number - first for number in numbers]
 
 
 def _meanings(path: Path, cells: set[str], codes: StageCodes) -> dict[str, SleepStage]:

@@ -30,7 +30,7 @@ MOST_FILES_NAMED, MOST_MARKS_NAMED = 20, 200
 
 
 class UnknownMarksError(NeedsSettingError):
-    """These files have marks that may be events. `counts` says how often each name occurs in them."""
+    """Files with marks that may be events. `counts` says how often each name occurs in them."""
 
     def __init__(self, paths: Sequence[Path], counts: Counter[str]) -> None:
         self.paths = paths

@@ -10,7 +10,7 @@ import numpy as np
 from apnealab.core.recording import STAGE_S, Mark
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import domino
-from apnealab.formats.cells import first_bytes
+from apnealab.formats.cells import first_bytes, is_workbook
 from apnealab.formats.events import domino_lists, event_table, hypnogram_tables
 from apnealab.formats.events.alignment import Alignment, Span, align
 from apnealab.formats.events.any_scoring import format_of
@@ -44,11 +44,8 @@ def read_stage_marks(path: Path, codes: StageCodes) -> Marks:
 
 
 def _read_table(path: Path, start: bytes, codes: StageCodes) -> Marks:
-    is_workbook = start.startswith(b"PK") and path.suffix.lower() == ".xlsx"
-    is_text = b"\0" not in start or start.startswith((b"\xff\xfe", b"\xfe\xff"))
-    if not is_workbook and not (
-        is_text and (event_table.is_remlogic(start) or hypnogram_tables.may_hold_stages(start))
-    ):
+    is_xlsx = is_workbook(start) and path.suffix.lower() == ".xlsx"
+    if not (is_xlsx or event_table.is_remlogic(start) or hypnogram_tables.may_hold_stages(start)):
         return Marks(path, [])
     events = event_table.read_if_present(path)
     has_only_numbers = events and all(hypnogram_tables.CODE.fullmatch(one.name) for one in events.marks)
@@ -62,7 +59,7 @@ def place_stages(found: Marks, recording: Span, how: Alignment) -> np.ndarray | 
     stage_marks = found.hypnogram or _stages_among(found)
     if all(one.name == "unknown" for one in stage_marks):
         return None
-    # The other marks go along, so that the clocks are judged as they are for the events.
+    # The other marks go along, so that the clocks are matched as they are for the events.
     placed = align(replace(found, marks=stage_marks + found.marks), recording, how).marks[: len(stage_marks)]
     end_s = max(one.onset_s + one.duration_s for one in placed)
     if (

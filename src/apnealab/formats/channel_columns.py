@@ -1,17 +1,20 @@
-"""Finding the channel in a table whose header does not name it."""
+"""Which row is a recording's header, and which column holds the channel, even where no name says so."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
 from apnealab.formats import channels
-from apnealab.formats.cells import numbers
-from apnealab.formats.channels import Kind, Request
-from apnealab.formats.stamps import CLOCK, StampError, typical_step
-from apnealab.formats.table import Table
+from apnealab.formats.cells import NO_READING, filled, number, numbers
+from apnealab.formats.channels import Kind, NoChannelError, Request
+from apnealab.formats.stamps import CLOCK, StampError, is_stamp, typical_step
+from apnealab.formats.table import TRIAL_ROWS, Table, TableStart, Top, find_header, is_data
 from apnealab.formats.time_columns import has_times, one_way_column, row_times
 from apnealab.formats.vendors import PULSE, TIME, VALUE
 from apnealab.signals.interval_lists import EXAMINED_VALUES, MOST_REPEATS, resembles_intervals, runs_one_way
@@ -23,6 +26,97 @@ MOST_BEATS = 400_000  # of some days; a longer list is rather an ECG
 LEAST_HELD_SHARE = 0.9  # of neighbouring values that are equal, where an oximeter is sampled as fast as an ECG
 NO_READING_CODES, MOST_STRAY_SHARE = (101, 127, 255, 500, 511, 65_535), 0.05
 VIATOM_COLUMNS, VIATOM_STEPS_S = range(3, 8), (2, 4)
+# The ranks of a header. A short table may be a summary, and "0,95" is one column only if no separator makes two of it.
+LONG, SHORT, UNLABELLED, ONE_COLUMN = range(4)
+
+
+def recording_header(path: Path, request: Request) -> TableStart:
+    """Find the header that best answers the request."""
+    if start := find_header(path, partial(_headers, request)):
+        return start
+    raise NoChannelError(
+        f"{path}: is not EDF, BDF or WFDB, and holds no table with a column of readings; "
+        "a list under a title needs a line just above it that names its signal, such as SpO2 or RR"
+    )
+
+
+def _headers(request: Request, top: Top) -> Iterator[TableStart]:
+    """Propose the headers that do not name the channel, and the one that does.
+
+    A title or a summary may name SpO2 too, so the header is the last such row above a long run of data.
+    """
+    shape, labelled, data_rows = _Shape(top), None, 0
+    for at, (line, cells) in enumerate(top.rows[:-1]):
+        row = shape.as_header(at)
+        if not row:
+            continue
+        if shape.is_data(at):
+            if at == 0 and shape.is_data(1):
+                labelled = TableStart(top.sheet, _guess_header(row), line, guessed=True)
+            data_rows += 1
+            if data_rows > TRIAL_ROWS:
+                break
+        elif labelled and data_rows and (filled(row) == filled(labelled.header) or shape.width(at) == 1):
+            continue  # a new page, or a remark
+        elif all(number(cell) is None for cell in row) and channels.candidates(row, request):
+            labelled, data_rows = TableStart(top.sheet, cells if len(row) > 1 else row, line + 1), 0
+        elif shape.width(at) > 1 and shape.is_data(at + 1):
+            yield TableStart(top.sheet, cells, line + 1, rank=UNLABELLED)
+    if labelled and not (labelled.guessed and _splits_decimals(top)):
+        by_length = LONG if data_rows > TRIAL_ROWS else SHORT
+        yield replace(labelled, rank=ONE_COLUMN if len(labelled.header) == 1 else by_length)
+
+
+def _splits_decimals(top: Top) -> bool:
+    """Say whether the separator has cut a bare list such as `0,97` and `1,03` at its decimal commas."""
+    lines = (",".join(row) for line, row in top.rows if line < TRIAL_ROWS)
+    return top.sheet.separator == "," and all(re.fullmatch(r"-?\d(,\d+)?|\d{3}", line) for line in lines)
+
+
+class _Shape:
+    """How wide each of a sheet's first rows is, and whether it is data."""
+
+    def __init__(self, top: Top) -> None:
+        self.rows = [row for _, row in top.rows]
+        # Each row is asked about many times, but most are never reached.
+        self.width = cache(lambda at: len(filled(self.rows[at])))
+        self.is_data = cache(lambda at: is_data(self.rows[at]))
+
+    def as_header(self, at: int) -> list[str]:
+        """Return a row's cells as far as the rows below have columns, or none if those do not fit under it."""
+        cells = self.rows[at]
+        if self._fits(self.width(at), at):
+            return filled(cells)
+        # A header may end in empty cells whose columns hold data. With one cell filled, it is a spreadsheet's title.
+        if self.width(at) > 1 and self._fits(len(cells), at):
+            return cells
+        return []
+
+    def _fits(self, width: int, at: int) -> bool:
+        """Say whether most rows below this one are data under a header of that width."""
+        below = range(at + 1, min(at + 1 + TRIAL_ROWS, len(self.rows)))
+        if width == 1:
+            count = sum(self.width(one) == 1 and _is_reading(self.rows[one][0]) for one in below)
+        else:
+            count = sum(len(self.rows[one]) > 1 and self.width(one) <= width and self.is_data(one) for one in below)
+        return count >= 0.6 * len(below)
+
+
+def _is_reading(cell: str) -> bool:
+    return number(cell) is not None or bool(NO_READING.fullmatch(cell))
+
+
+def _guess_header(row: list[str]) -> list[str]:
+    """Name the dates and the clocks in a row of data, and number its other cells."""
+    names = []
+    for place, cell in enumerate(row):
+        if CLOCK.search(cell):
+            names.append("time")
+        elif is_stamp(cell):
+            names.append("date")
+        else:
+            names.append(f"column {place + 1}")
+    return names
 
 
 def with_channel_named(table: Table, guessed: bool, request: Request) -> tuple[Table, Request, list[str]]:
