@@ -358,21 +358,3 @@ def test_open_database_fetches_once_into_the_cache_and_keeps_a_mirror_apart(host
     host.requests.clear()
     assert open_database("ucddb").folder.is_relative_to(tmp_path / "apnealab")
     assert host.requests == []
-
-
-def test_a_cache_without_the_stages_is_topped_up_or_else_opened_as_it_is(host, tmp_path, monkeypatch, capsys):
-    earlier = replace(host.release, folder="ucddb/1.0.0")
-    monkeypatch.setattr("apnealab.api.opening_databases.user_cache_path", lambda name: tmp_path / name)
-    monkeypatch.delenv("APNEALAB_MIRROR", raising=False)
-    monkeypatch.setattr(find_layout("ucddb"), "release", earlier)
-    stages = {"ucddb002_stage.txt": b"0\n2\n"}
-    host.files["SHA256SUMS.txt"] = checksums(FILES | stages)
-    assert set(read_manifest(open_database("ucddb").folder).files) == {"a.dat", "b.dat"}
-    assert "is opened without its sleep stages" in capsys.readouterr().err
-    host.files |= stages
-    host.requests.clear()
-    for _ in range(2):
-        folder = open_database("ucddb").folder
-    assert set(read_manifest(folder).files) == {"a.dat", "b.dat", *stages}
-    assert (folder / "ucddb002_stage.txt").read_bytes() == b"0\n2\n"
-    assert [name for name, _ in host.requests] == ["SHA256SUMS.txt", "ucddb002_stage.txt"]

@@ -135,7 +135,7 @@ def test_a_cohort_finds_polar_s_and_masimo_s_files_and_not_a_job_s_log(tmp_path)
     (tmp_path / "a.hrm").write_text("\n".join(map(str, hrm())))
     (tmp_path / "b.out").write_text("03/05/24 23:40:00 SpO2=095 PR=058\n")
     (tmp_path / "slurm-1.out").write_text("done\n")
-    assert sorted(find_files(tmp_path, None).nights) == ["a", "b"]
+    assert sorted(find_files(tmp_path, [], 1, lambda path: True).nights) == ["a", "b"]
 
 
 def opensignals(counts, *devices):

@@ -39,6 +39,7 @@ AHI_BY_RULE = {  # as the NSRR names them
 AGE_PART = r"(\d{1,5}(?:[.,]\d+)?) ?(y(?:ears?|rs?|o)?|j(?:ahre)?|a(?:ns|ños)|m(?:o|os|onths?)?|d(?:ays?)?)\.? ?"
 PER_YEAR = {"m": 12, "d": 365.25}
 NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]+)?|[.,][0-9]+)([eE][+-][0-9]{1,2})?")
+HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # digits and signs from East Asian keyboards
 ID = re.compile(r"0[0-9]+|[0-9]{16,}")  # a float would lose its first or its last digits
 
 
@@ -91,8 +92,12 @@ def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:
     if table is None:
         raise ApnealabError(f"{path}: has no header with the columns night and person")
     titles, note = _with_ahi_chosen(table.header, hypopneas)
-    rows = _rows(path, titles, [row for _, row in table.records()], table.columns)
-    return PeopleTable(path, rows, "night" in table.columns, note)
+    rows = []
+    for line, row in table.records():
+        if any(row[len(titles) :]):  # a comma within a name would move every later fact
+            raise table.too_wide(line, row)
+        rows.append(row)
+    return PeopleTable(path, _rows(path, titles, rows, table.columns), "night" in table.columns, note)
 
 
 def _columns(row: list[str], below: list[str]) -> Columns:
@@ -142,7 +147,7 @@ def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[P
 
     Age, sex, BMI and AHI get their usual keys, and any other column keeps its title.
     """
-    columns = [_in_years(title, cells) for title, cells in columns]
+    columns = [_in_years(title, [cell.translate(HALF_WIDTH) for cell in cells]) for title, cells in columns]
     keys = _keys([title for title, _ in columns])
     values = {key: _values(key, cells) for key, (_, cells) in zip(keys, columns, strict=True) if key}
     return [{key: column[row] for key, column in values.items()} for row in range(row_count)]

@@ -20,7 +20,7 @@ from apnealab.errors import ApnealabError, reading
 
 MOST_BYTES, MOST_LINES = 500_000_000, 12_000_000  # the latter is 13 hours at 256 Hz
 MOST_COLUMNS, LONGEST_LINE = 1000, 30_000
-LONGEST_NUMBER = 64
+LONGEST_NUMBER, MOST_LINES_IN_A_CELL = 64, 20
 START_BYTES, BLOCK_BYTES = 4096, 1 << 16
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how each starts
 # Commas come late, since they may be decimal. Of the splits on spaces, the last keeps a date with its time.
@@ -65,9 +65,9 @@ class Text:
             raise ApnealabError(f"{path}: has {count:,} lines; the limit is {MOST_LINES:,}")
         return cls(path, content, count)
 
-    def sheet(self, split: Callable[[str], list[str]], separator: str = "") -> Sheet:
+    def sheet(self, split: Callable[[str], list[str]]) -> Sheet:
         """Return the text as the rows that `split` makes of its lines."""
-        return Sheet(self.path, lambda: map(split, self.lines()), self.line_count, separator)
+        return Sheet(self.path, lambda: map(split, self.lines()), self.line_count)
 
     def lines(self) -> Iterator[str]:
         """Yield the lines a block at a time, since a list of all would take several times the file's size."""
@@ -124,7 +124,9 @@ def sheets(path: Path) -> Iterator[Sheet]:
 
 def _splits(text: Text) -> Iterator[Sheet]:
     top = "".join(islice(text.lines(), 1000))
-    yield from (text.sheet(partial(_split_csv, separator), separator) for separator in SEPARATORS if separator in top)
+    for separator in SEPARATORS:
+        if separator in top:
+            yield Sheet(text.path, partial(_csv_rows, text, separator), text.line_count, separator)
     yield from (text.sheet(partial(_split_spaces, re.compile(pattern))) for pattern in SPACES)
 
 
@@ -142,6 +144,30 @@ def _tidy(cells: Iterable[str]) -> list[str]:
 def filled(row: list[str]) -> list[str]:
     """Return a row without the empty cells at its end."""
     return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
+
+
+def _csv_rows(text: Text, separator: str) -> Rows:
+    lines = _with_cells_joined(text.lines(), separator) if '"' in text.content else text.lines()
+    return map(partial(_split_csv, separator), lines)
+
+
+def _with_cells_joined(lines: Iterator[str], separator: str) -> Iterator[str]:
+    """Put a quoted cell with line breaks on one line, and blank lines after it, so that each keeps its number."""
+    cell = rf'( *"([^"]|"")*+" *|[^"{separator}]*+)'
+    held: list[str] = []
+    for line in lines:
+        has_odd_quotes = line.count('"') % 2
+        if not (held or has_odd_quotes):
+            yield line
+            continue
+        held.append(line)
+        closes = has_odd_quotes and len(held) > 1
+        if closes and re.fullmatch(rf"{cell}([{separator}]{cell})*", " ".join(held)):
+            held = [" ".join(held)] + [""] * (len(held) - 1)
+        if closes or len(held) == MOST_LINES_IN_A_CELL:
+            yield from held
+            held = []
+    yield from held
 
 
 def _split_csv(separator: str, line: str) -> list[str]:

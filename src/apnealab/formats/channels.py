@@ -33,7 +33,7 @@ class UnknownLabelError(ApnealabError):
 
 
 class OptionNames(NamedTuple):
-    """These are the names by which advice calls a request's fields: flags on the command line, or settings."""
+    """The names by which advice calls a request's fields: flags on the command line, or settings."""
 
     channel: str = "--channel"
     rate: str = "--rate"
@@ -42,7 +42,7 @@ class OptionNames(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """A request says which channel to read, and what the user knows about the file."""
+    """Which channel to read, and what the user knows about the file."""
 
     kinds: Sequence[Kind] = ("spo2", "ecg", "rr")  # the first that the file has
     channel: str | None = None  # a label, a position from 1, or for a voltage two of them as in "ECG1 - ECG2"
@@ -57,7 +57,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel is in its kind's unit, where the file gives one. For intervals, the `beats` are what counts."""
+    """Samples in their kind's unit, where the file gives one. For intervals, the `beats` are what counts."""
 
     kind: Kind
     label: str

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from apnealab.core.recording import Mark
+from apnealab.core.text import decode
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import channels
 from apnealab.formats.channels import LONGEST_S, Channel, Request
@@ -217,10 +218,9 @@ def _record_onsets(header: Header, records: Sequence[int]) -> np.ndarray:
 
 
 def _text(field: bytes) -> str:
-    try:
-        return field.decode().strip(" \x00")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \x00")
+    """Read a field, which is ASCII by the standard, though recorders also write `µV` and accents."""
+    field = field.replace(b"\0", b" ").strip()
+    return field.decode() if field.isascii() else decode(field) or ""
 
 
 def _number(text: str) -> float:
