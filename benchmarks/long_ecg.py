@@ -17,8 +17,8 @@ from apnealab.databases.download import configured_mirror
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.family import NetworkDesign, parse_design
+from apnealab.models.nn.layers import weights_of
 from apnealab.models.nn.runtime import use_one_core
-from apnealab.models.nn.weights import weights_of
 from apnealab.models.spec import Spec
 from apnealab.signals.window import Windows
 from apnealab.study.jobs.cohorts import cohort_for

@@ -14,7 +14,7 @@ from safetensors.numpy import load_file
 
 import apnealab
 from apnealab.models.family import FAMILIES, parse_design
-from apnealab.models.nn.weights import load_weights
+from apnealab.models.nn.layers import load_weights
 from apnealab.models.spec import Inputs
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import load_outcome

@@ -10,8 +10,7 @@ from flax import nnx
 from apnealab.evaluation.failed_fits import calls_one_class, still_falling
 from apnealab.models import correction
 from apnealab.models.family import parse_design
-from apnealab.models.nn.layers import Network
-from apnealab.models.nn.weights import load_weights
+from apnealab.models.nn.layers import Network, load_weights
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import minute_probabilities, window_index
 from apnealab.study.workspace.specs import model_spec

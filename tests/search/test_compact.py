@@ -10,7 +10,7 @@ from apnealab.evaluation.splits import search_folds
 from apnealab.models.cost import multiply_adds, traced_multiply_adds
 from apnealab.models.families.compact import Design
 from apnealab.models.family import parse_design
-from apnealab.models.nn.weights import weights_of
+from apnealab.models.nn.layers import weights_of
 from apnealab.search import compact_genome as genome
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.outcome import BestAtCost, Pick
@@ -30,7 +30,7 @@ def specs(base, count):
 @pytest.mark.parametrize(("signals", "rate"), [(["spo2"], 1), (["rr"], 2), (["spo2", "rr"], 1)])
 def test_all_genes_decode_to_a_valid_design(signals, rate):
     designs = [parse_design(spec) for spec in specs(changed(SPEC, inputs={"signals": signals, "rate": rate}), 500)]
-    assert {step.layer.kind for design in designs for step in design.steps()} == {"conv", "residual", "mean", "max"}
+    assert {text.split()[0] for design in designs for text in design.layers} == {"conv", "residual", "mean", "max"}
 
 
 def test_numpy_predicts_what_the_trained_network_does():

@@ -10,7 +10,7 @@ from flax import nnx
 from apnealab.evaluation.splits import search_folds
 from apnealab.models.cost import traced_multiply_adds
 from apnealab.models.families.mostafa import Layer
-from apnealab.models.nn.weights import weights_of
+from apnealab.models.nn.layers import weights_of
 from apnealab.search.candidate_score import Score, score_folds
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.evolve import evolve

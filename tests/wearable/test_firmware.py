@@ -15,7 +15,7 @@ from apnealab.databases.apnea_ecg import LAYOUT
 from apnealab.errors import ApnealabError
 from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Request
-from apnealab.models.input_views import all_views
+from apnealab.models.transforms import all_views
 from apnealab.scoring.examination import examine
 from apnealab.scoring.models import load_model
 from apnealab.signals import frozen

@@ -12,9 +12,9 @@ import pytest
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import write_text
 from apnealab.models.family import FAMILIES
+from apnealab.models.nn.runtime import set_up_process
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.mostafa_trial import MostafaTrial
-from apnealab.search.process import set_up_process
 from apnealab.study.jobs.fingerprint import _default_backend, code_fingerprint
 from apnealab.study.jobs.imports import reachable_code
 from apnealab.study.jobs.job_keys import Job, changed_installed, with_receipt
@@ -99,7 +99,7 @@ def test_an_extensions_libraries_count_with_what_they_require(extensions):
 @pytest.mark.parametrize("trial", [MostafaTrial, CompactTrial])
 def test_a_search_is_keyed_by_its_training_code_and_not_by_evolution(trial):
     files = reachable_code(trial.__module__, set_up_process.__module__).files
-    assert {"apnealab.training.loop", "apnealab.models.nn.kernels", "apnealab.search.process"} <= set(files)
+    assert {"apnealab.training.loop", "apnealab.models.nn.kernels", "apnealab.models.nn.runtime"} <= set(files)
     assert "apnealab.search.evolve" not in files
 
 

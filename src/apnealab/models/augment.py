@@ -1,12 +1,42 @@
-"""Random changes to training windows that stand for other sleepers and other devices."""
+"""Data augmentation: random changes to training windows that stand for other subjects and other devices."""
+
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 from scipy.ndimage import uniform_filter1d
 
+from apnealab.core.settings import Positive, Settings
 from apnealab.models.family import Batch
+from apnealab.signals.view_shapes import running_mean
 
 NOISY_SHARE = 0.5  # of windows
 NOISE_AVERAGING_S = (1, 3, 5, 7)
+BREATH_S = 4
+
+GainRange = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+
+
+class Augmentation(Settings):
+    """The ranges from which training draws a change to one signal."""
+
+    gain: GainRange = [1.0, 1.0]
+    ripple_gain: GainRange = [1.0, 1.0]  # of what changes within a breath
+    delay_s: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if any(lowest > highest for lowest, highest in (self.gain, self.ripple_gain, self.delay_s)):
+            raise ValueError("a range is [lowest, highest]")
+        return self
+
+    def rescale(self, windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+        """Apply a random `gain` and `ripple_gain` to each [window, time]."""
+        windows = _scale_around(windows, windows.mean(axis=1, keepdims=True), self.gain, rng)
+        if self.ripple_gain == [1, 1]:
+            return windows
+        slow = running_mean(running_mean(windows, BREATH_S * rate), BREATH_S * rate)
+        return _scale_around(windows, slow, self.ripple_gain, rng)
 
 
 def warp_time(batch: Batch, stretch: np.ndarray, delays: np.ndarray) -> Batch:
@@ -37,7 +67,7 @@ def _read_at(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return left + (right - left) * (positions - before)
 
 
-def scale_around(windows: np.ndarray, level: np.ndarray, gain: list[float], rng: np.random.Generator) -> np.ndarray:
+def _scale_around(windows: np.ndarray, level: np.ndarray, gain: list[float], rng: np.random.Generator) -> np.ndarray:
     """Deepen or flatten each [window, time] around a level, by a factor drawn evenly on a log scale."""
     gains = np.exp(rng.uniform(np.log(gain[0]), np.log(gain[1]), (len(windows), 1)))
     return level + (windows - level) * gains.astype(np.float32)

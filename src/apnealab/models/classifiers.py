@@ -17,7 +17,7 @@ LEAF = -1
 
 
 class ClassifierDesign(ClassicalDesign):
-    """This design fits one of scikit-learn's classifiers to standardised features. A family adds the features."""
+    """Fits one of scikit-learn's classifiers to standardised features. A family adds the features."""
 
     classifier: Literal["lda", "logistic", "svm", "ann", "bagged-trees", "boosted-trees", "random-forest"]
     trees: Count = 100

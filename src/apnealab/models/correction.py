@@ -8,7 +8,7 @@ from apnealab.signals.preprocessing import Window
 
 PREFIX = "correction/"
 PRIOR = f"{PREFIX}prior"  # added to each window's log-odds, after balancing the classes or recalibrating
-HALVES_AS_MINUTES = f"{PREFIX}halves_as_minutes"  # each half was taught its whole minute's label
+HALVES_AS_MINUTES = f"{PREFIX}halves_as_minutes"  # each half was trained on its whole minute's label
 
 
 def for_balancing(labels: np.ndarray, window: Window) -> Weights:
@@ -20,7 +20,7 @@ def for_balancing(labels: np.ndarray, window: Window) -> Weights:
 
 
 def for_minute_labels() -> Weights:
-    """Return the correction for teaching each half of a minute the whole minute's label."""
+    """Return the correction for training each half of a minute on the whole minute's label."""
     return {HALVES_AS_MINUTES: np.ones(1)}
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from apnealab.core.extensions import Catalogue
 from apnealab.core.settings import Settings, validate
 from apnealab.errors import ApnealabError
+from apnealab.models.nn.architecture import Architecture
 from apnealab.models.spec import Inputs, Spec
 from apnealab.signals.kind import find_kind
 
@@ -60,12 +61,10 @@ class BaseDesign(Settings):
 
 
 class NetworkDesign(BaseDesign):
-    """This is a family of neural networks, which the study's loop trains. Write `prepare` and `build`.
+    """A family of neural networks, which the study's loop trains. Write `prepare` and `build`.
 
     Its fields are the keys under `design` in params.yaml.
     """
-
-    runs_in_numpy: ClassVar[bool] = False  # whether its models predict by `log_odds`
 
     @abstractmethod
     def build(self, inputs: Inputs, rng: np.random.Generator) -> "Network":
@@ -86,13 +85,31 @@ class NetworkDesign(BaseDesign):
         """Return what is added to each window's log-odds, from the windows before `prepare`."""
         return np.zeros(len(windows), np.float32)
 
+
+class LayeredDesign(NetworkDesign):
+    """A family whose network is a list of layers, from which all its forms are made."""
+
+    runs_in_numpy: ClassVar[bool] = False  # whether its trained models predict by `log_odds`
+
+    @abstractmethod
+    def architecture(self, inputs: Inputs) -> Architecture:
+        """Describe the network, for windows as `prepare` returns them."""
+
+    def build(self, inputs: Inputs, rng: np.random.Generator) -> "Network":
+        from apnealab.models.nn.layers import Network  # imports JAX
+
+        return Network.of(self.architecture(inputs), rng)
+
+    def multiply_adds(self, inputs: Inputs) -> int:
+        return self.architecture(inputs).multiply_adds() * inputs.window.per_minute // self.epochs_judged(inputs)
+
     def log_odds(self, weights: Weights, member: int, inputs: Inputs, windows: np.ndarray) -> np.ndarray:
         """Run the trained network without JAX, which takes longer to import and compile than a night to score."""
-        raise NotImplementedError
+        return self.architecture(inputs).log_odds(weights, member, windows)
 
 
 class ClassicalDesign(BaseDesign):
-    """Such a family fits by itself, and keeps what it learned as arrays. Write `prepare`, `fit` and `predict`.
+    """A family that fits by itself, and keeps what it learned as arrays. Write `prepare`, `fit` and `predict`.
 
     Its fields are the keys under `design` in params.yaml.
     """
@@ -161,6 +178,6 @@ def draws_at_random(spec: Spec) -> bool:
 
 
 def judges_stretches(spec: Spec, where: str = "") -> bool:
-    """Say whether one window teaches the model the labels of its neighbours too."""
+    """Say whether one window trains the model on its neighbours' labels too."""
     design = parse_design(spec, where)
     return isinstance(design, NetworkDesign) and design.epochs_judged(spec.inputs) > 1

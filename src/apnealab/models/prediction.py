@@ -13,12 +13,12 @@ from scipy.special import expit, logit
 from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.models.correction import corrected
-from apnealab.models.family import ClassicalDesign, NetworkDesign, Weights, parse_design
+from apnealab.models.family import ClassicalDesign, LayeredDesign, NetworkDesign, Weights, parse_design
 from apnealab.models.spec import Blend, Spec
 from apnealab.signals.window import Windows
 
 if TYPE_CHECKING:
-    from apnealab.models.nn.weights import Forward
+    from apnealab.models.nn.layers import Forward
 
 Member = Callable[[np.ndarray], np.ndarray]  # from prepared windows to log-odds, [window, epoch]
 NUMPY_BATCH = 8  # small enough to stay in the processor's cache
@@ -34,7 +34,7 @@ class Predictor(ABC):
 
     @abstractmethod
     def as_trained(self, weights: Weights, windows: Windows, rows: np.ndarray) -> np.ndarray:
-        """Return each row's probability among the rows and labels that the model was taught."""
+        """Return each row's probability among the rows and labels that the model was trained on."""
 
 
 def make_predictor(spec: Spec) -> Predictor:
@@ -97,14 +97,14 @@ class NetworkPredictor(Predictor):
     def _members(self, weights: Weights) -> tuple[list[Member], int]:
         """Return the ensemble's networks, and the number of windows that they take at once."""
         numbers = range(self.spec.members)
-        if self.design.runs_in_numpy:
+        if isinstance(self.design, LayeredDesign) and self.design.runs_in_numpy:
             return [partial(self.design.log_odds, weights, member, self.spec.inputs) for member in numbers], NUMPY_BATCH
         batch = self.spec.recipe.step_batch if self.spec.recipe else NUMPY_BATCH
         return [self._forward.with_weights(weights, member) for member in numbers], batch
 
     @cached_property
     def _forward(self) -> "Forward":
-        from apnealab.models.nn.weights import Forward  # imports JAX
+        from apnealab.models.nn.layers import Forward  # imports JAX
 
         return Forward(self.design.build(self.spec.inputs, np.random.default_rng(0)))
 

@@ -36,7 +36,7 @@ class Blend(Settings):
 
 
 class Inputs(Settings):
-    """Inputs say what a model reads: its `signals`, their `rate` in Hz, and a `window` of `window.length_s` seconds."""
+    """What a model reads: its `signals`, their `rate` in Hz, and a `window` of `window.length_s` seconds."""
 
     signals: Annotated[list[Name], Field(min_length=1)]
     rate: Count

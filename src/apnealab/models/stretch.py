@@ -1,49 +1,31 @@
-"""What our own families share: a network reads a stretch of many minutes and judges each of them.
+"""What our own families share: a network reads a stretch of many minutes and predicts each of them.
 
 One pass shares its work among all those minutes, which makes wide context cheap.
 """
 
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from apnealab.core.recording import MINUTE_S, Signal
-from apnealab.core.settings import NotNegative, Positive, Settings
-from apnealab.models import augment
-from apnealab.models.family import Batch, NetworkDesign
-from apnealab.models.input_views import all_views
+from apnealab.core.settings import NotNegative
+from apnealab.models.augment import Augmentation, add_noise, warp_time
+from apnealab.models.family import Batch, LayeredDesign
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import all_views
 from apnealab.signals.flicker import flicker
 from apnealab.signals.kind import KINDS, find_kind
 from apnealab.signals.kinds.spo2 import SIGNAL_KIND as SPO2
-from apnealab.signals.view_shapes import running_mean
 
-BREATH_S = 4
 FLICKERING_BETWEEN = (2, 4)  # points a minute: none of `flicker_offset` under the first, all of it over the second
 
-GainRange = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
-
-class Variation(Settings):
-    """A variation holds the ranges from which training draws a change to one signal."""
-
-    gain: GainRange = [1.0, 1.0]
-    ripple_gain: GainRange = [1.0, 1.0]  # of what changes within a breath
-    delay_s: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.0, 0.0]
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if any(lowest > highest for lowest, highest in (self.gain, self.ripple_gain, self.delay_s)):
-            raise ValueError("a range is [lowest, highest]")
-        return self
-
-
-class StretchDesign(NetworkDesign):
-    """Besides its fields, a design takes a Variation under the name of any kind of signal."""
+class StretchDesign(LayeredDesign):
+    """Besides its fields, a design takes an Augmentation under the name of any kind of signal."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Variation]
+    __pydantic_extra__: dict[str, Augmentation]
     runs_in_numpy = True
 
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0
@@ -60,9 +42,6 @@ class StretchDesign(NetworkDesign):
                 raise ValueError(f"{key}: unknown key")
         return values
 
-    def variation(self, signal: str) -> Variation:
-        return self.__pydantic_extra__.get(signal, Variation())
-
     def check(self, inputs: Inputs) -> None:
         if self.flicker_offset and (inputs.signals[0] != SPO2.name or inputs.rate != 1):
             raise ValueError("needs spo2 at 1 Hz as its first signal, to have a flicker_offset")
@@ -76,18 +55,14 @@ class StretchDesign(NetworkDesign):
 
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
         count = len(batch.windows)
-        variations = [self.variation(signal) for signal in inputs.signals]
-        delays_s = np.column_stack([rng.uniform(one.delay_s[0], one.delay_s[1], count) for one in variations])
-        batch = augment.warp_time(batch, 1 + self.stretch * rng.uniform(-1, 1, count), delays_s * inputs.rate)
-        for channel, (signal, variation) in enumerate(zip(inputs.signals, variations, strict=True)):
-            varied = batch.windows[:, channel]
-            varied = augment.scale_around(varied, varied.mean(axis=1, keepdims=True), variation.gain, rng)
-            if variation.ripple_gain != [1, 1]:
-                slow = running_mean(running_mean(varied, BREATH_S * inputs.rate), BREATH_S * inputs.rate)
-                varied = augment.scale_around(varied, slow, variation.ripple_gain, rng)
+        augmentations = [self.__pydantic_extra__.get(signal, Augmentation()) for signal in inputs.signals]
+        delays_s = np.column_stack([rng.uniform(one.delay_s[0], one.delay_s[1], count) for one in augmentations])
+        batch = warp_time(batch, 1 + self.stretch * rng.uniform(-1, 1, count), delays_s * inputs.rate)
+        for channel, (signal, augmentation) in enumerate(zip(inputs.signals, augmentations, strict=True)):
+            windows = augmentation.rescale(batch.windows[:, channel], inputs.rate, rng)
             if self.flicker and signal == SPO2.name:
-                varied = augment.add_noise(varied, self.flicker, inputs.rate, rng)
-            batch.windows[:, channel] = find_kind(signal).vary(varied, inputs.rate, rng)
+                windows = add_noise(windows, self.flicker, inputs.rate, rng)
+            batch.windows[:, channel] = find_kind(signal).vary(windows, inputs.rate, rng)
         return batch
 
     def prepare(self, windows: np.ndarray, inputs: Inputs) -> np.ndarray:

@@ -12,9 +12,9 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
 from apnealab.models.correction import prior_of
 from apnealab.models.families.sequence import Design
-from apnealab.models.family import parse_design
+from apnealab.models.family import Weights, parse_design
 from apnealab.models.model import Model
-from apnealab.models.nn.without_jax import folded_norm
+from apnealab.models.nn.architecture import Architecture, output_as_conv
 from apnealab.models.stretch import FLICKERING_BETWEEN
 from apnealab.signals.kind import SignalKind, find_kind
 from apnealab.signals.view_shapes import SURROUNDINGS_S, Scale, Swings
@@ -78,9 +78,9 @@ def write_onnx(model: Model, path: Path) -> None:
         helper.make_tensor_value_info("signals", TensorProto.FLOAT, ["window", len(inputs.signals), inputs.length])
     ]
     views = graph.add("Concat", *_views(graph, model), axis=1)
-    log_odds = graph.add(
-        "Mean", *(_network(graph, model, design, member, views) for member in range(model.spec.members))
-    )
+    architecture = design.architecture(inputs)
+    members = [_network(graph, architecture, model.weights, member, views) for member in range(model.spec.members)]
+    log_odds = graph.add("Mean", *members)
     log_odds = graph.add("Add", log_odds, design.offset + prior_of(model.weights))
     if design.flicker_offset:
         given.append(helper.make_tensor_value_info("flicker", TensorProto.FLOAT, ["window", 1]))
@@ -128,13 +128,13 @@ def _swing_views(graph: Graph, x: str, swings: Swings, rate: int, length: int) -
     return views
 
 
-def _network(graph: Graph, model: Model, design: Design, member: int, x: str) -> str:
+def _network(graph: Graph, architecture: Architecture, weights: Weights, member: int, x: str) -> str:
     """Add one member's network, and return its log-odds as [window, minute]."""
-    for place, (_, width, stride) in enumerate(design.blocks(model.spec.inputs)):
-        block, before = f"{member}/trunk/layers/{place}", (width - stride) // 2
-        kernel, bias = folded_norm(model.weights, f"{block}/conv", f"{block}/norm")
-        y = graph.add("Conv", x, kernel.T, bias, strides=[stride], pads=[before, width - stride - before])
+    for name, block in architecture.blocks(member):
+        kernel, bias = block.kernel_and_bias(weights, name)
+        padding = len(kernel) - block.stride
+        y = graph.add("Conv", x, kernel.T, bias, strides=[block.stride], pads=[padding // 2, padding - padding // 2])
         y = graph.add("Relu", y)
-        x = graph.add("Add", x, y) if stride == 1 else y
-    kernel, bias = (model.weights[f"{member}/output/{name}"] for name in ("kernel", "bias"))
-    return graph.add("Flatten", graph.add("Conv", x, np.diff(kernel)[None], np.diff(bias[:, 0])))
+        x = graph.add("Add", x, y) if block.residual else y
+    kernel, bias = output_as_conv(weights, member)
+    return graph.add("Flatten", graph.add("Conv", x, kernel.T, bias))

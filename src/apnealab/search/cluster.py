@@ -15,8 +15,8 @@ from distributed import Client, KilledWorker, Reschedule, WorkerPlugin, as_compl
 from apnealab.core.extensions import extensions_folder, load_extensions
 from apnealab.core.files import atomic, visible_files
 from apnealab.errors import ApnealabError
+from apnealab.models.nn.runtime import set_up_process
 from apnealab.search.candidate_score import Score
-from apnealab.search.process import set_up_process
 from apnealab.search.workers import DESIGNS_PER_PROCESS, MOST_DEATHS, Scorer, too_many_deaths
 
 CONNECT_S = 20

@@ -8,9 +8,9 @@ the network.
 import numpy as np
 
 from apnealab.core.recording import MINUTE_S
-from apnealab.models.families.compact_layers import Layer
-from apnealab.models.input_views import view_names
+from apnealab.models.families.compact import Layer
 from apnealab.models.spec import DesignValues, Inputs
+from apnealab.models.transforms import view_names
 from apnealab.search.trial import choose
 
 AVERAGED_S = [1, 2, 3, 4, 5, 6, 10]

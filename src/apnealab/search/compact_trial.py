@@ -15,8 +15,8 @@ from apnealab.core.seeds import generator
 from apnealab.evaluation.splits import Fold
 from apnealab.models.families.compact import Design
 from apnealab.models.family import Batch
-from apnealab.models.input_views import all_views
 from apnealab.models.spec import DesignValues, Spec
+from apnealab.models.transforms import all_views
 from apnealab.search import compact_genome as genome
 from apnealab.search.trial import FLOAT_BYTES, MOST_KEPT_BYTES, Trial
 from apnealab.signals.window import Windows

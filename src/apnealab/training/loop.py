@@ -16,9 +16,8 @@ from tqdm import tqdm
 from apnealab.core.progress import progress
 from apnealab.errors import NotTrainableError
 from apnealab.models.family import Batch, NetworkDesign, Weights
-from apnealab.models.nn.layers import Network
+from apnealab.models.nn.layers import Network, load_weights, weights_of
 from apnealab.models.nn.runtime import compile_for_training
-from apnealab.models.nn.weights import load_weights, weights_of
 from apnealab.models.prediction import NetworkPredictor
 from apnealab.models.spec import Inputs, Recipe, Spec
 from apnealab.signals.window import Windows

@@ -6,10 +6,10 @@ import numpy as np
 
 from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
-from apnealab.models.input_views import view_names
+from apnealab.models.transforms import view_names
 from apnealab.signals.view_shapes import squash
 from apnealab.wearable.protocol import SAMPLE_RATE
-from apnealab.wearable.quantise import INPUT_STEP, MULTIPLIER_BITS, Int8Model, Layer
+from apnealab.wearable.quantise import INPUT_STEP, MULTIPLIER_BITS, Int8Layer, Int8Model
 
 WINDOW_MINUTES = 13  # the running one, the five that get a call, and seven before them; more change hardly any call
 INPUT_ZERO = 128
@@ -86,7 +86,7 @@ def _array(name: str, values: np.ndarray) -> str:
     return f"const {C_TYPES[values.dtype.name]} {name}[] = {{\n{numbers}}};"
 
 
-def _initialiser(layer: Layer, suffix: str) -> str:
+def _initialiser(layer: Int8Layer, suffix: str) -> str:
     """Return the C initialiser of a `struct layer`, whose arrays' names end in the suffix."""
     width, channels, filters = layer.kernel.shape
     sizes = {"channels": channels, "filters": filters, "width": width, "stride": layer.stride}

@@ -15,9 +15,8 @@ from apnealab.errors import ApnealabError
 from apnealab.models.correction import prior_of
 from apnealab.models.families.sequence import Design
 from apnealab.models.family import Weights, parse_design
-from apnealab.models.input_views import view_names
 from apnealab.models.model import Model
-from apnealab.models.nn.without_jax import folded_norm
+from apnealab.models.nn.architecture import Block, output_as_conv
 from apnealab.models.prediction import NUMPY_BATCH, Member, NetworkPredictor, make_predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.window import Windows
@@ -31,8 +30,8 @@ RATES = (1, 2)
 
 
 @dataclass(frozen=True)
-class Layer:
-    """A layer is a convolution in integers, with the factors that bring its sums to its output's scale."""
+class Int8Layer:
+    """A convolution in integers, with the factors that bring its sums to its output's scale."""
 
     kernel: np.ndarray  # int8 [width, channel, filter]
     stride: int
@@ -59,13 +58,13 @@ class Layer:
 
 @dataclass(frozen=True)
 class Int8Model:
-    """This is a model's networks in integers.
+    """A model's networks in integers.
 
     Each network's last layer gives its share of the log-odds, in which the model's offsets are included.
     """
 
     source: Model
-    networks: list[list[Layer]]
+    networks: list[list[Int8Layer]]
 
     def log_odds(self, views: np.ndarray) -> np.ndarray:
         """Return the log-odds [window, minute] in 256ths, from integer views [window, time, view]."""
@@ -129,43 +128,42 @@ def quantise(model: Model) -> Int8Model:
         raise ApnealabError(f"{model.name}: the wearable runs only `sequence` models of rr at 1 or 2 Hz, with no blend")
     weights = {name: array.astype(float) for name, array in model.weights.items()}
     offset = design.offset + prior_of(weights)
+    architecture = design.architecture(model.spec.inputs)
     networks = []
     for member in range(model.spec.members):
         layers = []
-        steps = np.full(len(view_names(model.spec.inputs)), INPUT_STEP)
-        for place, (_, _, stride) in enumerate(design.blocks(model.spec.inputs)):
-            layer, steps = _hidden_layer(weights, f"{member}/trunk/layers/{place}", stride, steps)
+        steps = np.full(architecture.window.channels, INPUT_STEP)
+        for name, block in architecture.blocks(member):
+            layer, steps = _hidden_layer(block, weights, name, steps)
             layers.append(layer)
-        kernel = np.diff(weights[f"{member}/output/kernel"])
-        bias = np.diff(weights[f"{member}/output/bias"][:, 0])
+        kernel, bias = output_as_conv(weights, member)
         share_step = np.full(1, model.spec.members / LOG_ODDS_ONE)
-        networks.append([*layers, _layer(kernel[None], bias + offset, 1, steps, share_step)])
+        networks.append([*layers, _layer(kernel, bias + offset, 1, steps, share_step)])
     return Int8Model(model, networks)
 
 
-def _hidden_layer(weights: Weights, block: str, stride: int, steps: np.ndarray) -> tuple[Layer, np.ndarray]:
+def _hidden_layer(block: Block, weights: Weights, name: str, steps: np.ndarray) -> tuple[Int8Layer, np.ndarray]:
     """Return a block's layer, and what one step of each of its outputs is worth.
 
     `steps` says the same of its inputs.
     """
-    scale, shift = (weights[f"{block}/norm/{name}"][:, 0] for name in ("scale", "bias"))
+    scale, shift = (weights[f"{name}/norm/{part}"][:, 0] for part in ("scale", "bias"))
     highest = np.maximum(shift + RANGE_IN_SDS * np.abs(scale), 0)
-    residual = stride == 1
-    if residual:
+    if block.residual:
         highest = np.hypot(highest, 255 * steps)  # the two seldom peak together
     own_steps = np.maximum(highest, SMALLEST_RANGE * highest.max()) / 255
-    kernel, bias = folded_norm(weights, f"{block}/conv", f"{block}/norm")
-    return _layer(kernel, bias, stride, steps, own_steps, residual), own_steps
+    kernel, bias = block.kernel_and_bias(weights, name)
+    return _layer(kernel, bias, block.stride, steps, own_steps, block.residual), own_steps
 
 
 def _layer(
     kernel: np.ndarray, bias: np.ndarray, stride: int, steps: np.ndarray, own_steps: np.ndarray, residual: bool = False
-) -> Layer:
+) -> Int8Layer:
     """Round a convolution, given what one step of each input and of each output is worth."""
     kernel = kernel * steps[:, None]
     # The lower bound keeps the bias of a filter that has faded within 32 bits.
     sum_steps = np.maximum(np.abs(kernel).max(axis=(0, 1)) / 127, own_steps / 2**16)
-    return Layer(
+    return Int8Layer(
         kernel=np.round(kernel / sum_steps).astype(np.int8),
         stride=stride,
         bias=np.round(bias / sum_steps).astype(np.int32),

@@ -10,8 +10,6 @@ from apnealab.signals.whole_percent import ROUNDING
 
 
 class Design(ClassicalDesign):
-    """This design sets how far and how fast SpO2 must fall."""
-
     fall: Positive  # percent
     within_s: Count  # from the peak before
     delay_s: NotNegative  # from an event to the finger

@@ -4,12 +4,12 @@ import numpy as np
 
 from apnealab.models.classifiers import ClassifierDesign
 from apnealab.models.family import require_signal
-from apnealab.models.scaling import centre
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import centre
 
 
 class Design(ClassifierDesign):
-    """This design takes the samples as its features. With `centre`, each window first loses its mean."""
+    """The samples are the features. With `centre`, each window first loses its mean."""
 
     centre: bool = False
 

@@ -5,8 +5,8 @@ from scipy import fft
 
 from apnealab.models.classifiers import ClassifierDesign
 from apnealab.models.family import require_signal
-from apnealab.models.scaling import centre
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import centre
 
 STRETCHES_S = [60, 180, 300, 900]  # each is centred on the labelled minute
 # Repeated apneas swing the heart rate within the second and third of these bands, and breathing within the last.
@@ -16,7 +16,7 @@ SHORTEST_INTERVAL_S = 0.2
 
 
 class Design(ClassifierDesign):
-    """This design computes its features on stretches of the intervals between beats, around the minute."""
+    """Features of stretches of the intervals between beats, around the minute."""
 
     def check(self, inputs: Inputs) -> None:
         require_signal(inputs, "rr")
@@ -24,7 +24,7 @@ class Design(ClassifierDesign):
             raise ValueError(f"needs windows of at least {max(STRETCHES_S)} s")
 
     def prepare(self, windows: np.ndarray, inputs: Inputs) -> np.ndarray:
-        """Return the features of each stretch, all of which are relative to the sleeper's own heart rate.
+        """Return the features of each stretch, all of which are relative to the subject's own heart rate.
 
         They are its spread, range, mean change, swing in each band, and level against the whole.
         """

@@ -20,8 +20,8 @@ from apnealab.core.settings import Count, Probability
 from apnealab.models.family import Batch, NetworkDesign, require_signal
 from apnealab.models.nn import kernels
 from apnealab.models.nn.layers import BatchNormRelu, Conv, Network, draw_kernel, dropout
-from apnealab.models.scaling import centre, standardise
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import centre, standardise
 
 # MobileNet V1's widths, less four of its five repeated blocks of 512.
 WIDTHS = [32, 64, 128, 128, 256, 256, 512, 512, 1024, 1024]
@@ -30,13 +30,13 @@ STRIDE = 2
 DROPOUT = 0.5
 BEAT_FILTER_S = 0.2
 LARGEST_STRETCH = 0.25  # of the pace's logarithm, which covers the usual heart rates of sleep
-LONGEST_LAG_S = 0.25  # within one beat, so that the filter judges the beat's shape and not the rhythm
+LONGEST_LAG_S = 0.25  # within one beat, so that the filter tests the beat's shape and not the rhythm
 
 Multiplier = Annotated[float, Field(gt=0, le=1)]
 
 
 class Entry(Conv):
-    """This layer is the first convolution, after which positions count as part of the batch."""
+    """The first convolution, after which positions count as part of the batch."""
 
     def __call__(self, x: Array) -> Array:
         y = super().__call__(x)
@@ -44,7 +44,7 @@ class Entry(Conv):
 
 
 class Depthwise(nnx.Module):
-    """This layer convolves each channel with a filter of its own and halves the length. It pads as Conv does."""
+    """Convolves each channel with a filter of its own and halves the length. It pads as Conv does."""
 
     def __init__(self, channels: int, length: int, rng: np.random.Generator) -> None:
         self.kernel = draw_kernel((TAPS, 1, channels), "glorot-uniform", rng)
@@ -60,7 +60,7 @@ class Depthwise(nnx.Module):
 
 
 class Pointwise(nnx.Module):
-    """This layer mixes the channels at each position."""
+    """Mixes the channels at each position."""
 
     def __init__(self, channels: int, filters: int, rng: np.random.Generator) -> None:
         self.kernel = draw_kernel((1, channels, filters), "glorot-uniform", rng)
@@ -70,7 +70,7 @@ class Pointwise(nnx.Module):
 
 
 class Recurrent(nnx.Module):
-    """This layer reads the positions in order, and returns its last output."""
+    """Reads the positions in order, and returns its last output."""
 
     def __init__(self, kind: str, channels: int, length: int, units: int, rng: np.random.Generator) -> None:
         cell = nnx.OptimizedLSTMCell if kind == "lstm" else nnx.GRUCell
@@ -100,7 +100,7 @@ def _halved(length: int) -> int:
     return -(-length // STRIDE)
 
 
-def _as_another_sleeper(windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+def _as_another_subject(windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
     """Keep each window's rhythm, and hide whose it is.
 
     It is played at another pace from a random start, wrapping round, and a random filter changes the beats' shape.
@@ -114,8 +114,6 @@ def _as_another_sleeper(windows: np.ndarray, rate: int, rng: np.random.Generator
 
 
 class Design(NetworkDesign):
-    """This design scales MobileNet's widths and input, and sets the noise filter and the recurrent layer."""
-
     width_multiplier: Multiplier
     resolution_multiplier: Multiplier
     noise_threshold: Probability
@@ -134,7 +132,7 @@ class Design(NetworkDesign):
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
         if not self.hide_sleeper:
             return batch
-        return batch._replace(windows=_as_another_sleeper(batch.windows, inputs.rate, rng))
+        return batch._replace(windows=_as_another_subject(batch.windows, inputs.rate, rng))
 
     def clean_windows(self, night: np.ndarray, inputs: Inputs) -> np.ndarray:
         """Return which windows' autocorrelation has the shape that is usual for the night, by cosine similarity."""

@@ -12,7 +12,7 @@ SHORTEST_WINDOW_S = 900
 
 
 class Design(ClassifierDesign):
-    """This design computes its features on stretches of SpO2 around the minute."""
+    """Features of stretches of SpO2 around the minute."""
 
     def check(self, inputs: Inputs) -> None:
         require_signal(inputs, "spo2")

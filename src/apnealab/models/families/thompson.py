@@ -8,12 +8,12 @@ from apnealab.core.settings import Count
 from apnealab.models.family import NetworkDesign, require_signal
 from apnealab.models.nn.layers import Dense, Network, flatten, on_cpu
 from apnealab.models.nn.wide import conv_and_pool
-from apnealab.models.scaling import centre
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import centre
 
 
 class WideConvAndPool(nnx.Module):
-    """This layer convolves one channel without padding, and takes the maximum of each whole block of positions."""
+    """Convolves one channel without padding, and takes the maximum of each whole block of positions."""
 
     def __init__(self, filters: int, width: int, pool: int, rng: np.random.Generator) -> None:
         self.patchwise = Dense(width, filters, rng)
@@ -30,13 +30,11 @@ class WideConvAndPool(nnx.Module):
 
 
 class Design(NetworkDesign):
-    """This design sizes the convolution, the pool and the hidden layer. With `centre`, each window loses its mean."""
-
     filters: Count
     width: Count
     pool: Count
     dense: Count
-    centre: bool = False
+    centre: bool = False  # whether each window loses its mean
 
     def check(self, inputs: Inputs) -> None:
         require_signal(inputs, "ecg")

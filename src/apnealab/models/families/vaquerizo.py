@@ -15,8 +15,6 @@ TYPICAL_SPO2 = 95
 
 
 class Design(NetworkDesign):
-    """This design gives the number and the size of the blocks, and the size of the hidden layer."""
-
     blocks: Count
     filters: Count
     width: Count

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from apnealab.models.family import NetworkDesign, require_signal
 from apnealab.models.nn.layers import Conv, Dense, MaxPool, Network, dropout, flatten
-from apnealab.models.scaling import centre_spo2
 from apnealab.models.spec import Inputs
+from apnealab.models.transforms import centre_spo2
 
 SIDE = 22
 FILTERS = [32, 32, 64]
@@ -24,7 +24,7 @@ def fold(x: Array) -> Array:
 
 
 class Conv3x3(nnx.Module):
-    """This layer convolves an image without padding.
+    """Convolves an image without padding.
 
     Three neighbouring columns become channels, which leaves a convolution along the rows.
     """
@@ -48,7 +48,7 @@ def pool_2x2(x: Array) -> Array:
 
 
 class Design(NetworkDesign):
-    """This design is the paper's, and leaves only the dropout to set."""
+    """The paper's network, which leaves only the dropout to set."""
 
     dropout: Annotated[float, Field(ge=0, lt=1)]
 

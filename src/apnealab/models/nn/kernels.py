@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from apnealab.models.nn.without_jax import NORM_EPSILON
+from apnealab.models.nn.architecture import NORM_EPSILON
 
 
 def _geometry(length: int, width: int, stride: int) -> tuple[int, int, int]:

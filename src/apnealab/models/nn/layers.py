@@ -1,11 +1,12 @@
-"""The layers that the networks share, on activations shaped [length, channel, batch].
+"""Networks in Flax: their layers, and their weights by name. Activations are [length, channel, batch].
 
 Weights are drawn with NumPy: JAX would compile a random program for each new shape, and in a search that takes
 longer than training a small network does.
 """
 
-from collections.abc import Callable
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, Literal, assert_never
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +14,12 @@ import numpy as np
 from flax import nnx
 from jax import Array, lax
 
-from apnealab.models.nn import kernels
+from apnealab.models.nn import architecture, kernels
+from apnealab.models.nn.runtime import compile_for_training
 
 Init = Literal["glorot-uniform", "he-normal", "he-uniform"]
 NORM_MOMENTUM = 0.9
+RESIDUAL_SCALE = 0.3  # a residual block starts as a small correction
 
 
 def on_cpu() -> bool:
@@ -45,10 +48,7 @@ def per_channel(channels: int, value: float) -> np.ndarray:
 
 
 class Conv(nnx.Module):
-    """This layer convolves, and pads so that a length of n becomes ceil(n / stride).
-
-    A batch norm after it makes a bias redundant.
-    """
+    """Convolves, and pads so that a length of n becomes ceil(n / stride). A batch norm after it needs no bias."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Conv(nnx.Module):
 
 
 class MaxPool(nnx.Module):
-    """This layer takes the maximum of each `width` positions, and pads as Conv does."""
+    """Takes the maximum of each `width` positions, and pads as Conv does."""
 
     def __init__(self, width: int, stride: int) -> None:
         self.width, self.stride = width, stride
@@ -86,7 +86,7 @@ class MaxPool(nnx.Module):
 
 
 class BatchNorm(nnx.Module):
-    """This layer normalises each channel: by the batch's statistics in training, and by their average after it."""
+    """Normalises each channel: by the batch's statistics in training, and by their average after it."""
 
     relu = False
 
@@ -114,13 +114,13 @@ class BatchNorm(nnx.Module):
 
 
 class BatchNormRelu(BatchNorm):
-    """This layer is a batch norm and then a ReLU, which share one pass over memory."""
+    """A batch norm and then a ReLU, which share one pass over memory."""
 
     relu = True
 
 
 class Dense(nnx.Module):
-    """This layer is fully connected, over the channels at each position."""
+    """Fully connected, over the channels at each position."""
 
     def __init__(self, channels: int, units: int, rng: np.random.Generator, init: Init = "glorot-uniform") -> None:
         self.kernel = draw_kernel((channels, units), init, rng)
@@ -130,18 +130,66 @@ class Dense(nnx.Module):
         return kernels.dense(x, self.kernel.get_value()) + self.bias.get_value()
 
 
+class Block(nnx.Module):
+    """An `architecture.Block` with its weights."""
+
+    def __init__(self, channels: int, block: architecture.Block, rng: np.random.Generator) -> None:
+        self.residual, self.dilation = block.residual, block.dilation
+        scale = RESIDUAL_SCALE if block.residual else 1
+        self.conv = Conv(channels, block.filters, block.width, block.stride, rng, "he-normal", bias=not block.norm)
+        self.norm = BatchNormRelu(block.filters, scale) if block.norm else None
+        if not block.norm:
+            self.conv.kernel.set_value(scale * self.conv.kernel.get_value())
+
+    def __call__(self, x: Array) -> Array:
+        y = self.conv(x) if self.dilation == 1 else self._dilated(x)
+        y = jnp.where(y > 0, y, architecture.LEAK * y) if self.norm is None else self.norm(y)
+        return x + y if self.residual else y
+
+    def _dilated(self, x: Array) -> Array:
+        """Convolve with gaps between the taps: samples that lie one dilation apart become a window of their own."""
+        length, channels, batch = x.shape
+        padded = jnp.pad(x, [(0, -length % self.dilation), (0, 0), (0, 0)])
+        combs = padded.reshape(-1, self.dilation, channels, batch).swapaxes(1, 2)
+        y = self.conv(combs.reshape(len(combs), channels, -1))
+        return y.reshape(combs.shape).swapaxes(1, 2).reshape(padded.shape)[:length]
+
+
+def mean_pool(stride: int, x: Array) -> Array:
+    return x.reshape(-1, stride, *x.shape[1:]).mean(axis=1)
+
+
 def flatten(x: Array) -> Array:
     """Return the activations as one position, whose channels are all the positions' channels."""
     return x.reshape(1, -1, x.shape[-1])
 
 
-def dropout(rate: float, rng: np.random.Generator, whole_channels: bool = False) -> nnx.Dropout:
-    """Return a dropout layer that is seeded from `rng`.
+def dropout(rate: float, rng: np.random.Generator) -> nnx.Dropout:
+    """Return a dropout layer that is seeded from `rng`."""
+    return nnx.Dropout(rate, rngs=nnx.Rngs(dropout=int(rng.integers(2**31))))
 
-    With `whole_channels`, a channel is dropped at all positions.
-    """
-    rngs = nnx.Rngs(dropout=int(rng.integers(2**31)))
-    return nnx.Dropout(rate, broadcast_dims=(0,) if whole_channels else (), rngs=rngs)
+
+def _in_flax(layer: architecture.Layer, channels: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+    match layer:
+        case architecture.Conv():
+            return Conv(channels, layer.filters, layer.width, layer.stride, rng)
+        case architecture.BatchNormRelu():
+            return BatchNormRelu(channels)
+        case architecture.Block():
+            return Block(channels, layer, rng)
+        case architecture.MaxPool():
+            return MaxPool(layer.width, layer.stride)
+        case architecture.MeanPool():
+            return partial(mean_pool, layer.stride)
+        case architecture.Flatten():
+            return flatten
+        case architecture.Dense():
+            return Dense(channels, layer.units, rng)
+        case architecture.Relu():
+            return nnx.relu
+        case architecture.Dropout():
+            return dropout(layer.rate, rng)
+    assert_never(layer)
 
 
 def _to_channels_last(x: Array) -> Array:
@@ -153,14 +201,20 @@ def _to_batch_last(features: Array) -> Array:
 
 
 class Network(nnx.Module):
-    """A network is a trunk, and the layer of two outputs that transfer replaces.
+    """A trunk, and the layer of two outputs that transfer replaces.
 
     An extension makes one with `around`.
     """
 
     def __init__(self, layers: list, features: int, rng: np.random.Generator, init: Init = "glorot-uniform") -> None:
         self.trunk = nnx.Sequential(*layers)
-        self.output = Dense(features, 2, rng, init)
+        self.output = Dense(features, architecture.CLASSES, rng, init)
+
+    @classmethod
+    def of(cls, described: architecture.Architecture, rng: np.random.Generator) -> "Network":
+        """Return an untrained network of these layers."""
+        *trunk, output = described.steps()
+        return cls([_in_flax(step.layer, step.entering.channels, rng) for step in trunk], output.entering.channels, rng)
 
     @classmethod
     def around(cls, trunk: Callable[[Array], Array], features: int, rng: np.random.Generator) -> "Network":
@@ -173,7 +227,39 @@ class Network(nnx.Module):
     def __call__(self, windows: Array | np.ndarray) -> Array:
         """Return the log-odds of apnea, which is all that a two-way softmax depends on.
 
-        The windows are [batch, channel, time], and the result is [batch, epoch]; most networks judge one epoch.
+        The windows are [batch, channel, time], and the result is [batch, epoch]; most networks predict one epoch.
         """
         logits = self.output(self.trunk(windows.transpose(2, 1, 0)))
         return (logits[:, 1] - logits[:, 0]).T
+
+
+def _named(module: nnx.Module, prefix: str) -> Iterator[tuple[str, nnx.Variable]]:
+    for path, node in nnx.iter_graph(module):
+        if isinstance(node, nnx.Param | nnx.BatchStat):
+            yield "/".join(map(str, (prefix, *path))), node
+
+
+def load_weights(module: nnx.Module, weights: Mapping[str, np.ndarray], prefix: str) -> None:
+    """Set a module's variables from the arrays whose names start with `prefix`."""
+    for name, variable in _named(module, prefix):
+        variable.set_value(weights[name])
+
+
+def weights_of(module: nnx.Module, prefix: str) -> dict[str, np.ndarray]:
+    """Return a module's variables as arrays, each named by `prefix` and its path in the module."""
+    return {name: np.asarray(variable.get_value()) for name, variable in _named(module, prefix)}
+
+
+class Forward:
+    """A network compiled once for prediction, which serves any weights of its shape."""
+
+    def __init__(self, template: nnx.Module) -> None:
+        template.eval()
+        graph = nnx.graphdef(template)
+        self._template = template
+        self._log_odds = compile_for_training(lambda state, windows: nnx.merge(graph, state)(windows))
+
+    def with_weights(self, weights: Mapping[str, np.ndarray], member: int) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the function from prepared windows to one member's log-odds."""
+        load_weights(self._template, weights, str(member))
+        return partial(self._log_odds, jax.device_put(nnx.state(self._template)))

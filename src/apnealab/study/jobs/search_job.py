@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.evaluation.splits import search_folds
+from apnealab.models.nn.runtime import set_up_process
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.journal import Journal
 from apnealab.search.mostafa_trial import MostafaTrial
 from apnealab.search.outcome import Outcome
-from apnealab.search.process import set_up_process
 from apnealab.search.run import run_search
 from apnealab.search.trial import Trial
 from apnealab.search.workers import LocalWorkers

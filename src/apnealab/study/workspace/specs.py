@@ -7,8 +7,8 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.family import draws_at_random, parse_design
-from apnealab.models.input_views import view_names
 from apnealab.models.spec import DesignValues, Inputs, Spec
+from apnealab.models.transforms import view_names
 from apnealab.signals.kind import find_kind
 from apnealab.study.workspace.params import Params
 from apnealab.training.learners import check_protocol
