@@ -1,7 +1,7 @@
 """Run the usual benchmarks, or those named, and write reports/benchmarks.json."""
 
-import importlib
 import os
+import pkgutil
 import platform
 from pathlib import Path
 from typing import Annotated
@@ -14,11 +14,25 @@ from apnealab.errors import ApnealabError
 from apnealab.study.workspace import paths
 
 FORMAT = 1
-USUAL = ["steps", "thompson", "search", "scaling", "scoring"]
-OF_THE_SEARCH = ["strategies", "strategies:spo2", "strategies:paper", "operators", "ranking", "long_search"]
-OF_SIZE = ["rehearsal", "large_cohort", "pulled_clone"]
-OF_TRAINING = ["effort", "long_ecg", "spread", "spread_full"]
-NAMES = [*USUAL, *OF_THE_SEARCH, *OF_SIZE, *OF_TRAINING, "scoring_vs_released", "device", "clinic"]
+USUAL = ["steps", "search", "scoring"]
+# Each of these is a module with a function `measure`.
+MODULES = [
+    *USUAL,
+    "strategies",
+    "ranking",
+    "effort",
+    "spread",
+    "large_cohort",
+    "rehearsal",
+    "long_ecg",
+    "device",
+    "clinic",
+]
+BENCHMARKS = {name: f"benchmarks.{name}:measure" for name in MODULES} | {
+    "strategies:spo2": "benchmarks.strategies:measure_spo2",
+    "strategies:paper": "benchmarks.strategies:measure_paper",
+    "spread_full": "benchmarks.spread:measure_full",
+}
 RESULTS = paths.REPORTS / "benchmarks.json"
 
 
@@ -29,14 +43,10 @@ def processor() -> str:
 
 
 def main(names: Annotated[list[str] | None, Argument()] = None) -> None:
-    if unknown := set(names or []) - set(NAMES):
-        raise ApnealabError(f"there is no benchmark {unknown.pop()!r}; there are {', '.join(NAMES)}")
+    if unknown := set(names or []) - set(BENCHMARKS):
+        raise ApnealabError(f"there is no benchmark {unknown.pop()!r}; there are {', '.join(BENCHMARKS)}")
     for name in names or USUAL:
-        module, _, variant = name.partition(":")
-        measure = getattr(
-            importlib.import_module(f"benchmarks.{module}"), f"measure_{variant}" if variant else "measure"
-        )
-        measured = measure()
+        measured = pkgutil.resolve_name(BENCHMARKS[name])()
         machine = {"machine": f"{processor()}, {os.cpu_count()} cores"}
         write_json(
             RESULTS, (read_json(RESULTS, FORMAT) if RESULTS.exists() else {"format": FORMAT}) | machine | measured

@@ -19,9 +19,9 @@ from apnealab.errors import ApnealabError
 from apnealab.scoring.models import load_model
 from apnealab.wearable.hospital import Hospital
 from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD, SAMPLE_RATE
 from apnealab.wearable.quantise import quantise
+from apnealab.wearable.simulated_device import play_on_host
 from apnealab.wearable.toolchain import HOST, compiled
 
 DEVICES, HOURS = 200, 8

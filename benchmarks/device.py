@@ -21,12 +21,10 @@ from apnealab.signals.kinds.ecg import beats_of
 from apnealab.signals.recorded import Recording
 from apnealab.wearable.emulator import Pico
 from apnealab.wearable.keys import DeviceKeys
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import CHUNK_S, SAMPLE_RATE
 from apnealab.wearable.quantise import quantise
-from apnealab.wearable.simulated_device import MINUTE_SAMPLES, SimulatedDevice, worn
-from apnealab.wearable.toolchain import HOST, PICO, compiled
-from apnealab.wearable.uf2 import make_uf2, ram_bytes
+from apnealab.wearable.simulated_device import MINUTE_SAMPLES, SimulatedDevice, play_on_host, worn
+from apnealab.wearable.toolchain import HOST, PICO, compiled, make_uf2, ram_bytes
 
 WITHIN_S = 0.15
 EMULATED_MINUTES = 17  # the last two have a full window

@@ -34,7 +34,7 @@ def beat_shape(excerpt: Signal) -> BeatShape | None:
 
 
 def draw_ecg(beats_s: np.ndarray, shape: BeatShape, samples: int, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """In mV. Breathing goes on all night, whatever the sleeper really did."""
+    """In mV. Breathing goes on all night, whatever the subject really did."""
     times_s = np.arange(samples) / rate
     breaths_per_s = 0.25 + 0.03 * drift(times_s, 1200, rng) + 0.02 * drift(times_s, 30, rng)
     breath = np.sin(2 * np.pi * np.cumsum(breaths_per_s) / rate) * (1 + 0.3 * drift(times_s, 20, rng))

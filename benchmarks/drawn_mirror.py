@@ -15,7 +15,7 @@ from apnealab.databases import apnea_ecg, ucddb
 from apnealab.errors import ApnealabError
 from apnealab.formats import wfdb
 from apnealab.formats.channels import Request
-from apnealab.simulator.as_ucddb import CHANNEL_RATES
+from apnealab.simulator.simulate import CHANNEL_RATES
 from benchmarks.drawn_ecg import LIMIT_MV, BeatShape, beat_shape, draw_ecg, draw_spo2
 
 STAND_INS = "STAND-INS.sha256"

@@ -1,4 +1,4 @@
-"""Equal effort: one rule chooses each network's epochs and each baseline's setting, on development people alone.
+"""Equal effort: one rule chooses each network's epochs and each baseline's setting, on development subjects alone.
 
 `python -m benchmarks.effort MODEL` climbs one model's ladder in the current study, and prints its curve.
 """
@@ -35,7 +35,7 @@ from benchmarks.study import prepare, scratch_study, search_data
 MARGIN = 0.005  # in kappa: more effort must gain this much
 FEWEST_RUNGS = 3
 MOST_EPOCHS = 64  # for any network, which keeps the study within its time
-FEWEST_EPOCHS, FEWEST_UPDATES = 2, 120  # of a network's first rung, on half of the development people
+FEWEST_EPOCHS, FEWEST_UPDATES = 2, 120  # of a network's first rung, on half of the development subjects
 BASELINES: dict[str, tuple[str, list[float]]] = {  # each one's key of `design`, with the plainest value first
     "desaturation-tuned": ("fall", [3, 4, 5, 6, 2]),
     "svm": ("subsample", [2000, 4000, 8000, 16000]),
@@ -110,12 +110,12 @@ def _doubled_epochs(spec: Spec, cohort: Cohort) -> Iterator[int]:
 
 
 def _tried(name: str, spec: Spec, cohort: Cohort) -> Rung:
-    """Let each half of the development people judge a model that learned from the other."""
-    learner, judged, fits = make_learner(spec), [], []
+    """Let each half of the development subjects test a model that learned from the other."""
+    learner, predictions, fits = make_learner(spec), [], []
     for fold, train, test in _halves(cohort):
         fits.append(learner.fit(cohort.windows, train, fold_stream(0, name, "effort", Protocol.DEVELOPMENT, fold.name)))
-        judged.append(learner.judge(fits[-1].weights, cohort.windows, test).assign(fold=fold.name))
-    epochs: pd.DataFrame = learner.views(judged)
+        predictions.append(learner.judge(fits[-1].weights, cohort.windows, test).assign(fold=fold.name))
+    epochs: pd.DataFrame = learner.views(predictions)
     minutes = epochs[epochs["view"] == MINUTES]
     return {
         "kappa": round(score_calls(minutes["label"], minutes["probability"])["kappa"], 4),

@@ -1,4 +1,4 @@
-"""Judging the front that a search ends with, after training its designs anew."""
+"""Measuring the front that a search ends with, after training its designs anew."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator

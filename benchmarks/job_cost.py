@@ -28,7 +28,7 @@ class Pace(NamedTuple):
     compilation: float
     fit: float  # whatever its size; a classifier's subsample has one size however many nights there are
     trained_window: float
-    judged_window: float
+    predicted_window: float
 
 
 def pace_of(spec: Spec, cohort: Cohort) -> Pace:
@@ -42,14 +42,14 @@ def pace_of(spec: Spec, cohort: Cohort) -> Pace:
     more = len(large) - len(small)
 
     first_fit, fit = _timed(learner.fit, windows, small if recipe else everything, rng)
-    first_judging, _ = _timed(learner.predict, fit.weights, windows, small)
-    judging = [_timed(learner.predict, fit.weights, windows, rows)[0] for rows in (small, large)]
-    judged_window = (judging[1] - judging[0]) / more
+    first_prediction, _ = _timed(learner.predict, fit.weights, windows, small)
+    predicting = [_timed(learner.predict, fit.weights, windows, rows)[0] for rows in (small, large)]
+    predicted_window = (predicting[1] - predicting[0]) / more
     if not recipe:
-        return Pace(0, first_fit, 0, judged_window)
+        return Pace(0, first_fit, 0, predicted_window)
     fitting = [_timed(learner.fit, windows, rows, rng)[0] for rows in (small, large)]
-    compilation = first_fit - fitting[0] + first_judging - judging[0]
-    return Pace(compilation, fitting[0], (fitting[1] - fitting[0]) / more, judged_window)
+    compilation = first_fit - fitting[0] + first_prediction - predicting[0]
+    return Pace(compilation, fitting[0], (fitting[1] - fitting[0]) / more, predicted_window)
 
 
 def _timed(work: Callable[..., Result], *arguments: object) -> tuple[float, Result]:
@@ -68,9 +68,9 @@ def training_seconds(params: Params, name: str) -> float:
         for _, train, test in (part for plan in plans for part in plan):
             rows = 2 * np.bincount(labels[train]).min() if spec.balance else len(train)
             shown = rows * spec.recipe.epochs if spec.recipe else 0
-            seconds += pace.fit + shown * pace.trained_window + len(test) * pace.judged_window
+            seconds += pace.fit + shown * pace.trained_window + len(test) * pace.predicted_window
         crossed = sum(len(target.windows.index) for target in _others(params, name, database))
-        seconds += pace.compilation + len(plans[0]) * crossed * pace.judged_window
+        seconds += pace.compilation + len(plans[0]) * crossed * pace.predicted_window
     return seconds
 
 
@@ -81,9 +81,9 @@ def retraining_seconds(params: Params, name: str) -> float:
     spec, targets = published_spec(name).model_copy(update={"recipe": plan.recipe}), _others(params, name, database)
     pace = pace_of(spec, targets[-1])
     shown = plan.recipe.epochs * sum(len(part.train) for target in targets for part in Target(target).split(plan))
-    judged = 2 * sum(len(target.windows.index) for target in targets)  # before and after
+    predictions = 2 * sum(len(target.windows.index) for target in targets)  # before and after
     networks = len(cohort_for(params, name, database).split(params.protocols(name)[database][0], 0, 2))
-    return pace.compilation + networks * (shown * pace.trained_window + judged * pace.judged_window)
+    return pace.compilation + networks * (shown * pace.trained_window + predictions * pace.predicted_window)
 
 
 def _others(params: Params, name: str, database: str) -> list[Cohort]:

@@ -59,9 +59,9 @@ def curve_of(spec: Spec, windows: Windows, train: np.ndarray, test: np.ndarray) 
     curve = []
 
     def look(weights: dict[str, np.ndarray]) -> None:
-        judged = windows.index.iloc[test].assign(probability=learner.predict(weights, windows, test))
+        predictions = windows.index.iloc[test].assign(probability=learner.predict(weights, windows, test))
         recent_loss = round(float(np.mean(losses[-UPDATES_PER_LOOK:])), 3)
-        curve.append({"updates": len(losses), "training_loss": recent_loss} | rates_of(judged))
+        curve.append({"updates": len(losses), "training_loss": recent_loss} | rates_of(predictions))
         print(curve[-1], file=sys.stderr)
 
     def watched_step(*arguments: object) -> tuple[State, float]:
@@ -88,7 +88,7 @@ def as_intervals(windows: Windows, rate: int) -> Windows:
 
 
 def both_curves() -> dict[str, Any]:
-    """Train on the drawn ECG with the sleeper hidden, and as a control on the intervals between its peaks."""
+    """Train on the drawn ECG with the subject hidden, and as a control on the intervals between its peaks."""
     params = load_params()
     cohort, spec = cohort_for(params, MODEL, DATABASE), model_spec(params, MODEL)
     ((_, train, test),) = cohort.split(Protocol.OFFICIAL, 0, 2)

@@ -36,7 +36,7 @@ def _score(params: Params, trial: Trial, description: str, rng: np.random.Genera
     def inputs(rows: np.ndarray) -> np.ndarray:
         return design.prepare(windows.gather(rows), trial.spec.inputs)
 
-    judged = []
+    predictions = []
     for fold in trial.folds:
         train, test = windows.rows_of(fold.train), windows.rows_of(fold.test)
         trainer.restart(int(rng.integers(2**31)))
@@ -44,5 +44,5 @@ def _score(params: Params, trial: Trial, description: str, rng: np.random.Genera
             for rows, rate in zip(in_batches(rng.permutation(train)), rates, strict=True):
                 trainer.step(inputs(rows), labels[rows], rate)
         probabilities = np.concatenate([trainer.predict(inputs(rows)) for rows in in_batches(test)])
-        judged.append((labels[test], probabilities[: len(test)].astype(float)))
-    return score_folds(judged, *trial.size(description))
+        predictions.append((labels[test], probabilities[: len(test)].astype(float)))
+    return score_folds(predictions, *trial.size(description))

@@ -22,17 +22,17 @@ FEWEST_OF_A_CLASS = 30  # minutes, for a night to have an AUC of its own
 
 
 def with_even_nights(params: Params, name: str, database: str) -> dict[str, float]:
-    """Each night gives both classes alike, so that knowing the sleeper cannot help. The number of rows stays."""
+    """Each night gives both classes alike, so that knowing the subject cannot help. The number of rows stays."""
     spec, cohort, rng = model_spec(params, name), cohort_for(params, name, database), np.random.default_rng(0)
     windows, learner = cohort.windows, make_learner(spec)
     ((_, train, test),) = cohort.split(Protocol.OFFICIAL, 0, 2)
-    taught = windows.index.iloc[train]
-    fit = learner.fit(windows, rng.choice(train, len(train), p=_even_chances(taught)), rng)
-    judged = windows.index.iloc[test].assign(probability=learner.predict(fit.weights, windows, test))
-    minutes = judged.groupby(["night", "minute"])[["label"]].max()
-    minutes["probability"] = minute_probabilities(judged, spec.inputs.window, ["night", "minute"])
-    from_the_sleeper = score(taught["label"], _apnea_share(taught))["log_loss"]
-    return rates_of(minutes.reset_index()) | {"loss_from_the_sleeper_alone": round(from_the_sleeper, 3)}
+    training = windows.index.iloc[train]
+    fit = learner.fit(windows, rng.choice(train, len(train), p=_even_chances(training)), rng)
+    predictions = windows.index.iloc[test].assign(probability=learner.predict(fit.weights, windows, test))
+    minutes = predictions.groupby(["night", "minute"])[["label"]].max()
+    minutes["probability"] = minute_probabilities(predictions, spec.inputs.window, ["night", "minute"])
+    from_the_subject = score(training["label"], _apnea_share(training))["log_loss"]
+    return rates_of(minutes.reset_index()) | {"loss_from_the_sleeper_alone": round(from_the_subject, 3)}
 
 
 def from_peaks(params: Params, name: str, database: str) -> dict[str, float]:
@@ -80,7 +80,7 @@ def _even_chances(index: pd.DataFrame) -> np.ndarray:
 
 
 def _auc_within_nights(minutes: pd.DataFrame) -> float:
-    """A night has one beat shape, so knowing the sleeper by it cannot raise this. Only the rhythm can."""
+    """A night has one beat shape, so knowing the subject by it cannot raise this. Only the rhythm can."""
     nights = [night for _, night in minutes.groupby("night")]
     mixed = [night for night in nights if np.bincount(night["label"], minlength=2).min() >= FEWEST_OF_A_CLASS]
     return float(np.mean([score(night["label"], night["probability"])["auc"] for night in mixed]))

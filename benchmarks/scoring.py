@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from apnealab.core.seeds import generator
-from apnealab.simulator import as_folder
 from apnealab.simulator.physiology import Person, SimulatedNight
+from apnealab.simulator.simulate import write_edf_night
 from benchmarks.harness import interleaved
 
 NIGHTS, NIGHT_S, ROUNDS = 100, 8 * 3600, 5
@@ -22,7 +22,7 @@ def measure() -> dict[str, Any]:
         for number in range(NIGHTS):
             rng = generator(number, "night")
             night = SimulatedNight(Person.draw(rng), 0.3, NIGHT_S, rng)
-            as_folder.write(Path(scratch), str(number), night)
+            write_edf_night(Path(scratch), str(number), night)
             table = pd.DataFrame({"Time": stamps, "SpO2": night.spo2(1).astype(int), "Pulse": 60})
             table.to_csv(Path(scratch, f"{number}.csv"), index=False)
         programs: dict[str, list[object]] = {"import": ["-c", "import jax, flax"], "help": [*SCORE, "--help"]}

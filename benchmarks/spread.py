@@ -1,4 +1,4 @@
-"""How far the metrics of CI's studies move with the seeds alone. The gate's tolerances come from this."""
+"""How far a study's metrics move with the seeds alone. It gives the gate's tolerances."""
 
 from pathlib import Path
 from typing import Any
@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 from ruamel.yaml import YAML
 
+from apnealab.errors import ApnealabError
 from apnealab.evaluation.results import WITH_SPREAD
 from apnealab.study.lineage.gate import read_metrics
 from apnealab.study.workspace import paths
 from benchmarks.harness import python
 from benchmarks.study import scratch_study, search_data
 
-SEEDS = 3
+SEEDS, SEEDS_OF_THE_FULL_STUDY = 3, 2
 
 
 def ranges(study: Path, seeds: int) -> pd.DataFrame:
@@ -39,3 +40,14 @@ def measure() -> dict[str, Any]:
         with scratch_study(preset) as study:
             widest[name] = ranges(study, SEEDS).groupby("model").max().to_dict("index")
     return {"spread_over_seeds": widest}
+
+
+def measure_full() -> dict[str, Any]:
+    if search_data() != "real":
+        raise ApnealabError("spread_full needs the real recordings: set APNEALAB_MIRROR")
+    with scratch_study({}, share_store=True) as study:
+        found = ranges(study, SEEDS_OF_THE_FULL_STUDY)
+    by_database = {
+        database: rows.groupby("model").max().to_dict("index") for database, rows in found.groupby("database")
+    }
+    return {"spread_of_the_full_study": by_database}

@@ -15,7 +15,7 @@ from apnealab.study.workspace.loading import load_params
 from benchmarks.harness import ONE_CORE, Run, python
 
 DATA_STAGES = ["download", "resample", "label", "window"]
-HUGCDN_NIGHTS, HUGCDN_MINUTES = 82, 408
+SIMULATED_HUGCDN = {"source": "simulator", "simulation": {"nights": 82, "minutes": 408}}
 
 
 @contextmanager
@@ -35,10 +35,6 @@ def scratch_study(preset: str | dict[str, Any], share_store: bool = False) -> It
         yield study
 
 
-def simulated(nights: int, minutes: int) -> dict[str, Any]:
-    return {"source": "simulator", "simulation": {"nights": nights, "minutes": minutes}}
-
-
 def prepare(study: Path, database: str) -> dict[str, Run]:
     return {stage: python(f"stages/{stage}.py", database, cwd=study, env=ONE_CORE) for stage in DATA_STAGES}
 
@@ -48,10 +44,10 @@ def search_data() -> str:
 
 
 @contextmanager
-def search_study(share_store: bool = False, **search: Any) -> Iterator[Path]:
+def search_study(**search: Any) -> Iterator[Path]:
     """Ready for a search of HuGCDN: the mirror's if one is set, else a simulated one of its size."""
-    source = {} if search_data() == "real" else simulated(HUGCDN_NIGHTS, HUGCDN_MINUTES)
-    with scratch_study({"databases": {"hugcdn": source}, "search": search}, share_store) as study:
+    source = {} if search_data() == "real" else SIMULATED_HUGCDN
+    with scratch_study({"databases": {"hugcdn": source}, "search": search}) as study:
         prepare(study, "hugcdn")
         yield study
 
