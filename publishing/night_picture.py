@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from apnealab.core.files import atomic
 from apnealab.core.seeds import generator
 from apnealab.errors import ApnealabError
-from apnealab.simulator.as_folder import write
 from apnealab.simulator.physiology import Person, SimulatedNight
+from apnealab.simulator.simulate import write_edf_night as write
 
 PICTURE = Path("docs/night.png")
 NIGHT, NIGHT_S, SHARE_IN_RUNS = "simulated", 8 * 3600, 0.4

@@ -10,8 +10,8 @@ from apnealab.core.recording import Beats, NightInfo, Signal
 from apnealab.core.seeds import generator
 from apnealab.databases.database import Database
 from apnealab.databases.layout import Layout
-from apnealab.simulator.as_folder import write as write_edf_night
 from apnealab.simulator.physiology import Person, SimulatedNight
+from apnealab.simulator.simulate import write_edf_night
 from apnealab.study.workspace.loading import load_params
 
 ROOT = Path(__file__).parents[1]

@@ -19,9 +19,9 @@ from apnealab.core.recording import Signal
 from apnealab.wearable.front_end import simulated_counts
 from apnealab.wearable.hospital import Hospital
 from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import split_chunks
 from apnealab.wearable.quantise import quantise
+from apnealab.wearable.simulated_device import play_on_host
 
 from support import simulated_night
 

@@ -21,7 +21,7 @@ from apnealab.models import correction
 from apnealab.models.ahi import LabScale
 from apnealab.models.spec import Blend
 from apnealab.scoring.models import SHIPPED
-from apnealab.simulator.as_folder import write as write_edf_night
+from apnealab.simulator.simulate import write_edf_night
 from apnealab.study.reporting.lab_findings import LabFindings
 from apnealab.study.reporting.lab_page import lines_of
 from apnealab.wearable.quantise import beside_float, quantise

@@ -11,7 +11,7 @@ import apnealab
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.bootstrap import counts_by_seed, intervals, p_values
 from apnealab.evaluation.results import read_results
-from apnealab.simulator.as_folder import write as write_edf_night
+from apnealab.simulator.simulate import write_edf_night
 
 from support import PARAMS, ROOT, simulated_night, write_cohort
 

@@ -40,7 +40,7 @@ def score(path):
         path.touch()
         die()
     if path.stem == "cut":  # half way through its answer
-        Connection.send = lambda pipe, _: (os.write(pipe.fileno(), b"\\0\\0\\1\\0half"), die())
+        Connection.send_bytes = lambda pipe, _: (os.write(pipe.fileno(), b"\\0\\0\\1\\0half"), die())
     if path.stem == "bad":
         raise ErrorWithFields(path, 3)
     if path.stem == "endless":

@@ -100,13 +100,23 @@ def test_a_fetched_edf_is_a_scoring_whose_marks_of_faults_are_no_events(clinic, 
     assert (count, sorted(ignored)) == (1, ["Clipping artifact", "Lead off", "Signal not received"])
 
 
+def test_a_scoring_that_0_3_0_sealed_keeps_its_types(clinic, monkeypatch):
+    patient = clinic.enrol("care")
+    patient.upload(patient.chunks())
+    stored = '{"format": 2, "events": [[5, 20], [70, 12]], "types": ["central", "hypopnea"], "chunks": [0]}'
+    monkeypatch.setattr("apnealab.clinic.clinician._scoring_as_text", lambda *_: stored)
+    score(clinic, patient.night(), 100)
+    events = clinic.clinician.fetch(patient.night()).events
+    assert [(one.onset_s, one.duration_s, one.type) for one in events] == [(5, 20, "central"), (70, 12, "hypopnea")]
+
+
 def test_a_scoring_from_a_newer_release_is_refused_by_name(clinic, monkeypatch):
     patient = clinic.enrol("care")
     patient.upload(patient.chunks())
     with monkeypatch.context() as newer:
-        newer.setattr("apnealab.clinic.clinician.SCORING_FORMAT", 3)
+        newer.setattr("apnealab.clinic.clinician.SCORING_FORMAT", 4)
         score(clinic, patient.night(), 100)
-    with pytest.raises(ApnealabError, match="its scoring has format 3, which needs a newer apnealab"):
+    with pytest.raises(ApnealabError, match="its scoring has format 4, which needs a newer apnealab"):
         clinic.clinician.fetch(patient.night())
 
 
@@ -164,7 +174,11 @@ def test_a_device_reaches_only_its_own_patient(clinic):
         ("POST", f"{theirs}/revocation", None),
         ("POST", f"/devices/{patient.keys.device}/gain", {"gain": 400}),
         ("POST", f"/devices/{patient.keys.device}/nights/1/scorings", {"sealed_events": "00"}),
-        ("POST", "/devices", {"device": "0" * 16, "patient": "x", "signing_key": new_key(), "sealed_key": "00"}),
+        (
+            "POST",
+            "/devices",
+            {"device": "0" * 16, "patient": "x", "signing_key": new_key(), "sealed_key": "00", "gain": 400},
+        ),
         ("POST", "/consents", consent),
         ("GET", "/accesses", None),
     ]:

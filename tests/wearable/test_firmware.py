@@ -23,10 +23,9 @@ from apnealab.signals.kinds.rr import interval_series
 from apnealab.signals.recorded import Recording
 from apnealab.wearable.model_source import INPUT_ZERO, WINDOW_MINUTES
 from apnealab.wearable.opening import open_night
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import LEAD_OFF, split_chunks
 from apnealab.wearable.quantise import beside_float, quantise, quantised_views
-from apnealab.wearable.simulated_device import SimulatedDevice, worn
+from apnealab.wearable.simulated_device import SimulatedDevice, play_on_host, worn
 from apnealab.wearable.toolchain import HOST, STRICT, compiler_inputs
 
 from support import run, simulated_cohort

@@ -20,9 +20,8 @@ from apnealab.wearable import spool
 from apnealab.wearable.gateway import sync
 from apnealab.wearable.keys import DeviceKeys, PatientKey
 from apnealab.wearable.morning import describe_night
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import MAGIC, ChunkFinder, split_chunks
-from apnealab.wearable.simulated_device import SimulatedDevice
+from apnealab.wearable.simulated_device import SimulatedDevice, play_on_host
 
 from support import run
 from wearables import SAMPLES, Clinic

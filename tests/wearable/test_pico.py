@@ -6,10 +6,9 @@ import pytest
 from apnealab.errors import ApnealabError
 from apnealab.wearable.emulator import Pico
 from apnealab.wearable.keys import DeviceKeys
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import LEAD_OFF, Header
-from apnealab.wearable.toolchain import PICO, compiled
-from apnealab.wearable.uf2 import make_uf2
+from apnealab.wearable.simulated_device import play_on_host
+from apnealab.wearable.toolchain import PICO, compiled, make_uf2
 
 from support import run
 from wearables import INT8, SAMPLES

@@ -13,7 +13,7 @@ import apnealab
 from apnealab.core.files import read_csv
 from apnealab.evaluation.splits import read_roles
 from apnealab.signals.night_file import load_signal, save_night
-from apnealab.simulator.as_folder import write as write_night
+from apnealab.simulator.simulate import write_edf_night as write_night
 
 from support import ROOT, edit, run, simulated_night
 

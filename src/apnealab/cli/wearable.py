@@ -29,8 +29,7 @@ def build(
     from apnealab.scoring.models import load_model
     from apnealab.wearable.keys import DeviceKeys
     from apnealab.wearable.quantise import quantise
-    from apnealab.wearable.toolchain import PICO, compiled
-    from apnealab.wearable.uf2 import make_uf2, ram_bytes
+    from apnealab.wearable.toolchain import PICO, compiled, make_uf2, ram_bytes
 
     if out.suffix.lower() != ".uf2":
         raise ApnealabError(f"{out}: a Pico takes only a file that ends in .uf2")

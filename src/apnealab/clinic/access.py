@@ -18,7 +18,7 @@ from apnealab.wearable.keys import new_key
 
 @dataclass
 class Visit:
-    """A visit is one request, in one transaction. Its `outcome` goes into the log."""
+    """One request, in one transaction. Its `outcome` goes into the log."""
 
     db: Connection
     who: str

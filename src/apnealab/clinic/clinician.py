@@ -25,12 +25,12 @@ from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, Pati
 from apnealab.wearable.opening import OpenedNight, open_night
 from apnealab.wearable.protocol import CHUNK_S, NONCE_BYTES, USUAL_GAIN, split_chunks
 
-SCORING_FORMAT = 2
+SCORING_FORMAT = 3
 
 
 @dataclass(frozen=True)
 class FetchedNight:
-    """A fetched night is opened, and comes with all that the server knows of it."""
+    """An opened night, with all that the server knows of it."""
 
     name: str
     patient: str
@@ -48,7 +48,7 @@ def list_nights(hospital: Hospital, purpose: Purpose, patient: str | None = None
 
 @dataclass(frozen=True)
 class Clinician:
-    """A clinician reaches the server with her token, and seals and opens with the hospital's key."""
+    """Reaches the server with a clinician's token, and seals and opens with the hospital's key."""
 
     hospital: Hospital
     key: HospitalKey
@@ -113,7 +113,7 @@ class Clinician:
     def pseudonym(self, patient: str) -> str:
         """Return a patient's name in exports, which only the hospital's key links back.
 
-        It is the same in every export, so that a person's nights stay together.
+        It is the same in every export, so that a subject's nights stay together.
         """
         return "p" + hmac.digest(self._subkey("pseudonyms"), patient.encode(), "sha256")[:8].hex()
 
@@ -136,9 +136,8 @@ class Clinician:
 
 
 def _scoring_as_text(events: Sequence[Event], chunks: list[int]) -> str:
-    times = [(event.onset_s, event.duration_s) for event in events]
-    types = [event.type for event in events]  # apart from the times, so that an older program reads those
-    return json.dumps({"format": SCORING_FORMAT, "events": times, "types": types, "chunks": chunks})
+    rows = [(event.onset_s, event.duration_s, event.type) for event in events]
+    return json.dumps({"format": SCORING_FORMAT, "events": rows, "chunks": chunks})
 
 
 def _read_scoring(text: str, night: str) -> tuple[list[Event], list[int]]:
@@ -146,9 +145,10 @@ def _read_scoring(text: str, night: str) -> tuple[list[Event], list[int]]:
     scoring = json.loads(text)
     if scoring["format"] > SCORING_FORMAT:
         raise ApnealabError(f"{night}: its scoring has format {scoring['format']}, which needs a newer apnealab")
-    types = scoring.get("types", ["apnea"] * len(scoring["events"]))  # format 1 has none
-    events = [Event(onset, duration, kind) for (onset, duration), kind in zip(scoring["events"], types, strict=True)]
-    return events, scoring["chunks"]
+    rows = scoring["events"]
+    if scoring["format"] < 3:  # sealed, so the server cannot migrate it; format 2 has the types apart, and 1 has none
+        rows = [(*times, kind) for times, kind in zip(rows, scoring.get("types", ["apnea"] * len(rows)), strict=True)]
+    return [Event(*row) for row in rows], scoring["chunks"]
 
 
 def _device_and_number(name: str) -> tuple[str, int]:

@@ -18,12 +18,10 @@ from apnealab.wearable.gateway import sync
 from apnealab.wearable.hospital import Hospital
 from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey, new_key
 from apnealab.wearable.morning import describe_night
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import SAMPLE_RATE
 from apnealab.wearable.quantise import quantise
-from apnealab.wearable.simulated_device import worn
-from apnealab.wearable.toolchain import HOST, PICO, compiled
-from apnealab.wearable.uf2 import make_uf2
+from apnealab.wearable.simulated_device import play_on_host, worn
+from apnealab.wearable.toolchain import HOST, PICO, compiled, make_uf2
 
 PATIENTS, MINUTES = 7, 120
 MODEL = "apnealab-rr"
@@ -32,7 +30,7 @@ MODEL = "apnealab-rr"
 def run_demo(folder: Path) -> None:
     """Run the whole chain in a new folder. The last patient consents to care alone, and so is not in the export."""
     require_empty(folder)
-    print("Everything here is simulated: the sleepers, their scoring, and the devices, which run on this computer.")
+    print("Everything here is simulated: the subjects, their scoring, and the devices, which run on this computer.")
     model = quantise(load_model(MODEL))
     on_host = compiled(model, HOST)
     on_pico = compiled(model, PICO)
@@ -51,14 +49,14 @@ def run_demo(folder: Path) -> None:
             for purpose in purposes:
                 hospital.send("POST", "/consents", json={"patient": patient, "purpose": purpose, "given": True})
             keys = DeviceKeys.read(home / "device.json")
-            sleeper = _sleeper(number)
+            simulated = _simulated_night(number)
             write_private(home / "firmware.uf2", make_uf2(on_pico, keys))
-            samples = worn(Signal.from_samples(sleeper.ecg(SAMPLE_RATE), SAMPLE_RATE))
+            samples = worn(Signal.from_samples(simulated.ecg(SAMPLE_RATE), SAMPLE_RATE))
             write_private(home / "capture.bin", play_on_host(on_host, keys, samples).serial)
             sync(home / "capture.bin", GatewayAccount.read(home / "gateway.json"), home / "spool")
             write_fetched(clinician.fetch(night), folder / "fetched")
             scoring = folder / "fetched" / f"{night}.events.csv"
-            write_events(scoring, sleeper.scoring.events)  # the simulator's own stand in for a clinician's
+            write_events(scoring, simulated.scoring.events)  # the simulator's own stand in for a clinician's
             clinician.add_scoring(night, scoring)
         print("\nWhat the last patient sees in the morning:")
         print(describe_night(home / "spool", PatientKey.read(home / "patient.json"), night=1))
@@ -71,6 +69,6 @@ def run_demo(folder: Path) -> None:
     print(pooled(rows)[["data", "protocol", "nights", "epochs", "accuracy", "kappa"]].round(3).to_string(index=False))
 
 
-def _sleeper(number: int) -> SimulatedNight:
+def _simulated_night(number: int) -> SimulatedNight:
     rng = generator(number, "wearable demo")
     return SimulatedNight(Person.draw(rng), rng.uniform(0.2, 0.6), MINUTES * MINUTE_S, rng)

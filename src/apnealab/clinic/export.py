@@ -60,7 +60,7 @@ def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
     entries = list_nights(clinician.hospital, "research")
     if not entries:
         raise ApnealabError("no patient who consents to research has a night")
-    people = []
+    subjects = []
     nights_of: Counter[str] = Counter()
     written: Counter[str] = Counter()
     with atomic_folder(folder.resolve()) as draft:
@@ -71,18 +71,18 @@ def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
                 print(f"error: {entry.name} is left out: {error}", file=sys.stderr)
                 written["failed"] += 1
                 continue
-            person = clinician.pseudonym(night.patient)
-            nights_of[person] += 1
-            name = f"{person}-{nights_of[person]}"
+            subject = clinician.pseudonym(night.patient)
+            nights_of[subject] += 1
+            name = f"{subject}-{nights_of[subject]}"
             part = "unscored" if night.events is None else "cohort"
-            _write_edf(draft / part / f"{name}.edf", night, person, [])
+            _write_edf(draft / part / f"{name}.edf", night, subject, [])
             _write_calls(draft / "model-labelled" / f"{name}.model-labelled.csv", night.opened)
             if night.events is not None:
                 write_events(draft / part / f"{name}.events.csv", night.events)
-                people.append((name, person))
+                subjects.append((name, subject))
             _warn_of_faults(night)
             written[part] += 1
-        write_table(draft / "cohort" / "people.csv", pd.DataFrame(sorted(people), columns=["night", "person"]))
+        write_table(draft / "cohort" / "people.csv", pd.DataFrame(sorted(subjects), columns=["night", "person"]))
     return written
 
 

@@ -16,45 +16,41 @@ Gain = Annotated[int, Field(ge=LOWEST_GAIN, le=HIGHEST_GAIN)]  # of a device's a
 
 
 class Enrolment(BaseModel):
-    """An enrolment gives the server a new device, its patient, and what it may know of the keys."""
+    """A new device, its patient, and what the server may know of the keys."""
 
     device: DeviceId
     patient: Patient
     signing_key: Key
     sealed_key: Sealed
-    gain: Gain | None = None  # apnealab 0.2.0 states none
+    gain: Gain
 
 
 class Calibration(BaseModel):
-    """A calibration states the gain of a device that is enrolled already."""
+    """The gain of a device that is enrolled already."""
 
     gain: Gain
 
 
 class Consent(BaseModel):
-    """A patient gives or withdraws consent to one purpose."""
-
     patient: Patient
     purpose: Purpose
     given: bool
 
 
 class Scoring(BaseModel):
-    """A scoring holds a clinician's events, which the server cannot read."""
+    """A clinician's events, which the server cannot read."""
 
     sealed_events: Sealed
 
 
 class Verdict(BaseModel):
-    """A verdict says what became of one chunk of an upload."""
+    """What became of one chunk of an upload."""
 
     status: Literal["stored", "repeated", "refused"]
     reason: str = ""
 
 
 class NightEntry(BaseModel):
-    """An entry describes one night in the list of nights."""
-
     device: DeviceId
     night: int
     patient: Patient
@@ -69,9 +65,9 @@ class NightEntry(BaseModel):
 
 
 class NightDetails(BaseModel):
-    """These details are what a clinician needs to open a night, beside its chunks."""
+    """What a clinician needs to open a night, beside its chunks."""
 
     patient: Patient
     sealed_key: Sealed
     sealed_events: Sealed | None
-    gain: Gain | None = None
+    gain: Gain | None  # a device that apnealab 0.2.0 enrolled has none

@@ -25,7 +25,7 @@ LIFETIME_ADVICE = "If Dask's --lifetime ended them, start the workers without it
 
 
 class _Renewal:
-    """This restarts a worker's process between two designs, since JAX keeps some memory for each compilation.
+    """Restarts a worker's process between two designs, since JAX keeps some memory for each compilation.
 
     Dask's own `--lifetime` cannot do so: it does not wait for the design that is being trained.
     """
@@ -51,7 +51,7 @@ _renewal = _Renewal()
 
 
 class Delivery(WorkerPlugin):
-    """This plugin takes the scorer, its data and the extensions once to each worker, also to one that joins later.
+    """Takes the scorer, its data and the extensions once to each worker, also to one that joins later.
 
     The extensions travel as their files' contents, since a worker need not see the study's folder.
     """
@@ -113,7 +113,7 @@ def _count_start(task: str, design: str) -> None:
 
 
 class ClusterWorkers:
-    """These workers belong to the Dask scheduler at an address."""
+    """The workers of the Dask scheduler at an address."""
 
     def __init__(self, scorer: Scorer, address: str, describe_code: Callable[[], str]) -> None:
         """Connect to the scheduler. `describe_code` must give the same on each worker as here."""

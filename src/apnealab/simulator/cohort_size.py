@@ -10,7 +10,7 @@ SIMULATED_LAYOUTS = ["hugcdn", "apnea_ecg", "ucddb", "folder"]
 
 
 class Simulation(Settings):
-    """These settings give the number of simulated nights, the length of each, and their seed."""
+    """The number of simulated nights, the length of each, and their seed."""
 
     nights: Count
     minutes: Annotated[int, Field(ge=10, le=1440)]

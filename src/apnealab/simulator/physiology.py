@@ -1,4 +1,4 @@
-"""A simulated sleeper: breathing events, and what an oximeter and an ECG make of them."""
+"""A simulated subject: breathing events, and what an oximeter and an ECG make of them."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ DROPOUTS_PER_HOUR = 0.7
 
 @dataclass(frozen=True)
 class Person:
-    """A person has the traits that stay the same from night to night."""
+    """A subject's traits, which stay the same from night to night."""
 
     baseline: float  # SpO2 in percent
     fall_per_s: float  # percent of SpO2 lost per second of an event
@@ -27,7 +27,7 @@ class Person:
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Person":
-        """Return a person whose traits are drawn evenly from plausible ranges."""
+        """Return a subject whose traits are drawn evenly from plausible ranges."""
         return cls(
             baseline=rng.uniform(93, 98),
             fall_per_s=rng.uniform(0.12, 0.3),
@@ -39,14 +39,14 @@ class Person:
 
 
 class SimulatedNight:
-    """A simulated night has its events and beats, and makes signals from them when asked.
+    """A night's events and beats, from which it makes signals when asked.
 
     `burden` is the share of the night spent in runs of events.
     """
 
-    def __init__(self, person: Person, burden: float, duration_s: int, rng: np.random.Generator) -> None:
+    def __init__(self, subject: Person, burden: float, duration_s: int, rng: np.random.Generator) -> None:
         self.duration_s = duration_s
-        self._person, self._rng = person, rng
+        self._subject, self._rng = subject, rng
         self._seconds = np.arange(duration_s)
         self.scoring = EventScoring(self._draw_events(burden), duration_s)
         self._breathing = np.ones(duration_s)
@@ -57,14 +57,14 @@ class SimulatedNight:
     def spo2(self, rate: int, blunted: bool = False) -> np.ndarray:
         """Return SpO2 in whole percent, as an oximeter shows it, with 0 for no reading.
 
-        A blunted sleeper hardly desaturates.
+        A blunted subject hardly desaturates.
         """
-        rng, person = self._rng, self._person
-        level = person.baseline + self._drift(120, 0.6) + self._drift(4, 0.35)
+        rng, subject = self._rng, self._subject
+        level = subject.baseline + self._drift(120, 0.6) + self._drift(4, 0.35)
         false_dips = [Event(onset, rng.uniform(8, 22)) for onset in self._scattered(FALSE_DIPS_PER_HOUR)]
         for event in [event for event in self.scoring.events if rng.random() > SILENT_SHARE] + false_dips:
-            depth = person.fall_per_s * event.duration_s * rng.uniform(0.6, 1.4) * (0.35 if blunted else 1)
-            start = event.onset_s + person.delay_s
+            depth = subject.fall_per_s * event.duration_s * rng.uniform(0.6, 1.4) * (0.35 if blunted else 1)
+            start = event.onset_s + subject.delay_s
             nadir = start + event.duration_s
             level -= self._pulse([start, nadir, nadir + 12], [0, depth, 0])
         shown = np.round(np.clip(uniform_filter1d(level, 4), 60, 100))
@@ -83,7 +83,7 @@ class SimulatedNight:
         noise = np.full(len(times), 0.02)
         for onset in self._scattered(DROPOUTS_PER_HOUR):
             noise[int(onset * rate) : int((onset + 50) * rate)] = 0.6
-        return np.clip(self._person.ecg_gain * ecg + noise * self._rng.standard_normal(len(times)), -9, 9)
+        return np.clip(self._subject.ecg_gain * ecg + noise * self._rng.standard_normal(len(times)), -9, 9)
 
     def _draw_events(self, burden: float) -> list[Event]:
         """Return the night's events. They come in runs, as they do in one sleep stage or posture."""
@@ -105,13 +105,13 @@ class SimulatedNight:
 
         The heart slows during an event and surges after it; arousals without an event cause surges too.
         """
-        per_minute = self._person.heart_rate + self._drift(200, 3) + self._drift(6, 2)
+        per_minute = self._subject.heart_rate + self._drift(200, 3) + self._drift(6, 2)
         arousals = [Event(onset, 1) for onset in self._scattered(3 * FALSE_DIPS_PER_HOUR)]
         for start in self._scattered(FALSE_DIPS_PER_HOUR / 2):  # a run of leg movements
             arousals += [Event(start + 35 * number, 1) for number in range(self._rng.integers(4, 10))]
         for event in self.scoring.events + arousals:
             end = event.onset_s + event.duration_s
-            swing = self._person.heart_swing * self._rng.uniform(0, 1.4)
+            swing = self._subject.heart_swing * self._rng.uniform(0, 1.4)
             per_minute += self._pulse([event.onset_s, end, end + 5, end + 16], [0, -0.4 * swing, swing, 0])
         times = np.arange(0, self.duration_s, 0.25)
         rate = np.interp(times, self._seconds, per_minute) + 2.5 * self._breath(times)

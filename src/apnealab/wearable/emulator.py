@@ -12,7 +12,7 @@ from rp2040py.utils.logging import ConsoleLogger, LogLevel
 from apnealab.core.progress import progress
 from apnealab.errors import ApnealabError
 from apnealab.wearable.protocol import CHUNK_BYTES, CHUNK_S, CHUNK_SAMPLES, LEAD_OFF, SAMPLE_RATE
-from apnealab.wearable.uf2 import FLASH
+from apnealab.wearable.toolchain import FLASH
 
 FLASH_BYTES = 2 * 1024 * 1024
 LEAD_OFF_PINS, WARNING_PIN = (10, 11), 15
@@ -22,7 +22,7 @@ PAINT = b"\xa5"  # on the RAM, to show how deep the stack has been
 
 @dataclass
 class Emulated:
-    """This is what was seen of an emulated run.
+    """What was seen of an emulated run.
 
     The emulator has no wait states for the flash, and its serial port takes no time.
     """
@@ -35,7 +35,7 @@ class Emulated:
 
 
 class Pico:
-    """A Pico is an emulated board, whose flash outlasts a power cut."""
+    """An emulated board, whose flash outlasts a power cut."""
 
     def __init__(self) -> None:
         self.flash = bytearray(b"\xff" * FLASH_BYTES)

@@ -12,7 +12,7 @@ TIMEOUT_S = 60
 
 
 class Hospital:
-    """This is a connection to the hospital's server, under one token."""
+    """A connection to the hospital's server, under one token."""
 
     def __init__(self, url: str, token: str) -> None:
         try:

@@ -21,7 +21,7 @@ def new_key() -> str:
 
 
 class SecretFile(Settings):
-    """A secret file is JSON with a format's version. Its `title` says in an error what it should have been."""
+    """JSON with a format's version. Its `title` says in an error what it should have been."""
 
     title: ClassVar[str]
     format: Literal[1] = 1
@@ -40,7 +40,7 @@ class SecretFile(Settings):
 
 
 class DeviceKeys(SecretFile):
-    """These are the keys in a device's flash, in the order of firmware/board.h, which says what each is for."""
+    """The keys in a device's flash, in the order of firmware/board.h, which says what each is for."""
 
     title = "a device's keys, as `apnealab clinic enrol` writes them to device.json"
     device: DeviceId
@@ -61,7 +61,7 @@ class DeviceKeys(SecretFile):
 
 
 class PatientKey(SecretFile):
-    """This key opens a device's calls, and never its ECG."""
+    """Opens a device's calls, and never its ECG."""
 
     title = "a patient's key, as `apnealab clinic enrol` writes it to patient.json"
     device: DeviceId
@@ -69,7 +69,7 @@ class PatientKey(SecretFile):
 
 
 class GatewayAccount(SecretFile):
-    """This account lets a gateway upload one device's chunks. It opens nothing."""
+    """Lets a gateway upload one device's chunks. It opens nothing."""
 
     title = "a gateway's account, as `apnealab clinic enrol` writes it to gateway.json"
     device: DeviceId
@@ -78,7 +78,7 @@ class GatewayAccount(SecretFile):
 
 
 class HospitalKey(SecretFile):
-    """This key seals each device's recording key and each scoring, and makes the pseudonyms."""
+    """Seals each device's recording key and each scoring, and makes the pseudonyms."""
 
     title = "a hospital's key, as `apnealab clinic new-key` writes it"
     hospital: Key

@@ -21,12 +21,12 @@ from apnealab.wearable.protocol import (
 )
 from apnealab.wearable.quantise import LOG_ODDS_ONE
 
-JUDGED_AT_S = 50  # of each minute, the device calls the five minutes before it
+CALLED_AT_S = 50  # of each minute, the device calls the five minutes before it
 
 
 @dataclass(frozen=True)
 class OpenedNight:
-    """An opened night holds the plain contents of the chunks that arrived."""
+    """The plain contents of a night's chunks that arrived."""
 
     contents: dict[int, np.ndarray]  # by position: the calls, and after them any ECG
     unopened: int  # chunks that are damaged, or not of this night
@@ -45,7 +45,7 @@ class OpenedNight:
         """Return each minute's latest call that arrived, or NaN where it is unscorable or has none."""
         calls = np.full(CALLS + self.length * CHUNK_S // MINUTE_S, NO_CALL)  # the first are before the night
         for position, content in sorted(self.contents.items()):
-            running_minute = ((position + 1) * CHUNK_S - JUDGED_AT_S) // MINUTE_S
+            running_minute = ((position + 1) * CHUNK_S - CALLED_AT_S) // MINUTE_S
             if running_minute > 0:
                 calls[running_minute : running_minute + CALLS] = content[:CALLS]
         return np.where(calls == NO_CALL, np.nan, expit(calls / LOG_ODDS_ONE))[CALLS:]

@@ -27,7 +27,7 @@ MOST_IN_AN_UPLOAD = 256
 
 
 class Header(NamedTuple):
-    """A header says where a chunk belongs. It is sent in the clear, and is authenticated."""
+    """Where a chunk belongs. It is sent in the clear, and is authenticated."""
 
     device: str  # in hex
     night: int
@@ -43,7 +43,7 @@ class Header(NamedTuple):
 
 @dataclass(frozen=True)
 class Chunk:
-    """A chunk holds ten seconds of a night, sealed and signed."""
+    """Ten seconds of a night, sealed and signed."""
 
     content: bytes
 
@@ -80,7 +80,7 @@ def split_chunks(content: bytes) -> list[Chunk]:
 
 
 class ChunkFinder:
-    """This finds the intact chunks in a stream that may start anywhere, and lose or garble bytes."""
+    """Finds the intact chunks in a stream that may start anywhere, and lose or garble bytes."""
 
     def __init__(self) -> None:
         self._pending = b""

@@ -1,5 +1,7 @@
-"""Scoring a recorded ECG as the wearable would have, had it been worn."""
+"""Running the firmware on a recorded ECG, and scoring that as the wearable would have, had it been worn."""
 
+import struct
+import subprocess
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,7 +16,6 @@ from apnealab.scoring.scored_night import ScoredNight, examine_file, scored_nigh
 from apnealab.wearable.front_end import simulated_counts
 from apnealab.wearable.keys import DeviceKeys
 from apnealab.wearable.opening import open_night
-from apnealab.wearable.playing import play_on_host
 from apnealab.wearable.protocol import (
     CALLS,
     CHUNK_SAMPLES,
@@ -24,14 +25,38 @@ from apnealab.wearable.protocol import (
     USUAL_GAIN,
     split_chunks,
 )
-from apnealab.wearable.uf2 import make_uf2
+from apnealab.wearable.toolchain import make_uf2
 
 MINUTE_SAMPLES = MINUTE_S * SAMPLE_RATE
 
 
 @dataclass(frozen=True)
+class Played:
+    """What the firmware sent, and when it found beats and warned."""
+
+    serial: bytes
+    beats_s: np.ndarray
+    warnings_s: np.ndarray  # when a call set the warning pin, or kept it set
+
+
+def play_on_host(program: Path, keys: DeviceKeys, samples: np.ndarray, night: int = 1) -> Played:
+    """Run the firmware that was built for this computer on the ADC's samples."""
+    given = keys.as_bytes() + struct.pack("<I", night) + samples.astype("<u2").tobytes()
+    done = subprocess.run([program], input=given, capture_output=True, check=False)
+    lines = done.stderr.decode(errors="replace").splitlines()
+    if done.returncode:
+        complaint = "\n".join(line for line in lines if not line.startswith(("beat ", "warn ", "calm ")))
+        raise ApnealabError(f"{program}: the firmware ended with status {done.returncode}\n{complaint}")
+
+    def times_s(kind: str) -> np.ndarray:
+        return np.array([int(line.split()[1]) for line in lines if line.startswith(kind)]) / SAMPLE_RATE
+
+    return Played(done.stdout, times_s("beat"), times_s("warn"))
+
+
+@dataclass(frozen=True)
 class SimulatedDevice:
-    """A simulated device runs the firmware, on this computer or on an emulated Pico."""
+    """Runs the firmware, on this computer or on an emulated Pico."""
 
     program: Path  # built for the Pico if `emulated`, and else for this computer
     emulated: bool = False
@@ -74,7 +99,7 @@ def worn(ecg: Signal, gain: int = USUAL_GAIN) -> np.ndarray:
 def simulate_night(path: Path, model: Model, device: SimulatedDevice, request: Request) -> ScoredNight:
     """Score a file's ECG with the device's calls.
 
-    The summary, with its doubts about the rhythm, is made from them as `score` does.
+    The summary, with its warnings about the rhythm, is made from them as `score` does.
     """
     channels, found = examine_file(path, model, request)
     if channels[0].kind != "ecg":

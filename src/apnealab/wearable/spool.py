@@ -14,7 +14,7 @@ from apnealab.wearable.protocol import CRC_BYTES, PATIENT_END, Chunk
 
 
 class Spool:
-    """A spool is one device's part of the gateway's folder."""
+    """One device's part of the gateway's folder."""
 
     def __init__(self, folder: Path, device: str) -> None:
         self.device = device
