@@ -18,7 +18,7 @@ from apnealab.core.files import read_json
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.ledger import Ledger
 from apnealab.models.family import FAMILIES, parse_design
-from apnealab.models.nn.weights import load_weights
+from apnealab.models.nn.layers import load_weights
 from apnealab.models.spec import Inputs
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import load_outcome

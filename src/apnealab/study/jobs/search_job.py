@@ -8,20 +8,22 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from apnealab.core.files import atomic_folder
+from apnealab.search.outcome import save_outcome
+from apnealab.study.jobs.job_keys import with_receipt
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.evaluation.splits import search_folds
+from apnealab.models.nn.runtime import set_up_process
 from apnealab.search.compact_trial import CompactTrial
 from apnealab.search.journal import Journal
 from apnealab.search.mostafa_trial import MostafaTrial
-from apnealab.search.outcome import Outcome, save_outcome
-from apnealab.search.process import set_up_process
+from apnealab.search.outcome import Outcome
 from apnealab.search.run import run_search
 from apnealab.search.trial import Trial
 from apnealab.search.workers import LocalWorkers
 from apnealab.signals.kind import kind_modules
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of
 from apnealab.study.jobs.fingerprint import KEY_LENGTH, code_fingerprint, fingerprint, numerical_environment
-from apnealab.study.jobs.job_keys import Job, with_receipt
+from apnealab.study.jobs.job_keys import Job
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.specs import search_spec
