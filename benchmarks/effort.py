@@ -13,11 +13,10 @@ import pandas as pd
 
 from apnealab.core.files import atomic
 from apnealab.errors import ApnealabError
+from apnealab.evaluation.caveats import still_falling
 from apnealab.evaluation.experiments import MINUTES
-from apnealab.evaluation.failed_fits import still_falling
 from apnealab.evaluation.metrics import score_calls
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import search_folds
+from apnealab.evaluation.protocols import Protocol, search_folds
 from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
@@ -27,8 +26,8 @@ from apnealab.study.reporting import drawing
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params
 from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import fold_stream
 from apnealab.training.learners import make_learner
-from apnealab.training.streams import fold_stream
 from benchmarks.harness import ONE_CORE, python, two_at_once
 from benchmarks.study import prepare, scratch_study, search_data
 

@@ -15,7 +15,7 @@ from apnealab.search.candidate_score import OK, Score
 from apnealab.search.evolve import LOWER_IS_BETTER
 from apnealab.search.plans import PAPERS_OBJECTIVES, Objective
 from apnealab.search.run import score_once
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.search.workers import LocalWorkers
 from apnealab.study.jobs.search_job import journal_of
 from benchmarks.harness import ONE_CORE

@@ -15,10 +15,9 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from apnealab.core.seeds import generator
 from apnealab.search.candidate_score import OK, Score
-from apnealab.search.evolve import evolve
-from apnealab.search.picking import best_by_cost
+from apnealab.search.evolve import best_by_cost, evolve
 from apnealab.search.plans import CompactSearch
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.study.jobs.search_job import load_trial
 from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import budget_hypervolume, retrained, scoring

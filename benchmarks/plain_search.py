@@ -5,10 +5,10 @@ import numpy as np
 from apnealab.core.seeds import generator
 from apnealab.search.candidate_score import Score, score_folds
 from apnealab.search.evolve import evolve
-from apnealab.search.mostafa_genome import parse
+from apnealab.search.mostafa_space import parse
 from apnealab.search.outcome import Outcome, Pick
 from apnealab.search.run import evolution_seed
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.study.jobs.search_job import load_trial
 from apnealab.study.workspace.params import Params
 from apnealab.training.loop import learning_rates

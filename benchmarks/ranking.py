@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from apnealab.core.seeds import generator
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.study.jobs.search_job import load_trial
 from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import FRESH_SEED, trained

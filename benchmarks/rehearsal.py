@@ -9,8 +9,8 @@ from typing import Any
 
 from apnealab.databases.download import configured_mirror
 from apnealab.errors import ApnealabError
+from apnealab.evaluation.caveats import still_falling
 from apnealab.evaluation.experiments import load_experiments
-from apnealab.evaluation.failed_fits import still_falling
 from apnealab.models.card import FoldRecord, read_card
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.loading import load_params

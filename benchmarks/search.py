@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from apnealab.search.evolve import last_front
 from apnealab.search.outcome import Outcome, load_outcome, save_outcome
-from apnealab.search.picking import last_front
 from apnealab.study.jobs.search_job import load_trial, run_named_search
 from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import CORES, papers_hypervolume, retrained

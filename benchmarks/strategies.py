@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from apnealab.search.candidate_score import OK, Score
-from apnealab.search.evolve import evolve
-from apnealab.search.picking import best_by_cost, last_front
+from apnealab.search.evolve import best_by_cost, evolve, last_front
 from apnealab.search.plans import CompactSearch, Evolution
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.study.jobs.search_job import load_trial
 from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import budget_hypervolume, papers_hypervolume, retrained, scoring

@@ -7,8 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from apnealab.api.comparison import Comparison
-    from apnealab.api.evaluation import compare, evaluate, measure
+    from apnealab.api.comparison import Comparison, compare, evaluate, measure
     from apnealab.api.fitting import Family, fit_model
     from apnealab.api.opening_databases import open_database
     from apnealab.api.own_lab import adapt_model, assess_model
@@ -64,8 +63,7 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "api.opening_databases": ["open_database"],
-    "api.comparison": ["Comparison"],
-    "api.evaluation": ["compare", "evaluate", "measure"],
+    "api.comparison": ["Comparison", "compare", "evaluate", "measure"],
     "api.fitting": ["Family", "fit_model"],
     "api.own_lab": ["adapt_model", "assess_model"],
     "api.windows": ["WindowSet", "cut_windows"],

@@ -11,10 +11,9 @@ import pytest
 
 import apnealab
 from apnealab.adaptation.adapted_model import adapt
-from apnealab.adaptation.choosing import choose
-from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.memories import nights_to_hand_down
-from apnealab.adaptation.rehearsing import lab_folds, rehearse
+from apnealab.adaptation.overlap import nights_to_hand_down
+from apnealab.adaptation.selection import choose, lab_folds, rehearse
+from apnealab.adaptation.site import Lab
 from apnealab.core.files import sha256
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.models import correction
@@ -198,7 +197,7 @@ def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
 
 def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):
     lab = lab_of(shifted(lda, -9), fall_per_s=0.25)
-    first = lab_folds(lab)[0]
+    first = lab_folds(lab)[0].test
     index, nights = lab.cohort.windows.index, lab.references.nights.copy()
     flip = index["night"].isin(first)
     windows = replace(lab.cohort.windows, index=index.assign(label=index["label"] ^ flip, apnea=index["apnea"] ^ flip))

@@ -6,7 +6,7 @@ import pytest
 
 from apnealab.evaluation.ahi_agreement import covered
 from apnealab.models.ahi import AhiScale
-from apnealab.training.lab_scale import fit_lab_scale, with_estimates
+from apnealab.training.ahi_scale import fit_lab_scale, with_estimates
 
 PARENT = AhiScale(
     per_apnea_minute=1.0, oximetry_share=0, below=2, above=2, confidence=0.9, nights_with_ahi=60, nights_by_proxy=0

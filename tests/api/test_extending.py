@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from apnealab.api.evaluation import evaluate
+from apnealab.api.comparison import evaluate
 from apnealab.api.fitting import Family
 from apnealab.api.opening_databases import open_database
 from apnealab.errors import ApnealabError

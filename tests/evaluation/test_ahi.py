@@ -12,7 +12,7 @@ from apnealab.evaluation.ahi_agreement import (
     right_answers,
     severity_confusion,
 )
-from apnealab.evaluation.metrics import calibration
+from apnealab.evaluation.metrics import score
 from apnealab.training.ahi_scale import fit_ahi_scale
 
 from support import PARAMS
@@ -55,10 +55,11 @@ def test_a_timid_model_has_a_negative_bias_and_a_true_one_none():
     rng = np.random.default_rng(0)
     chances = rng.random(50_000)
     labels = rng.random(50_000) < chances
-    assert calibration(labels, chances) == pytest.approx(
-        {"calibration_bias": 0, "calibration_error": 0, "brier": 1 / 6}, abs=0.01
+    true = score(labels, chances)
+    assert (true["calibration_bias"], true["calibration_error"], true["brier"]) == pytest.approx(
+        (0, 0, 1 / 6), abs=0.01
     )
-    timid = calibration(labels, chances / 2)
+    timid = score(labels, chances / 2)
     assert (timid["calibration_bias"], timid["calibration_error"]) == pytest.approx((-0.25, 0.25), abs=0.01)
 
 

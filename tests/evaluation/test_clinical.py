@@ -14,13 +14,12 @@ from apnealab.core.recording import Event, EventScoring, KnownAhi, NightInfo
 from apnealab.core.severity import severity_of
 from apnealab.databases.labels import label_database
 from apnealab.evaluation.ahi_agreement import share_of_nights
-from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures
+from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures, groupings
 from apnealab.evaluation.gains import error_gain
-from apnealab.evaluation.groups import groupings
 from apnealab.evaluation.tallies import night_tallies
 from apnealab.signals.label import minute_labels
 from apnealab.signals.references import References, count_matches, event_array, night_figures
-from apnealab.training.lab_scale import with_estimates
+from apnealab.training.ahi_scale import with_estimates
 
 from support import PARAMS
 

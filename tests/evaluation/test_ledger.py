@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.ledger import Ledger, assign_roles
-from apnealab.evaluation.splits import leave_one_out
+from apnealab.evaluation.protocols import leave_one_out
+from apnealab.evaluation.split_registry import Ledger, assign_roles
 from apnealab.study.workspace.ledgers import published_ledger
 
 from support import HUGCDN_LOCKED, PARAMS, changed

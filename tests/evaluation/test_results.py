@@ -7,9 +7,8 @@ import pytest
 from apnealab.evaluation.bootstrap import Bootstrap, best_of, mean_over_people
 from apnealab.evaluation.experiments import MINUTES, Experiment, RowName
 from apnealab.evaluation.metrics import COUNTS
-from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.protocols import Fold, Protocol
 from apnealab.evaluation.results import Context, results_table
-from apnealab.evaluation.splits import Fold
 from apnealab.evaluation.whole_nights import night_agreement
 
 BOOTSTRAP = Bootstrap(seed=0, resamples=200, confidence=0.95)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from apnealab.evaluation.ledger import Ledger, assign_roles
-from apnealab.evaluation.splits import folds, leave_one_out, search_folds
+from apnealab.evaluation.protocols import folds, leave_one_out, search_folds
+from apnealab.evaluation.split_registry import Ledger, assign_roles
 
 from support import PARAMS, changed
 

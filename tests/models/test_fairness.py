@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from flax import nnx
 
-from apnealab.evaluation.failed_fits import calls_one_class, still_falling
+from apnealab.evaluation.caveats import calls_one_class, still_falling
 from apnealab.models import correction
 from apnealab.models.family import parse_design
 from apnealab.models.nn.layers import Network
@@ -16,7 +16,7 @@ from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import minute_probabilities, window_index
 from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
-from apnealab.training.norm_statistics import Regatherer, dropout_feeds_a_norm
+from apnealab.training.loop import Regatherer, dropout_feeds_a_norm
 from apnealab.training.pooled import _joined
 
 from support import PARAMS, changed, simulated_cohort

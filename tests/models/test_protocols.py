@@ -13,10 +13,9 @@ from apnealab.models.model import read_model
 from apnealab.models.prediction import SUREST
 from apnealab.models.spec import Blend
 from apnealab.study.workspace.specs import model_spec
+from apnealab.training.cross_validation import fold_stream, pooled_stream, transfer_stream
 from apnealab.training.learners import make_learner
-from apnealab.training.pooled import Pooling, is_held_out
-from apnealab.training.pooled_record import screening_of
-from apnealab.training.streams import fold_stream, pooled_stream, transfer_stream
+from apnealab.training.pooled import Pooling, is_held_out, screening_of
 from apnealab.training.transfer import Target, Transfer
 from apnealab.training.transfer_plans import Pooled
 from apnealab.training.within import Training

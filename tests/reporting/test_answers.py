@@ -10,8 +10,7 @@ import pytest
 
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import MINUTES, Experiment
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold, Protocol
 from apnealab.search.outcome import Outcome, Pick
 from apnealab.study.reporting.answers import another_lab, best_method, evolution, leak, microcontroller, night_severity
 from apnealab.study.reporting.estimates_table import estimates_table

@@ -6,13 +6,13 @@ import pytest
 from flax import nnx
 
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.splits import search_folds
+from apnealab.evaluation.protocols import search_folds
 from apnealab.models.cost import multiply_adds, traced_multiply_adds
 from apnealab.models.families.compact import Design
 from apnealab.models.family import parse_design
 from apnealab.models.nn.weights import weights_of
-from apnealab.search import compact_genome as genome
-from apnealab.search.compact_trial import CompactTrial
+from apnealab.search import compact_space as genome
+from apnealab.search.compact_space import CompactTrial
 from apnealab.search.outcome import BestAtCost, Pick
 from apnealab.study.workspace.specs import model_spec, search_spec
 

@@ -7,17 +7,15 @@ import pandas as pd
 import pytest
 from flax import nnx
 
-from apnealab.evaluation.splits import search_folds
+from apnealab.evaluation.protocols import search_folds
 from apnealab.models.cost import traced_multiply_adds
 from apnealab.models.families.mostafa import Layer
 from apnealab.models.nn.weights import weights_of
 from apnealab.search.candidate_score import Score, score_folds
-from apnealab.search.compact_trial import CompactTrial
-from apnealab.search.evolve import evolve
+from apnealab.search.compact_space import CompactTrial
+from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
 from apnealab.search.journal import Journal
-from apnealab.search.mostafa_genome import GENES, decode, describe, parse
-from apnealab.search.mostafa_trial import MostafaTrial
-from apnealab.search.picking import best_by_cost, best_of, last_front
+from apnealab.search.mostafa_space import GENES, MostafaTrial, decode, describe, parse
 from apnealab.study.jobs.search_job import journal_of
 from apnealab.study.workspace.specs import search_spec
 
@@ -76,7 +74,7 @@ def test_a_score_is_the_same_when_the_windows_do_not_fit_in_memory(monkeypatch):
     cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
     trial = MostafaTrial(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
     kept = trial(design)
-    monkeypatch.setattr("apnealab.search.mostafa_trial.MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr("apnealab.search.mostafa_space.MOST_KEPT_BYTES", 0)
     assert kept.status == "ok"
     assert replace(trial)(design) == kept
 

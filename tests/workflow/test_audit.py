@@ -11,7 +11,7 @@ from apnealab import load_model
 from apnealab.core.files import sha256
 from apnealab.core.processor import processor_type
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold
 from apnealab.search.outcome import Pick
 from apnealab.study.jobs.quantise_job import quantise_model
 from apnealab.study.lineage.audit import audit_study

@@ -12,8 +12,8 @@ import pytest
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import write_text
 from apnealab.models.family import FAMILIES
-from apnealab.search.compact_trial import CompactTrial
-from apnealab.search.mostafa_trial import MostafaTrial
+from apnealab.search.compact_space import CompactTrial
+from apnealab.search.mostafa_space import MostafaTrial
 from apnealab.search.process import set_up_process
 from apnealab.study.jobs.fingerprint import _default_backend, code_fingerprint
 from apnealab.study.jobs.imports import reachable_code

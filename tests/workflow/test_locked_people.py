@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from apnealab.errors import ApnealabError
+from apnealab.evaluation.protocols import read_roles
 from apnealab.evaluation.results import read_results
-from apnealab.evaluation.splits import read_roles
 from apnealab.signals.night_file import read_nights
 from apnealab.study.jobs.window_job import window_database
 from apnealab.study.workspace import paths

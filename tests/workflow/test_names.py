@@ -11,7 +11,7 @@ import pytest
 
 import apnealab
 from apnealab.core.files import read_csv
-from apnealab.evaluation.splits import read_roles
+from apnealab.evaluation.protocols import read_roles
 from apnealab.signals.night_file import load_signal, save_night
 from apnealab.simulator.as_folder import write as write_night
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from apnealab.adaptation.choosing import choose
-from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.memories import night_hashes, nights_learned_from, nights_to_hand_down
-from apnealab.adaptation.rehearsing import Rehearsal, lab_folds, rehearse, why_not
+from apnealab.adaptation.overlap import night_hashes, nights_learned_from, nights_to_hand_down
+from apnealab.adaptation.selection import Rehearsal, choose, lab_folds, rehearse, why_not
+from apnealab.adaptation.site import Lab
 from apnealab.core.progress import progress
 from apnealab.core.recording import data_kind
 from apnealab.errors import ApnealabError
@@ -15,7 +14,7 @@ from apnealab.evaluation.clinical import Judged
 from apnealab.models.ahi import Ahi
 from apnealab.models.card import AdaptedRecord, FoldRecord, Parent, Step
 from apnealab.models.model import Model
-from apnealab.training.pooled_record import calls_of
+from apnealab.training.pooled import calls_of
 
 LIMITS = (
     "Research software, and no diagnosis. It was adapted to one lab's scorers, devices and patients, and may do worse "
@@ -51,10 +50,10 @@ def adapt(lab: Lab, name: str) -> Adaptation:
     rehearsal = rehearse(lab, "test the steps on held-out people", may_narrow=may_narrow)
     with progress("adapt to all people", 1, "model") as bar:
         choice = choose(lab, lab_folds(lab), may_narrow)
-        weights = lab.weights(choice.teachers, choice.offset)
+        weights = lab.weights(choice.training_nights, choice.offset)
         bar.update()
     parent, earlier = lab.model, lab.model.training
-    changes_calls = bool(choice.teachers or choice.offset)
+    changes_calls = bool(choice.training_nights or choice.offset)
     minutes = rehearsal.judged.minutes if changes_calls else before.minutes
     record = AdaptedRecord(
         protocol="adapted",
@@ -65,7 +64,7 @@ def adapt(lab: Lab, name: str) -> Adaptation:
         ancestors_nights=nights_to_hand_down(earlier),
         people=lab.nights["subject"].nunique(),
         parameters=earlier.parameters,
-        updates=lab.fit(choice.teachers).updates,
+        updates=lab.fit(choice.training_nights).updates,
         offset=choice.offset,
         steps=choice.steps,
         before=calls_of("all, by its parent", before.minutes["label"], before.minutes["probability"]),
@@ -83,7 +82,7 @@ def adapt(lab: Lab, name: str) -> Adaptation:
     )
     model = Model(name, parent.spec, parent.preprocessing, record, weights)
     nights = _held_out_nights(lab, model, rehearsal) if changes_calls else _same_calls(lab, model, before, rehearsal)
-    tallies = lab.tallies(lab.minutes(list(lab.nights.index), choice.teachers, choice.offset))
+    tallies = lab.tallies(lab.minutes(list(lab.nights.index), choice.training_nights, choice.offset))
     return Adaptation(model, choice.steps, before, Judged(minutes, nights, before.reads_spo2), rehearsal, tallies)
 
 
@@ -92,7 +91,7 @@ def _held_out_nights(lab: Lab, model: Model, rehearsal: Rehearsal) -> pd.DataFra
     nights, parts = rehearsal.judged.nights, []
     for fold, choice in zip(rehearsal.folds, rehearsal.choices, strict=True):
         record = model.training.model_copy(update={"ahi": choice.scale, "learned_from_children": choice.of_children})
-        of_fold = replace(model, training=record, weights=lab.weights(choice.teachers, choice.offset))
+        of_fold = replace(model, training=record, weights=lab.weights(choice.training_nights, choice.offset))
         parts.append(lab.as_scored(nights[nights["night"].isin(fold.test)], of_fold))
     return pd.concat(parts, ignore_index=True)
 

@@ -11,7 +11,7 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.databases.folder import OwnFolder
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.ages import ages_of
+from apnealab.evaluation.ahi_agreement import ages_of
 from apnealab.evaluation.tallies import SLEEP
 from apnealab.formats.channels import Channel, Request
 from apnealab.models.model import Model

@@ -8,13 +8,13 @@ from apnealab.core.seeds import generator
 from apnealab.core.settings import validate
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold
 from apnealab.models.family import parse_design
 from apnealab.models.model import Model
 from apnealab.models.spec import Inputs, Spec
 from apnealab.study.published import published_spec
+from apnealab.training.ahi_scale import with_own_scale
 from apnealab.training.learners import make_learner
-from apnealab.training.own_scale import with_own_scale
 
 
 @dataclass(frozen=True)

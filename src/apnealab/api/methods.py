@@ -3,39 +3,59 @@
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from apnealab.adaptation.memories import nights_learned_from
+import pandas as pd
+
+from apnealab.adaptation.overlap import nights_learned_from
 from apnealab.api.fitting import Family, spec_of
-from apnealab.api.windows import cohort_of
+from apnealab.api.opening_databases import roles_of
+from apnealab.api.windows import cohort_of, labels_of
+from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.experiments import OK, Experiment
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.experiments import OK, Experiment, load_experiments, views
+from apnealab.evaluation.protocols import Fold, Protocol, folds
 from apnealab.models.card import Credit, FoldRecord, PooledRecord
 from apnealab.models.model import Model
 from apnealab.models.spec import Inputs, Spec
 from apnealab.signals.preprocessing import Resample
 from apnealab.study.published import published_params
+from apnealab.study.workspace import paths
+from apnealab.study.workspace.loading import load_params
 from apnealab.study.workspace.specs import pooled_spec
 from apnealab.training.cohort import Cohort
-from apnealab.training.estimator import Estimator, run_estimator
+from apnealab.training.cross_validation import Pretrained, cross_validate
+from apnealab.training.estimator import Estimator, EstimatorLearner
+from apnealab.training.learner import Fit
 from apnealab.training.learners import check_protocol, make_learner
 from apnealab.training.pooled import Pooling, as_one_split
 from apnealab.training.transfer import Target, Transfer
 from apnealab.training.transfer_plans import Retraining
 from apnealab.training.within import Findings, Training
 
+RANDOM_FOLDS = 2  # under `random-epochs`, unless a model of the study has its own number
+
 AnyMethod = Estimator | Family | Model | str
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A trial says where methods learn, where they are tested, and under which protocol."""
+class EvaluationSetup:
+    """A setup says where methods learn, where they are tested, and under which protocol."""
 
     protocol: Protocol
     sources: list[Database]  # several only where one is left out
     tested: Database
+
+    @property
+    def trained_on(self) -> str:
+        return "+".join(source.name for source in self.sources)
+
+    def as_one_cohort(self, sources: list[Cohort], tested: Cohort) -> tuple[Cohort, Protocol]:
+        """Return the cohort to cross-validate and its protocol. A database that is left out joins the others."""
+        if self.protocol is Protocol.DATABASE_LEFT_OUT:
+            return as_one_split(sources, tested, published_params().source_database), Protocol.OFFICIAL
+        return tested, self.protocol
 
     def cohorts(self, inputs: Inputs) -> tuple[list[Cohort], Cohort]:
         """Return the cohorts to learn from and the one to test."""
@@ -49,41 +69,41 @@ def _cohort(database: Database, inputs: Inputs, cleaning: Resample | None = None
 
 
 class Method(ABC):
-    """A method has been checked, and can take a trial."""
+    """A method has been checked, and can take a setup."""
 
     study_name: str | None = None  # if the published study designed it
-    is_simulated = False  # whether it has learned from simulated nights before the trial
+    is_simulated = False  # whether it has learned from simulated nights before the setup
 
     @abstractmethod
-    def run(self, trial: Trial, seed: int) -> Experiment:
+    def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
         """Train and test it once. Seed 0 is the study's."""
 
-    def seeds(self, trial: Trial, asked: int) -> int:
-        """Return how often it takes the trial, which is once if no other seed can give another result."""
+    def seeds(self, setup: EvaluationSetup, asked: int) -> int:
+        """Return how often it takes the setup, which is once if no other seed can give another result."""
         return asked
 
-    def chosen_on(self, trial: Trial) -> list[str]:
+    def chosen_on(self, setup: EvaluationSetup) -> list[str]:
         """Return the databases whose development people chose its design."""
         return published_params().chosen_on(self.study_name) if self.study_name else []
 
-    def was_retuned(self, trial: Trial) -> bool:
-        return published_params().report.was_retuned(self.study_name or "", trial.tested.name, trial.protocol)
+    def was_retuned(self, setup: EvaluationSetup) -> bool:
+        return published_params().report.was_retuned(self.study_name or "", setup.tested.name, setup.protocol)
 
-    def people_learned_from(self, trial: Trial) -> set[str]:
-        """Return the tested database's people whom it knew before the trial."""
+    def people_learned_from(self, setup: EvaluationSetup) -> set[str]:
+        """Return the tested database's people whom it knew before the setup."""
         return set()
 
 
-def method_of(name: str, method: AnyMethod, trial: Trial, inputs: Inputs) -> Method:
-    """Check a method against a trial. An estimator or a Family reads `inputs`."""
+def method_of(name: str, method: AnyMethod, setup: EvaluationSetup, inputs: Inputs) -> Method:
+    """Check a method against a setup. An estimator or a Family reads `inputs`."""
     if isinstance(method, Model):
-        return _Trained(name, method, trial)
+        return _Trained(name, method, setup)
     if isinstance(method, str | Family):
-        return _Designed(method, spec_of(method, inputs), trial)
+        return _Designed(method, spec_of(method, inputs), setup)
     if isinstance(method, type) or not isinstance(method, Estimator):
         kinds = "an object with `fit` and `predict_proba`, a Family, a Model or a model's name"
         raise ApnealabError(f"{name}: needs to be {kinds}")
-    _require_retrainable(name, None, trial)
+    _require_retrainable(name, None, setup)
     return _OwnEstimator(name, method, inputs)
 
 
@@ -93,47 +113,47 @@ class _OwnEstimator(Method):
     estimator: Estimator
     inputs: Inputs
 
-    def run(self, trial: Trial, seed: int) -> Experiment:
-        sources, tested = trial.cohorts(self.inputs)
-        if trial.protocol is Protocol.DATABASE_LEFT_OUT:
-            joined = as_one_split(sources, tested, published_params().source_database)
-            return _as_left_out(
-                run_estimator(self.name, self.estimator, joined, self.inputs, Protocol.OFFICIAL, seed), trial
-            )
-        if trial.protocol is Protocol.CROSS:
-            return run_estimator(self.name, self.estimator, sources[0], self.inputs, Protocol.TWOFOLD, seed, tested)
-        return run_estimator(self.name, self.estimator, tested, self.inputs, trial.protocol, seed)
+    def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
+        sources, tested = setup.cohorts(self.inputs)
+        learner = EstimatorLearner(self.name, self.estimator, seed)
+        if setup.protocol is Protocol.CROSS:
+            halves = sources[0].split(Protocol.TWOFOLD, seed, RANDOM_FOLDS)
+            fitted = {split.fold.name: learner.fit(sources[0].windows, split.train) for split in halves}
+            found = Pretrained(learner, fitted).predict_all(tested.windows, list(tested.roles["night"]))
+        else:
+            cohort, protocol = setup.as_one_cohort(sources, tested)
+            found = cross_validate(learner, cohort.windows, cohort.split(protocol, seed, RANDOM_FOLDS))
+        planned = Experiment(self.name, self.inputs.signal_name, setup.trained_on, tested.database, setup.protocol)
+        return planned.done(found.folds, views(pd.concat(found.predictions), self.inputs.window))
 
 
 class _Designed(Method):
     """This is a Family or a model of the study. It trains under its own name, which is part of its seed."""
 
-    def __init__(self, method: str | Family, spec: Spec, trial: Trial) -> None:
+    def __init__(self, method: str | Family, spec: Spec, setup: EvaluationSetup) -> None:
         self.name = method if isinstance(method, str) else method.name
         self.study_name = method if isinstance(method, str) else None
         self.spec = spec
-        check_protocol(spec, trial.protocol)
-        _require_retrainable(self.name, spec, trial)
+        check_protocol(spec, setup.protocol)
+        _require_retrainable(self.name, spec, setup)
 
-    def run(self, trial: Trial, seed: int) -> Experiment:
+    def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
         params = published_params()
         seed += params.train.seed
-        if self._is_pooled(trial):
-            return self._pooled(trial, seed)
-        sources, tested = trial.cohorts(self.spec.inputs)
-        if trial.protocol is Protocol.DATABASE_LEFT_OUT:
-            joined = as_one_split(sources, tested, params.source_database)
-            return _as_left_out(self._train(joined, Protocol.OFFICIAL, seed).experiments[0], trial)
-        if not trial.protocol.crosses_databases:
-            return self._train(tested, trial.protocol, seed).experiments[0]
+        if self._is_pooled(setup):
+            return self._pooled(setup, seed)
+        sources, tested = setup.cohorts(self.spec.inputs)
+        if setup.protocol not in (Protocol.CROSS, Protocol.TRANSFER):
+            (experiment,) = self._train(*setup.as_one_cohort(sources, tested), seed).experiments
+            return replace(experiment, trained_on=setup.trained_on, protocol=setup.protocol)
         own_protocols = params.protocols(self.study_name) if self.study_name else {}
         first = own_protocols.get(sources[0].database, [Protocol.TWOFOLD])[0]
         at_home = self._train(sources[0], first, seed)
         models = {name.removeprefix(f"{first}-"): model for name, model in at_home.models.items()}
-        return _moved(at_home.experiments[0], models, tested, trial, seed, self.study_name)
+        return _transferred(at_home.experiments[0], models, tested, setup, seed, self.study_name)
 
-    def chosen_on(self, trial: Trial) -> list[str]:
-        return published_params().pooled_chosen_on(self.name) if self._is_pooled(trial) else super().chosen_on(trial)
+    def chosen_on(self, setup: EvaluationSetup) -> list[str]:
+        return published_params().pooled_chosen_on(self.name) if self._is_pooled(setup) else super().chosen_on(setup)
 
     def _train(self, cohort: Cohort, protocol: Protocol, seed: int) -> Findings:
         params = published_params()
@@ -143,16 +163,16 @@ class _Designed(Method):
             job = replace(job, random_folds=entry.random_folds, grid=entry.grid)
         return job.run()
 
-    def _is_pooled(self, trial: Trial) -> bool:
+    def _is_pooled(self, setup: EvaluationSetup) -> bool:
         """Say whether the study makes this model for new nights from these databases, with settings of its own."""
         plan = published_params().transfer.pooled.get(self.study_name or "")
-        names = {database.name for database in [*trial.sources, trial.tested]}
-        return trial.protocol is Protocol.DATABASE_LEFT_OUT and plan is not None and names <= set(plan.databases)
+        names = {database.name for database in [*setup.sources, setup.tested]}
+        return setup.protocol is Protocol.DATABASE_LEFT_OUT and plan is not None and names <= set(plan.databases)
 
-    def _pooled(self, trial: Trial, seed: int) -> Experiment:
+    def _pooled(self, setup: EvaluationSetup, seed: int) -> Experiment:
         params = published_params()
         plan, spec = params.transfer.pooled[self.name], pooled_spec(params, self.name)
-        sources, tested = trial.cohorts(spec.inputs)
+        sources, tested = setup.cohorts(spec.inputs)
         cohorts = sorted([*sources, tested], key=lambda cohort: plan.databases.index(cohort.database))
         pooling = Pooling(
             name=self.name,
@@ -172,19 +192,19 @@ class _Designed(Method):
 class _Trained(Method):
     """This is a model that has its weights. It judges each fold as it is, and only `transfer` retrains it."""
 
-    def __init__(self, name: str, model: Model, trial: Trial) -> None:
-        _require_retrainable(name, model.spec, trial)
+    def __init__(self, name: str, model: Model, setup: EvaluationSetup) -> None:
+        _require_retrainable(name, model.spec, setup)
         self.model, self.is_simulated = model, model.training.data == "simulated"
         is_ours = isinstance(model.training, PooledRecord) and model.name in published_params().transfer.pooled
         self.study_name = model.name if is_ours else None
-        self._cohort = _cohort(trial.tested, model.spec.inputs, model.preprocessing)
+        self._cohort = _cohort(setup.tested, model.spec.inputs, model.preprocessing)
         self._known = nights_learned_from(model, self._cohort)
         tested = self._cohort.roles["night"]
-        if not trial.protocol.crosses_databases:
-            tested = [night for part in self._cohort.split(trial.protocol, 0, 2) for night in part.fold.test]
+        if not setup.protocol.crosses_databases:
+            tested = [night for part in self._cohort.split(setup.protocol, 0, RANDOM_FOLDS) for night in part.fold.test]
         if met := sorted(set(self._known.surely) & set(tested)):
             raise ApnealabError(
-                f"{name}: learned from {len(met)} of the nights that {trial.protocol} tests on {trial.tested.name}, "
+                f"{name}: learned from {len(met)} of the nights that {setup.protocol} tests on {setup.tested.name}, "
                 f"such as {met[0]}. Choose a protocol or a database that tests other people, or have it trained anew."
             )
         if namesakes := sorted(set(self._known.by_name) & set(tested)):
@@ -194,49 +214,53 @@ class _Trained(Method):
                 file=sys.stderr,
             )
 
-    def run(self, trial: Trial, seed: int) -> Experiment:
+    def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
         record, cohort = self.model.training, self._cohort
         origin = record.database if isinstance(record, FoldRecord) else "+".join(record.databases)
         signal = self.model.spec.inputs.signal_name
         planned = Experiment(
-            self.model.name, signal, origin, cohort.database, trial.protocol, parameters=record.parameters
+            self.model.name, signal, origin, cohort.database, setup.protocol, parameters=record.parameters
         )
-        if trial.protocol.crosses_databases:
-            moved = _moved(planned, {"1": self.model}, cohort, trial, seed, None)
-            return replace(moved, protocol=trial.protocol)
-        learner, parts = make_learner(self.model.spec), cohort.split(trial.protocol, seed, 2)
-        judged = [
-            learner.judge(self.model.weights, cohort.windows, test).assign(fold=fold.name) for fold, _, test in parts
-        ]
-        return planned.done([Fold(part.fold.name, [], part.fold.test) for part in parts], learner.views(judged))
+        if setup.protocol.crosses_databases:
+            moved = _transferred(planned, {"1": self.model}, cohort, setup, seed, None)
+            return replace(moved, protocol=setup.protocol)
+        learner, splits = make_learner(self.model.spec), cohort.split(setup.protocol, seed, RANDOM_FOLDS)
+        fits = {split.fold.name: Fit(self.model.weights, record.parameters) for split in splits}
+        found = cross_validate(Pretrained(learner, fits), cohort.windows, splits)
+        return planned.done([Fold(fold.name, [], fold.test) for fold in found.folds], learner.views(found.predictions))
 
-    def seeds(self, trial: Trial, asked: int) -> int:
-        return asked if trial.protocol is Protocol.TRANSFER else 1
+    def seeds(self, setup: EvaluationSetup, asked: int) -> int:
+        return asked if setup.protocol is Protocol.TRANSFER else 1
 
-    def chosen_on(self, trial: Trial) -> list[str]:
+    def chosen_on(self, setup: EvaluationSetup) -> list[str]:
         return published_params().pooled_chosen_on(self.study_name) if self.study_name else []
 
-    def was_retuned(self, trial: Trial) -> bool:
-        return super().was_retuned(replace(trial, protocol=Protocol.DATABASE_LEFT_OUT))
+    def was_retuned(self, setup: EvaluationSetup) -> bool:
+        return super().was_retuned(replace(setup, protocol=Protocol.DATABASE_LEFT_OUT))
 
-    def people_learned_from(self, trial: Trial) -> set[str]:
+    def people_learned_from(self, setup: EvaluationSetup) -> set[str]:
         known = {*self._known.surely, *self._known.by_name}
-        return {night.subject for night in trial.tested.listed if night.name in known}
+        return {night.subject for night in setup.tested.listed if night.name in known}
 
 
-def _require_retrainable(name: str, spec: Spec | None, trial: Trial) -> None:
-    if trial.protocol is Protocol.TRANSFER and (spec is None or spec.recipe is None):
+def _require_retrainable(name: str, spec: Spec | None, setup: EvaluationSetup) -> None:
+    if setup.protocol is Protocol.TRANSFER and (spec is None or spec.recipe is None):
         raise ApnealabError(f"{name}: `transfer` retrains a neural network, and this is none; `cross` takes any method")
 
 
-def _moved(
-    source: Experiment, models: dict[str, Model], tested: Cohort, trial: Trial, seed: int, study_name: str | None
+def _transferred(
+    source: Experiment,
+    models: dict[str, Model],
+    tested: Cohort,
+    setup: EvaluationSetup,
+    seed: int,
+    study_name: str | None,
 ) -> Experiment:
     """Return what models say of another database. `transfer` retrains them first, by the study's plan if it has one."""
-    params, plan, folds = published_params(), None, None
-    if trial.protocol is Protocol.TRANSFER and source.status == OK:
-        plan = params.retraining(study_name or "", trial.sources[0].name)
-        folds = (
+    params, plan, protocol = published_params(), None, None
+    if setup.protocol is Protocol.TRANSFER and source.status == OK:
+        plan = params.retraining(study_name or "", setup.sources[0].name)
+        protocol = (
             params.retraining_protocol(study_name, plan, tested.database) if study_name and plan else Protocol.GROUPED
         )
         recipe = next(iter(models.values())).spec.recipe
@@ -244,10 +268,86 @@ def _moved(
             plan = Retraining(
                 models=[], database="any", folds="as-from-scratch", freeze_trunk=False, keep_output=True, recipe=recipe
             )
-    return Transfer(source, models, [Target(tested, folds)], plan, seed).run().experiments[-1]
+    return Transfer(source, models, [Target(tested, protocol)], plan, seed).run().experiments[-1]
 
 
-def _as_left_out(joined: Experiment, trial: Trial) -> Experiment:
-    """Return an experiment on `as_one_split` under the names of its databases."""
-    trained_on = "+".join(source.name for source in trial.sources)
-    return replace(joined, trained_on=trained_on, protocol=trial.protocol)
+class Saved(Method):
+    """This is a model of the study in a folder, with every seed that the study has of it."""
+
+    def __init__(self, model: str, study: Path, setup: EvaluationSetup) -> None:
+        predictions = study / paths.DATA / "predictions"
+        if not predictions.is_dir():
+            raise ApnealabError(
+                f"{predictions}: is not here; `saved` needs a study that has been run, pulled or unpacked"
+            )
+        self._model, self._params = model, load_params(study / paths.PARAMS)
+        if model not in self._params.train.models:
+            raise ApnealabError(f"{study}: has no model {model!r}; it has {', '.join(self._params.train.models)}")
+        lists = [
+            file for name in (model, f"{model}.seed-*") for file in predictions.glob(f"*/{name}/**/experiments.json")
+        ]
+        finished = [one for file in lists for one in load_experiments(file.parent) if one.status == OK]
+        self._seeds = sorted(
+            (_with_own_names(one, setup.tested) for one in finished if _is_of(one, setup)), key=lambda one: one.seed
+        )
+        if not self._seeds:
+            others = sorted({f"{one.protocol} from {one.trained_on} on {one.tested_on}" for one in finished})
+            raise ApnealabError(
+                f"{study}: has no predictions of {model} under {setup.protocol} on {setup.tested.name}; "
+                f"it has {', '.join(others) or 'none'}"
+            )
+        self.is_simulated = any(self._params.databases[name].simulated for name in self._seeds[0].databases)
+        _require_the_same_minutes(self._seeds[0], setup, study)
+
+    def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
+        return self._seeds[seed]
+
+    def seeds(self, setup: EvaluationSetup, asked: int) -> int:
+        return len(self._seeds)
+
+    def chosen_on(self, setup: EvaluationSetup) -> list[str]:
+        if setup.protocol is Protocol.DATABASE_LEFT_OUT:
+            return self._params.pooled_chosen_on(self._model)
+        return self._params.chosen_on(self._model)
+
+    def was_retuned(self, setup: EvaluationSetup) -> bool:
+        return self._params.report.was_retuned(self._model, setup.tested.name, setup.protocol)
+
+
+def _is_of(experiment: Experiment, setup: EvaluationSetup) -> bool:
+    same_sources = set(experiment.trained_on.split("+")) == {source.name for source in setup.sources}
+    return same_sources and (experiment.tested_on, experiment.protocol) == (setup.tested.name, setup.protocol)
+
+
+def _with_own_names(experiment: Experiment, database: Database) -> Experiment:
+    """Return a study's experiment with the names that a notebook has for an own cohort's nights and subjects."""
+    names = {night.pseudonym: night.name for night in database.listed}
+    subjects = {night.name: night.subject for night in database.listed}
+    predictions = experiment.predictions
+    if names.keys().isdisjoint(predictions["night"].unique()):
+        return experiment
+    nights = predictions["night"].astype("str").map(lambda night: names.get(night, night))
+    predictions = predictions.assign(night=nights, subject=nights.map(subjects).fillna(""))
+    return experiment.done([fold.renamed(names) for fold in experiment.folds], predictions)
+
+
+def _require_the_same_minutes(experiment: Experiment, setup: EvaluationSetup, study: Path) -> None:
+    """Refuse predictions whose labels are not the opened database's, or whose people it places otherwise."""
+    saved = experiment.pooled()
+    saved = saved.assign(minute=(saved["start_s"] // MINUTE_S).astype(int))
+    labels = labels_of(setup.tested).minutes
+    here = labels[labels["night"].isin(saved["night"].unique())]
+    both = saved.merge(here.astype({"night": "str"}), on=["night", "minute"], how="outer")
+    if len(odd := both[both["label"] != both["apnea"]]):
+        raise ApnealabError(
+            f"{study}: its minutes of {setup.tested.name} are not those of the opened database, as in night "
+            f"{odd['night'].iloc[0]}. Open the same recordings, with the same rule for labels."
+        )
+    if setup.protocol.crosses_databases or setup.protocol.mixes_people:
+        return
+    planned = {fold.name: set(fold.test) for fold in folds(roles_of(setup.tested, labels), setup.protocol)}
+    if not all(set(fold.test) <= planned.get(fold.name, set()) for fold in experiment.folds):
+        raise ApnealabError(
+            f"{study}: it split the people of {setup.tested.name} otherwise. "
+            f"Pass {study / paths.ledger(setup.tested.name)} to open_database as `splits`."
+        )

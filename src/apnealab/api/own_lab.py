@@ -10,9 +10,9 @@ import pandas as pd
 
 from apnealab.adaptation.adapted_model import adapt
 from apnealab.adaptation.as_scored import examine_nights
-from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.memories import nights_learned_from
-from apnealab.api.reading import facts_of, read_database, require_database
+from apnealab.adaptation.overlap import nights_learned_from
+from apnealab.adaptation.site import Lab
+from apnealab.api.windows import facts_of, read_database, require_database
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
 from apnealab.models.model import Model

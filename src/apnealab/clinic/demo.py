@@ -3,7 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from apnealab.api.evaluation import evaluate
+from apnealab.api.comparison import evaluate
 from apnealab.api.opening_databases import open_database
 from apnealab.clinic.clinician import Clinician
 from apnealab.clinic.export import export_cohort, write_events, write_fetched

@@ -3,9 +3,15 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import pandas as pd
+
 from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
+
+FAST_FALL = 0.1  # of the loss, from the third quarter of the updates to the last
+LEAST_FALL = 0.02  # in nats; a loss near zero can halve without mattering
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool, ex
     """
     if protocol.mixes_people:
         return MIXED.name
-    if tuned_on_tested and (exposed or not protocol.spares_development_people):
+    if tuned_on_tested and (exposed or not protocol.spares_development):
         return OPTIMISTIC.name
     return RETUNED.name if retuned else ""
 
@@ -84,3 +90,16 @@ def marks_of(*rows: ResultRow) -> str:
 def notes_for(text: str) -> list[str]:
     """Return the notes that explain the marks in a text."""
     return [caveat.note for caveat in CAVEATS if caveat.mark in text]
+
+
+def calls_one_class(epochs: pd.DataFrame) -> bool:
+    """Return whether all epochs get the same call, although their labels hold both classes."""
+    return epochs["label"].nunique() == 2 and (epochs["probability"] >= THRESHOLD).nunique() == 1
+
+
+def still_falling(loss_by_quarter: list[float]) -> bool:
+    """Return whether the training loss still fell fast in the last quarter of the updates."""
+    if len(loss_by_quarter) < 2:
+        return False
+    before, last = loss_by_quarter[-2:]
+    return before - last > max(FAST_FALL * before, LEAST_FALL)

@@ -1,21 +1,28 @@
 """A model's results in a clinician's terms: how well it tells the AHI, what it misses, and whom it serves worse."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from apnealab.core.recording import MINUTE_S
-from apnealab.evaluation.ages import limits_of, with_ages
+from apnealab.core.severity import SEVERITIES
+from apnealab.core.text import plain_id
 from apnealab.evaluation.ahi_agreement import (
+    ages_of,
     ahi_errors,
+    classes_of,
     exactly_known,
+    limits_of,
     right_answers,
     severity_confusion,
     share_of_nights,
+    with_ages,
 )
 from apnealab.evaluation.bootstrap import (
     Bootstrap,
@@ -26,10 +33,9 @@ from apnealab.evaluation.bootstrap import (
     mean_over_people,
     share_of,
 )
-from apnealab.evaluation.groups import groupings
 from apnealab.evaluation.metrics import COUNTS, THRESHOLD, counts_by, rates
 from apnealab.evaluation.tallies import OTHER_SLEEP, RECORDED, REM, WAKE, stages_of_halves
-from apnealab.signals.references import References
+from apnealab.signals.references import KEPT_FACTS, References
 
 MINUTES, AHI, CLASSES, EVENTS, STAGES, DESATURATIONS, GAIN = (
     "minutes", "AHI", "classes", "events", "stages", "desaturations", "gain",
@@ -39,6 +45,12 @@ ALL = "all"
 STAGE_NAMES = {WAKE: "wake", OTHER_SLEEP: "other sleep", REM: "REM"}  # a minute with two is the later one's
 ERROR, CALLED_NEGATIVE = "mean absolute error", "patients called negative"
 RATES = ["kappa", "sensitivity", "specificity"]
+
+NOT_KNOWN, OTHERS = "not known", "all others"
+EDGES: dict[str, list[float]] = {"age": [18, 40, 60], "bmi": [25, 30, 35]}
+SEXES = {"female": r"f|w|female|woman|weiblich|femme", "male": r"male|man|m[aä]nnlich|homme|m"}
+MOST_LEVELS = 6  # of a column of numbers that is not cut into thirds
+MOST_GROUPS = 12
 
 
 class Figure(NamedTuple):
@@ -251,3 +263,82 @@ def _of_desaturations(nights: pd.DataFrame, settings: Bootstrap) -> Iterator[Fig
     for figure, whole in {"precision": "desaturations", "recall": "events"}.items():
         share = share_of(by_person, "matched", whole, settings)
         yield Figure(DESATURATIONS, ALL, figure, *share, int(by_person[whole].sum()), len(by_person))
+
+
+def benefits(after: Judged, before: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
+    """Yield the rise of kappa and the fall of the AHI's error, paired over subjects: for all, and for each group."""
+    old = counts_by(before.minutes, "night")
+    counts = counts_by(after.minutes, "night").join(references.nights["subject"]).reset_index()
+    for topic, part, new in [(GAIN, ALL, counts), *by_group(counts, references)]:
+        ours = new.groupby("subject")[COUNTS].sum()
+        theirs = old.loc[new["night"]].groupby(new["subject"].to_numpy()).sum()
+        kappa = differences(ours, theirs, settings)["kappa"]
+        yield Figure(topic, part, "kappa", *kappa, int(ours.to_numpy().sum()), len(ours))
+    for hours in after.nights["hours"].unique():
+        if len(nights := nearer_by(after, before, hours)):
+            for topic, part, some in [(GAIN, ALL, nights), *by_group(nights, references)]:
+                gain = mean_over_people(some["gain"], some["subject"], settings)
+                yield Figure(topic, part, error_in(hours), *gain, len(some), some["subject"].nunique())
+
+
+def nearer_by(after: Judged, before: Judged, hours: str) -> pd.DataFrame:
+    """Return the nights that have a true AHI and both estimates, with the `gain` by which the new one is nearer."""
+    both = after.with_ahi(hours).merge(before.with_ahi(hours)[["night", "estimate"]], on="night", suffixes=("", "_old"))
+    gain = (both["estimate_old"] - both["known"]).abs() - (both["estimate"] - both["known"]).abs()
+    return both.assign(gain=gain.round(6))
+
+
+def groupings(references: References) -> dict[str, pd.Series]:
+    """Return each night's group, by severity and by each fact that some night has. Groups are ordered categories."""
+    found = {}
+    for key, facts in references.people.items():
+        name = "severity in people.csv" if key == "severity" else key
+        found[name] = _groups(key, facts if key in KEPT_FACTS else _without_ids(facts, references.nights["subject"]))
+    found["severity"] = _severities(references.nights.assign(age=ages_of(references)))
+    return {key: groups for key, groups in found.items() if (groups != NOT_KNOWN).any()}
+
+
+def _without_ids(facts: pd.Series, subjects: pd.Series) -> pd.Series:
+    """Hide a text that only one person has, since it may be their name."""
+    is_text = (facts != "") & pd.to_numeric(facts, errors="coerce").isna()
+    return facts.mask(is_text & (subjects.groupby(facts.map(plain_id)).transform("nunique") == 1), OTHERS)
+
+
+def _severities(nights: pd.DataFrame) -> pd.Series:
+    exact = nights["known_lowest"].where(nights["known_lowest"] == nights["known_highest"])
+    return _ordered(classes_of(nights.assign(exact=exact), "exact"), list(SEVERITIES))
+
+
+def _groups(key: str, facts: pd.Series) -> pd.Series:
+    """Cut numbers into bands, and take any other text as a group's name."""
+    numbers = pd.to_numeric(facts, errors="coerce").astype(float)
+    numbers = numbers.where(np.isfinite(numbers))
+    texts = _one_spelling(key, facts[facts != ""]).reindex(facts.index)
+    edges = EDGES.get(key)
+    if edges is None and numbers.nunique() > MOST_LEVELS:
+        edges = sorted({float(f"{edge:.3g}") for edge in numbers.quantile([1 / 3, 2 / 3])})
+    if edges is None:
+        return _ordered(texts, texts.loc[numbers.dropna().sort_values().index].unique().tolist())
+    between = [f"{low:g} to under {high:g}" for low, high in pairwise(edges)]
+    names = [f"under {edges[0]:g}", *between, f"{edges[-1]:g} and over"]
+    bands = pd.cut(numbers, [-np.inf, *edges, np.inf], right=False, labels=names).astype(object)
+    return _ordered(bands.where(numbers.notna(), texts), names)
+
+
+def _one_spelling(key: str, texts: pd.Series) -> pd.Series:
+    """Spell each group as it is first written, and the two usual sexes in English."""
+    spellings: dict[str, str] = {}
+    for text in texts.unique():
+        usual = [name for name, pattern in SEXES.items() if key == "sex" and re.fullmatch(pattern, plain_id(text))]
+        spellings.setdefault(plain_id(text), usual[0] if usual else text)
+    return texts.map(lambda text: spellings[plain_id(text)]).astype(object)
+
+
+def _ordered(groups: pd.Series, first: list[str]) -> pd.Series:
+    """Put these groups first, and then the largest of the others."""
+    sizes = (
+        groups[~groups.isin([*first, OTHERS])].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    )
+    names = list(dict.fromkeys([*first, *sizes.index[:MOST_GROUPS], OTHERS, NOT_KNOWN]))
+    filled = groups.astype(object).where(groups.isin(names), np.where(groups.isna(), NOT_KNOWN, OTHERS))
+    return filled.astype(pd.CategoricalDtype(names, ordered=True))

@@ -1,4 +1,9 @@
-"""Metrics for apnea against normal. One that is undefined is NaN, never 0."""
+"""Metrics for apnea against normal. One that is undefined is NaN, never 0.
+
+To add one, give it an entry in `rates` or in `OF_PROBABILITIES`. results.csv, `compare` and `measure` then have it.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -51,16 +56,10 @@ def log_loss(labels: np.ndarray, probabilities: np.ndarray) -> float:
     return float(-np.log(given_to_truth).mean())
 
 
-def score(labels: ArrayLike, probabilities: ArrayLike) -> dict[str, float]:
-    """Return all that `score_calls` does, with the AUC and the log loss."""
+def auc(labels: np.ndarray, probabilities: np.ndarray) -> float:
     from sklearn.metrics import roc_auc_score  # slow to import, and a search's workers need only the calls
 
-    truth = np.asarray(labels, dtype=bool)
-    probability = np.asarray(probabilities, dtype=float)
-    return score_calls(truth, probability) | {
-        "auc": float(roc_auc_score(truth, probability)) if truth.any() and not truth.all() else np.nan,
-        "log_loss": log_loss(truth, probability),
-    }
+    return float(roc_auc_score(labels, probabilities)) if labels.any() and not labels.all() else np.nan
 
 
 def reliability(labels: ArrayLike, probabilities: ArrayLike) -> pd.DataFrame:
@@ -77,16 +76,23 @@ def reliability(labels: ArrayLike, probabilities: ArrayLike) -> pd.DataFrame:
     )
 
 
-def calibration(labels: ArrayLike, probabilities: ArrayLike) -> dict[str, float]:
-    """Return the calibration's bias and error, and the Brier score.
-
-    The bias is the mean probability less the share of apnea. The error is the mean gap, bin by bin.
-    """
+def calibration_error(labels: np.ndarray, probabilities: np.ndarray) -> float:
+    """Return the mean gap between the probability and the share of apnea, bin by bin."""
     bins = reliability(labels, probabilities)
-    gaps = bins["probability"] - bins["observed"]
-    errors = np.asarray(probabilities, dtype=float) - np.asarray(labels, dtype=float)
-    return {
-        "calibration_bias": float(errors.mean()),
-        "calibration_error": float(np.average(gaps.abs(), weights=bins["minutes"])),
-        "brier": float(np.mean(errors**2)),
-    }
+    return float(np.average((bins["probability"] - bins["observed"]).abs(), weights=bins["minutes"]))
+
+
+OF_PROBABILITIES: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
+    "auc": auc,
+    "log_loss": log_loss,
+    "calibration_bias": lambda labels, probabilities: float(np.mean(probabilities - labels)),
+    "calibration_error": calibration_error,
+    "brier": lambda labels, probabilities: float(np.mean((probabilities - labels) ** 2)),
+}
+METRICS = [*rates([1, 1, 1, 1]), *OF_PROBABILITIES]
+
+
+def score(labels: ArrayLike, probabilities: ArrayLike) -> dict[str, float]:
+    """Return the counts and all `METRICS`."""
+    arrays = np.asarray(labels, dtype=bool), np.asarray(probabilities, dtype=float)
+    return score_calls(*arrays) | {name: metric(*arrays) for name, metric in OF_PROBABILITIES.items()}

@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 
 import pandas as pd
 
+from apnealab.evaluation.metrics import METRICS
+
 
 @dataclass(frozen=True)
 class ResultRow:
@@ -80,10 +82,11 @@ class ResultRow:
         return not pd.isna(self.epochs)
 
 
-COLUMNS = [field.name for field in fields(ResultRow)]
+FIELDS = [field.name for field in fields(ResultRow)]
+COLUMNS = list(dict.fromkeys([*FIELDS, *METRICS]))  # a new metric's column comes last, and needs no field
 
 
 def result_rows(results: pd.DataFrame) -> list[ResultRow]:
-    """Return the rows of a table of results, in its order. Columns that results.csv does not have are left out."""
-    columns = [name for name in COLUMNS if name in results]
+    """Return the rows of a table of results, in its order. Columns without a field are left out."""
+    columns = [name for name in FIELDS if name in results]
     return [ResultRow(**cells._asdict()) for cells in results[columns].itertuples(index=False)]

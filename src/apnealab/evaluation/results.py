@@ -13,12 +13,11 @@ from apnealab.errors import reading
 from apnealab.evaluation.bootstrap import Bootstrap, best_of, counts_by_seed, differences, intervals
 from apnealab.evaluation.caveats import exposure_caveat, people_caveats
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
-from apnealab.evaluation.metrics import COUNTS, calibration, rates, score
+from apnealab.evaluation.metrics import COUNTS, rates, score
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import COLUMNS
 
 KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
-RATES = ["accuracy", "sensitivity", "specificity", "precision", "f1", "kappa", "auc", "log_loss"]
 WITH_INTERVAL = ["accuracy", "sensitivity", "specificity", "kappa"]
 WITH_SPREAD = ["accuracy", "kappa", "auc"]  # over seeds
 COMPARED = ["accuracy", "kappa"]
@@ -90,7 +89,7 @@ def scored_with_intervals(seeds: Sequence[pd.DataFrame], bootstrap: Bootstrap) -
 
 def _scored(seeds: Sequence[pd.DataFrame]) -> dict[str, float]:
     """Return the metrics. Counts add up over seeds and give the rates, and any other metric is their mean."""
-    each = [score(one["label"], one["probability"]) | calibration(one["label"], one["probability"]) for one in seeds]
+    each = [score(one["label"], one["probability"]) for one in seeds]
     if len(each) == 1:
         return each[0]
     table = pd.DataFrame(each)

@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.duplicate import DuplicateElimination
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from apnealab.core.seeds import generator
 from apnealab.search.candidate_score import OK, Score
 from apnealab.search.plans import Evolution, Objective
-from apnealab.search.screening import most_promising
 
 SIZES = ("parameters", "multiply_adds")
 LOWER_IS_BETTER = (*SIZES, "log_loss")
 WORST_COST = 12  # of a candidate that failed, where lower is better
+
+TREES, SMALLEST_LEAF = 100, 2
+Traits = Callable[[str], list[float]]  # numbers that describe a design
 
 
 class Chromosome(Protocol):
@@ -151,3 +155,51 @@ class _KnownDesigns(DuplicateElimination):
             is_duplicate[place] = design in known
             known.add(design)
         return is_duplicate
+
+
+def most_promising(
+    children: list[str], count: int, trained: list[str], costs: np.ndarray, traits: Traits, known: np.ndarray
+) -> np.ndarray:
+    """Return the places of the children that NSGA-II would keep, if a forest's guesses of their costs were true.
+
+    `costs` is [trained, objective]. `known` is [child, objective], and NaN where only training can tell.
+    """
+    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and the workers do without
+
+    examples = [traits(design) for design in trained]
+    unseen = [traits(design) for design in children]
+    guessed = known.copy()
+    for objective in np.flatnonzero(np.isnan(known).any(axis=0)):
+        forest = ExtraTreesRegressor(TREES, min_samples_leaf=SMALLEST_LEAF, random_state=0)
+        guessed[:, objective] = forest.fit(examples, costs[:, objective]).predict(unseen)
+    guesses = Population.new(F=guessed)
+    problem = Problem(n_obj=guessed.shape[1])
+    kept = RankAndCrowding().do(
+        problem, guesses, n_survive=count, random_state=np.random.default_rng(0), return_indices=True
+    )
+    return np.sort(kept)
+
+
+def last_front(candidates: pd.DataFrame, survivors: pd.DataFrame) -> pd.DataFrame:
+    """Return the candidates in the last generation's first front."""
+    front = survivors[(survivors["generation"] == survivors["generation"].max()) & (survivors["front"] == 1)]
+    return candidates.loc[front["candidate"]]
+
+
+def best_of(candidates: pd.DataFrame, quality: Objective) -> pd.Series:
+    """Return the candidate with the best quality. Of equals, the smallest wins."""
+    ascending = [quality in LOWER_IS_BETTER, True, True]
+    return candidates.sort_values([quality, "parameters", "candidate"], ascending=ascending).iloc[0]
+
+
+def best_by_cost(candidates: pd.DataFrame, quality: Objective) -> pd.DataFrame:
+    """Return the candidates of all generations that are better than every cheaper one, the cheapest first.
+
+    A collapsed candidate counts only if all are.
+    """
+    trained = candidates[candidates["status"] == OK]
+    sound = trained if trained["collapsed"].all() else trained[~trained["collapsed"]]
+    ranked = sound.assign(loss=sound[quality] if quality in LOWER_IS_BETTER else -sound[quality])
+    ranked = ranked.sort_values(["multiply_adds", "loss", "candidate"])
+    best_before = ranked["loss"].cummin().shift(fill_value=float("inf"))
+    return ranked[ranked["loss"] < best_before].drop(columns="loss")

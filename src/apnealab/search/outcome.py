@@ -7,7 +7,7 @@ import pandas as pd
 
 from apnealab.core.files import read_json, write_json, write_table
 from apnealab.errors import reading
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold
 from apnealab.models.spec import DesignValues
 
 FORMAT = 2  # 1 had no `by_cost`

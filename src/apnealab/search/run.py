@@ -11,12 +11,11 @@ from apnealab.core.progress import progress
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
 from apnealab.search.candidate_score import OK, Score
-from apnealab.search.evolve import evolve
+from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import BestAtCost, Outcome, Pick
-from apnealab.search.picking import best_by_cost, best_of, last_front
 from apnealab.search.plans import CompactSearch, Evolution
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.search.workers import LocalWorkers
 
 if TYPE_CHECKING:

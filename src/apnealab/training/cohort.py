@@ -2,28 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from apnealab.core.recording import Signal
-from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold, folds
+from apnealab.evaluation.protocols import Fold, FoldRows, Protocol
 from apnealab.models.spec import Inputs
 from apnealab.signals.references import References
 from apnealab.signals.stored_samples import StoredSignal
 from apnealab.signals.window import Windows
-
-
-class FoldRows(NamedTuple):
-    """This holds a fold with its rows of the windows."""
-
-    fold: Fold
-    train: np.ndarray
-    test: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -59,21 +47,16 @@ class Cohort:
             raise NotTrainableError(f"no night of {self.database} at hand has {' and '.join(inputs.signals)}")
 
     def split(self, protocol: Protocol, seed: int, random_folds: int) -> list[FoldRows]:
-        """Return the folds of a protocol. `seed` and `random_folds` serve only the one that mixes people."""
-        if not protocol.mixes_people:
-            return self.rows_of(folds(self.roles, protocol), protocol)
-        everyone = list(self.roles["night"])
-        hands = generator(seed, protocol).permutation(len(self.windows.index)) % random_folds
-        return [
-            FoldRows(
-                Fold(str(hand + 1), everyone, everyone), np.flatnonzero(hands != hand), np.flatnonzero(hands == hand)
-            )
-            for hand in np.unique(hands)
-        ]
+        """Return the folds of a protocol. `seed` and `random_folds` serve only the one that mixes subjects."""
+        return self._usable(protocol.splitter.split(self.roles, self.windows.index, seed, random_folds), protocol)
 
-    def rows_of(self, planned: list[Fold], plan_name: str) -> list[FoldRows]:
-        """Return the rows of each planned fold that has someone to test."""
-        usable = [fold for fold in planned if fold.test]
-        if not usable or not all(fold.train for fold in usable):
+    def rows_of(self, folds: list[Fold], plan_name: str) -> list[FoldRows]:
+        """Return the rows of folds that are no protocol's."""
+        return self._usable([fold.rows_in(self.windows.index) for fold in folds], plan_name)
+
+    def _usable(self, splits: list[FoldRows], plan_name: str) -> list[FoldRows]:
+        """Return the folds that have someone to test. Each must have someone to train on."""
+        usable = [split for split in splits if split.fold.test]
+        if not usable or not all(split.fold.train for split in usable):
             raise NotTrainableError(f"the nights of {self.database} at hand cannot be split for {plan_name}")
-        return [FoldRows(fold, self.windows.rows_of(fold.train), self.windows.rows_of(fold.test)) for fold in usable]
+        return usable

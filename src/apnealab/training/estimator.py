@@ -1,19 +1,17 @@
-"""Testing a researcher's own estimator under a protocol, on the study's people and minutes."""
+"""A researcher's own estimator as a learner, so that it is cross-validated as the study's models are."""
 
 import typing
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.experiments import Experiment
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold
-from apnealab.evaluation.views import views
+from apnealab.evaluation.protocols import FoldRows
 from apnealab.models.prediction import checked_probabilities
-from apnealab.models.spec import Inputs
-from apnealab.training.cohort import Cohort
+from apnealab.signals.window import Windows
+from apnealab.training.cross_validation import FoldLearner
 
 FLATTENING = (
     "apnealab passes X as [minute, signal, sample]. For a classifier that needs two axes, use "
@@ -30,43 +28,36 @@ class Estimator(typing.Protocol):
     def predict_proba(self, windows: np.ndarray, /) -> ArrayLike: ...
 
 
-def run_estimator(
-    name: str,
-    estimator: Estimator,
-    cohort: Cohort,
-    inputs: Inputs,
-    protocol: Protocol,
-    seed: int = 0,
-    target: Cohort | None = None,
-) -> Experiment:
-    """Return the experiment of an estimator under a protocol. With a `target`, each fold's fit judges all of that.
+@dataclass(frozen=True)
+class EstimatorLearner(FoldLearner[Estimator]):
+    """Fits a fresh copy of an estimator in each fold, so that none has met its test subjects."""
 
-    Each fold fits a fresh copy, so that none has met its test people.
-    """
-    cohort.require_nights(inputs)
-    tested = target or cohort
-    labels = cohort.windows.index["label"].to_numpy(dtype=int)
-    judged, folds = [], []
-    for fold, train, test in cohort.split(protocol, seed, random_folds=2):
-        if len(np.unique(labels[train])) < 2:
+    name: str
+    estimator: Estimator
+    seed: int
+
+    def fit(self, windows: Windows, rows: np.ndarray) -> Estimator:
+        labels = windows.index["label"].to_numpy(dtype=int)[rows]
+        if len(np.unique(labels)) < 2:
             raise NotTrainableError("the training nights hold only one class")
-        fitted = _fresh_copy(estimator, seed)
+        fitted = _fresh_copy(self.estimator, self.seed)
         try:
-            fitted.fit(cohort.windows.gather(train), labels[train])
+            fitted.fit(windows.gather(rows), labels)
         except ValueError as error:
             error.add_note(FLATTENING)  # the fault may be elsewhere in her code, so the traceback stays
             raise
-        rows = np.arange(len(tested.windows.index)) if target else test
-        probabilities = np.asarray(fitted.predict_proba(tested.windows.gather(rows)), dtype=float)
+        return fitted
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Estimator:
+        return self.fit(windows, split.train)
+
+    def predict_fold(self, fitted: Estimator, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        rows = split.test
+        probabilities = np.asarray(fitted.predict_proba(windows.gather(rows)), dtype=float)
         if probabilities.shape in ((len(rows), 1), (len(rows), 2)):
             probabilities = probabilities[:, -1]
-        probabilities = checked_probabilities(probabilities, len(rows), f"{name}'s predict_proba")
-        judged.append(tested.windows.index.iloc[rows].assign(probability=probabilities, fold=fold.name))
-        folds.append(Fold(fold.name, [], list(tested.roles["night"])) if target else fold)
-    planned = Experiment(
-        name, inputs.signal_name, cohort.database, tested.database, Protocol.CROSS if target else protocol
-    )
-    return planned.done(folds, views(pd.concat(judged), inputs.window))
+        probabilities = checked_probabilities(probabilities, len(rows), f"{self.name}'s predict_proba")
+        return windows.index.iloc[rows].assign(probability=probabilities)
 
 
 def _fresh_copy(estimator: Estimator, seed: int) -> Estimator:

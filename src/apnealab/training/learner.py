@@ -1,6 +1,6 @@
 """One face for every kind of model: fit on some windows, predict on others."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from apnealab.core.recording import MINUTE_S, data_kind
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.splits import Fold
-from apnealab.evaluation.views import views
+from apnealab.evaluation.experiments import views
+from apnealab.evaluation.protocols import Fold, FoldRows
 from apnealab.models import correction
 from apnealab.models.card import FoldRecord
 from apnealab.models.family import BaseDesign, Weights
@@ -17,6 +17,7 @@ from apnealab.models.prediction import Predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.window import Windows
 from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import FoldLearner
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Fit:
         )
 
 
-class Learner(ABC):
+class Learner(FoldLearner[Fit]):
     """A learner fits one spec's model on some windows, and predicts on others."""
 
     def __init__(self, spec: Spec, design: BaseDesign, predict: Predictor) -> None:
@@ -66,6 +67,12 @@ class Learner(ABC):
             corrections |= correction.for_minute_labels()
         fit = self._fit(windows, labels, rows, rng, title)
         return replace(fit, weights=fit.weights | corrections)
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Fit:
+        return self.fit(windows, split.train, rng, title)
+
+    def predict_fold(self, fitted: Fit, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        return self.judge(fitted.weights, windows, split.test)
 
     def alone(self) -> "Learner":
         """Return a learner of one member of the ensemble, which is cheaper where a model is only measured."""

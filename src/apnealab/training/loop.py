@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from tqdm import tqdm
 from apnealab.core.progress import progress
 from apnealab.errors import NotTrainableError
 from apnealab.models.family import Batch, NetworkDesign, Weights
-from apnealab.models.nn.layers import Network
+from apnealab.models.nn.layers import BatchNorm, Network
 from apnealab.models.nn.runtime import compile_for_training
 from apnealab.models.nn.weights import load_weights, weights_of
 from apnealab.models.prediction import NetworkPredictor
@@ -24,13 +24,14 @@ from apnealab.models.spec import Inputs, Recipe, Spec
 from apnealab.signals.window import Windows
 from apnealab.training.checkpoints import Checkpoint
 from apnealab.training.learner import Fit, Learner
-from apnealab.training.norm_statistics import Regatherer, dropout_feeds_a_norm
 
 WARM_UP_SHARE = 0.1  # of a cosine schedule
 REGATHERED_WINDOWS = 8192  # at most
 # The trained weights, the other variables and the optimizer's moments, as one flat list. As a tree, they would take
 # JAX as long to walk at each call as a small network's step takes to run.
 State = list[Array]
+
+NORMS = (BatchNorm, nnx.BatchNorm)
 
 
 @dataclass
@@ -242,3 +243,42 @@ def _optimizer(recipe: Recipe, accumulate: int) -> Any:
 
 def _kernels_only(weights: Any) -> Any:
     return jax.tree.map_with_path(lambda path, _: "kernel" in jax.tree_util.keystr(path), weights)
+
+
+def dropout_feeds_a_norm(network: Network) -> bool:
+    """Return whether a batch norm may follow a dropout.
+
+    Within one layer of the trunk the order is unknown, so there it may.
+    """
+    dropped = False
+    for layer in network.trunk.layers:
+        parts = [part for _, part in nnx.iter_graph(layer)] if isinstance(layer, nnx.Module) else []
+        dropped |= any(isinstance(part, nnx.Dropout) and part.rate > 0 for part in parts)
+        if dropped and any(isinstance(part, NORMS) for part in parts):
+            return True
+    return False
+
+
+class Regatherer:
+    """A regatherer sets a network's norm statistics anew. It is compiled once, for all of the template's shape."""
+
+    def __init__(self, template: Network) -> None:
+        template = nnx.clone(template)
+        template.set_attributes(nnx.Dropout, deterministic=True)
+        for _, part in nnx.iter_graph(template):
+            if isinstance(part, NORMS):
+                part.momentum = 0  # so that it holds the last batch's statistics alone
+        graph = nnx.graphdef(template)
+
+        def statistics_of(state: nnx.State, windows: Array) -> nnx.State:
+            network = nnx.merge(graph, state, copy=True)
+            network(windows)
+            return nnx.state(network, nnx.BatchStat)
+
+        self._statistics_of = compile_for_training(statistics_of)
+
+    def __call__(self, network: Network, batches: Iterable[np.ndarray]) -> None:
+        """Give each norm its mean statistics over these batches of prepared windows."""
+        state = nnx.state(network)
+        found = [self._statistics_of(state, windows) for windows in batches]
+        nnx.update(network, jax.tree.map(lambda *values: np.mean(values, axis=0), *found))

@@ -8,29 +8,38 @@ import pandas as pd
 from apnealab.core.recording import data_kind
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.ahi_agreement import exactly_known
-from apnealab.evaluation.experiments import MINUTES, Experiment
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold
-from apnealab.evaluation.views import views
+from apnealab.evaluation.experiments import MINUTES, Experiment, views
+from apnealab.evaluation.metrics import THRESHOLD, score_calls
+from apnealab.evaluation.protocols import Fold, FoldRows, Protocol
 from apnealab.models import correction
 from apnealab.models.ahi import AhiScale
-from apnealab.models.card import Credit, PooledRecord
+from apnealab.models.card import HELD_OUT, Calls, Credit, DatabaseCalls, PooledRecord, Screening
 from apnealab.models.family import Weights
 from apnealab.models.model import Model
 from apnealab.models.prediction import make_predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.preprocessing import Resample
 from apnealab.signals.window import Windows, end_to_end
-from apnealab.training.ahi_scale import PooledScales, fit_ahi_scale, reference_nights
+from apnealab.training.ahi_scale import PooledScales, fit_ahi_scale, reference_nights, scale_from_folds
 from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import cross_validate, pooled_stream
 from apnealab.training.learner import Learner
 from apnealab.training.learners import make_learner
-from apnealab.training.own_scale import scale_from_folds
-from apnealab.training.pooled_record import LIMITS, results_by_database, screening_of, with_scale
-from apnealab.training.streams import pooled_stream
 from apnealab.training.transfer_plans import Pooled
 
-HELD_OUT = 0  # in place of a fold
+NO_FOLD = 0  # of the held-out nights
+
+OF_ADULTS = "It learned from adults in three sleep laboratories at most, and was not tried on children, on"
+OF_CHILDREN = "Its AHI scale was fitted mostly on children. It was not tried on"
+LIMITS = (
+    f"Research software, and no diagnosis. {OF_ADULTS} people with lung or heart disease as such, or on home "
+    "recordings. It does not know whether the person sleeps, so its AHI is per recorded hour. SpO2 misses events "
+    "without a desaturation; heartbeat intervals mislead with arrhythmia or a pacemaker. Development people also chose "
+    "its design, so their figures are optimistic, also where their database was left out of training; so are those of "
+    "a publisher's test records, where these share people with its learning set."
+)
+DEVELOPMENT_PEOPLE = "development, each by the one network that did not see them"
+LEFT_OUT_PEOPLE = "all, by a model made without this database"
 
 
 @dataclass(frozen=True)
@@ -162,7 +171,7 @@ class Pooling:
             database=cohort.database,
             own_name=index["night"],
             night=cohort.database + "/" + index["night"],
-            fold=index["subject"].map(fold_of).where(developing, HELD_OUT).astype(int),
+            fold=index["subject"].map(fold_of).where(developing, NO_FOLD).astype(int),
             held_out=~developing,
         )
         return replace(cohort.windows, index=index)
@@ -170,41 +179,45 @@ class Pooling:
     def _train(self, learner: Learner, windows: Windows, without: str | None = None) -> tuple[Model, pd.DataFrame]:
         """Return the model, and the index with each window's probability from networks that never saw its person."""
         index = windows.index
-        fold_of = index["fold"].to_numpy()
-        teaches = (~index["held_out"] & (index["database"] != without)).to_numpy()
-        folds = sorted(set(fold_of[teaches]))
+        trains = (~index["held_out"] & (index["database"] != without)).to_numpy()
+        folds = sorted(set(index.loc[trains, "fold"]))
         if not folds:
             lacking = "other database" if without else "development night"
             raise NotTrainableError(f"no {lacking} at hand has its signals")
         title = f"pool {self.name} without {without}" if without else f"pool {self.name}"
-        members: list[Weights] = []
+        streams = [pooled_stream(self.seed, self.name, fold, without) for fold in folds]
+        splits = [self._split(index, trains, fold, rng) for fold, rng in zip(folds, streams, strict=True)]
+        found = cross_validate(learner, windows, splits, streams, title)
         probabilities = np.zeros(len(index))
-        for fold in folds:
-            rng = pooled_stream(self.seed, self.name, fold, without)
-            # An epoch is as long with a database left out as with all, so that the two models are made alike.
-            epoch_length = int(np.sum((fold_of != fold) & (fold_of != HELD_OUT)))
-            rows = self._epoch_rows(index["database"].to_numpy(), teaches & (fold_of != fold), epoch_length, rng)
-            fit = learner.fit(windows, rows, rng, f"{title}: fold {fold}")
-            unseen = np.flatnonzero(teaches & (fold_of == fold))
-            probabilities[unseen] = learner.predict(fit.weights, windows, unseen)
-            members.append(fit.weights)
-        weights = _as_ensemble(members)
+        for split, predictions in zip(splits, found.predictions, strict=True):
+            probabilities[split.test] = predictions["probability"]
+        weights = _as_ensemble([fit.weights for fit in found.fitted])
         spec = self.spec.model_copy(update={"members": len(folds)})
-        untaught = np.flatnonzero(~teaches)
-        if len(untaught):
-            probabilities[untaught] = make_predictor(spec)(weights, windows, untaught)
+        unseen = np.flatnonzero(~trains)
+        if len(unseen):
+            probabilities[unseen] = make_predictor(spec)(weights, windows, unseen)
         record = PooledRecord(
             protocol="pooled",
             data=data_kind(any(cohort.simulated and len(cohort.roles) for cohort in self.cohorts)),
-            databases={name: self.credits[name] for name in index.loc[teaches, "database"].unique()},
-            nights=list(index.loc[teaches, "night"].unique()),
-            held_out_nights=list(index.loc[~teaches, "night"].unique()),
-            parameters=fit.parameters * len(folds),
-            updates=fit.updates,
+            databases={name: self.credits[name] for name in index.loc[trains, "database"].unique()},
+            nights=list(index.loc[trains, "night"].unique()),
+            held_out_nights=list(index.loc[~trains, "night"].unique()),
+            parameters=found.fitted[-1].parameters * len(folds),
+            updates=found.fitted[-1].updates,
             results=[],
             limits=LIMITS,
         )
         return Model(self.name, spec, self.preprocessing, record, weights), index.assign(probability=probabilities)
+
+    def _split(self, index: pd.DataFrame, trains: np.ndarray, fold: int, rng: np.random.Generator) -> FoldRows:
+        """Return one fold of the rows that train, with the databases weighted by the plan."""
+        is_tested = (index["fold"] == fold).to_numpy()
+        # An epoch is as long with a database left out as with all, so that the two models are made alike.
+        epoch_length = int(np.sum(~is_tested & ~index["held_out"]))
+        train = self._epoch_rows(index["database"].to_numpy(), trains & ~is_tested, epoch_length, rng)
+        test = np.flatnonzero(trains & is_tested)
+        nights = (list(index["night"].iloc[rows].unique()) for rows in (train, test))
+        return FoldRows(Fold(str(fold), *nights), train, test)
 
     def _epoch_rows(
         self, database_of: np.ndarray, usable: np.ndarray, length: int, rng: np.random.Generator
@@ -264,3 +277,68 @@ def _joined(parts: list[Windows]) -> Windows:
     if "half" not in index:  # one database labels only minutes, and a model must be taught one question
         index["label"] = index["apnea"]
     return end_to_end(parts, index)
+
+
+def with_scale(scale: AhiScale | None, of_children: bool) -> dict[str, object]:
+    """Return the fields of a record that follow from its AHI scale."""
+    limits = LIMITS.replace(OF_ADULTS, OF_CHILDREN) if of_children else LIMITS
+    return {"ahi": scale, "learned_from_children": of_children, "limits": limits}
+
+
+def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[DatabaseCalls]:
+    """Return the calls on each database's development and held-out people, and on all when it was left out."""
+    parts = [
+        (database, _people(held_out), part)
+        for (database, held_out), part in minutes.groupby(["database", "held_out"], sort=False)
+    ]
+    parts += [(database, LEFT_OUT_PEOPLE, part) for database, part in left_out.groupby("database", sort=False)]
+    return [
+        DatabaseCalls(
+            database=database,
+            nights=part["night"].nunique(),
+            **calls_of(people, part["apnea"], part["probability"]).model_dump(),
+        )
+        for database, people, part in parts
+    ]
+
+
+def screening_of(minutes: pd.DataFrame, patient_minutes_per_hour: float) -> Screening | None:
+    """Return the cut that best tells patients' nights among the development people, with its results, if any does."""
+    minutes = minutes.assign(called=minutes["probability"] >= THRESHOLD)[minutes["scorable"]]
+    nights = minutes.groupby(["held_out", "night"], as_index=False)[["apnea", "called"]].mean()
+    patient = 60 * nights["apnea"] >= patient_minutes_per_hour
+    per_hour = 60 * nights["called"]
+    developing = ~nights["held_out"]
+    threshold = screening_threshold(patient[developing], per_hour[developing])
+    if threshold is None:
+        return None
+    results = [
+        calls_of(_people(held_out), patient[rows], per_hour[rows] >= threshold)
+        for held_out, rows in nights.groupby("held_out").groups.items()
+    ]
+    return Screening(
+        apnea_minutes_per_hour=threshold, patient_minutes_per_hour=patient_minutes_per_hour, results=results
+    )
+
+
+def screening_threshold(patient: pd.Series, per_hour: pd.Series) -> float | None:
+    """Return the cut with the highest sensitivity plus specificity, midway between two nights, if there is one."""
+    levels = np.unique(per_hour)
+    if patient.nunique() < 2 or len(levels) < 2:
+        return None
+    cuts = (levels[1:] + levels[:-1]) / 2
+    patients, others = np.sort(per_hour[patient]), np.sort(per_hour[~patient])
+    sensitivities = (len(patients) - np.searchsorted(patients, cuts)) / len(patients)
+    merits = sensitivities + np.searchsorted(others, cuts) / len(others)
+    return round(float(cuts[np.argmax(merits)]), 2)
+
+
+def _people(held_out: bool) -> str:
+    return HELD_OUT if held_out else DEVELOPMENT_PEOPLE
+
+
+def calls_of(people: str, labels: pd.Series, probabilities: pd.Series) -> Calls:
+    """Return the counts and rates of some people's minutes or nights, as a card holds them."""
+    found = {name: value for name, value in score_calls(labels, probabilities).items() if name in Calls.model_fields}
+    rounded = {name: None if np.isnan(value) else round(value, 4) for name, value in found.items()}
+    return Calls.model_validate({"people": people} | rounded)

@@ -4,19 +4,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import OK, Experiment
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold, folds, leave_one_out
+from apnealab.evaluation.protocols import FoldRows, Protocol, leave_one_out
 from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.model import Model
-from apnealab.training.cohort import Cohort, FoldRows
-from apnealab.training.learner import Learner
+from apnealab.training.ahi_scale import with_own_scale
+from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import Pretrained, cross_validate, transfer_stream
+from apnealab.training.learner import Fit, Learner
 from apnealab.training.learners import make_learner
-from apnealab.training.own_scale import with_own_scale
-from apnealab.training.streams import transfer_stream
 from apnealab.training.transfer_plans import Retraining
 from apnealab.training.within import Findings
 
@@ -36,7 +33,7 @@ class Target:
         if self.protocol is None:
             most_folds = plan.folds if isinstance(plan.folds, int) else None
             return self.cohort.rows_of(leave_one_out(self.cohort.roles, most_folds), "leave-one-out")
-        return self.cohort.rows_of(folds(self.cohort.roles, self.protocol), self.protocol)
+        return self.cohort.rows_of(self.protocol.splitter.folds(self.cohort.roles), self.protocol)
 
 
 @dataclass(frozen=True)
@@ -81,32 +78,28 @@ class Transfer:
         return replace(self.source, tested_on=target.cohort.database, protocol=protocol, folds=[], predictions=nothing)
 
     def _cross(self, learner: Learner, target: Target) -> Experiment:
-        windows = target.cohort.windows
-        nights = list(target.cohort.roles["night"])
-        rows = np.arange(len(windows.index))
-        judged = [learner.judge(model.weights, windows, rows).assign(fold=name) for name, model in self.models.items()]
-        tested = [Fold(name, [], nights) for name in self.models]
-        return self._planned(Protocol.CROSS, target).done(tested, learner.views(judged))
+        fits = {name: Fit(model.weights, model.training.parameters) for name, model in self.models.items()}
+        found = Pretrained(learner, fits).predict_all(target.cohort.windows, list(target.cohort.roles["night"]))
+        return self._planned(Protocol.CROSS, target).done(found.folds, learner.views(found.predictions))
 
     def _retrain(
         self, learner: "NetworkLearner", plan: Retraining, retrained: dict[str, Model], target: Target
     ) -> Experiment:
         """Return the experiment of retraining on a target, and add its models to `retrained`."""
-        cohort = target.cohort
-        windows = cohort.windows
-        parts = target.split(plan)
-        for part in parts:
-            learner.training_rows(windows, part.train)  # fail before any work is done
-        judged = []
+        cohort, splits = target.cohort, target.split(plan)
+        for split in splits:
+            learner.training_rows(cohort.windows, split.train)  # fail before any work is done
+        numbers = range(1, len(splits) + 1)
+        predictions = []
         for name, model in self.models.items():
-            for number, (fold, train, test) in enumerate(parts, 1):
-                rng = transfer_stream(self.seed, model.name, name, cohort.database, number, len(parts))
-                title = f"retrain {model.name}'s network {name} on {cohort.database}: fold {number} of {len(parts)}"
-                from_source = learner.starting_from(model.weights, plan.keep_output)
-                fit = from_source.fit(windows, train, rng, title)
-                judged.append(learner.judge(fit.weights, windows, test).assign(fold=name))
+            from_source = learner.starting_from(model.weights, plan.keep_output)
+            streams = [transfer_stream(self.seed, model.name, name, cohort.database, at, len(splits)) for at in numbers]
+            title = f"retrain {model.name}'s network {name} on {cohort.database}"
+            found = cross_validate(from_source, cohort.windows, splits, streams, title)
+            predictions += [table.assign(fold=name) for table in found.predictions]
+            for number, fold, fit in zip(numbers, found.folds, found.fitted, strict=True):
                 record = fit.record(cohort, Protocol.TRANSFER, fold).model_copy(update={"started_from": model.training})
                 record = with_own_scale(record, cohort, from_source, self.seed)
                 new_model = replace(model, spec=learner.spec, training=record, weights=fit.weights)
                 retrained[f"{cohort.database}/{name}-{number}"] = new_model
-        return self._planned(Protocol.TRANSFER, target).done([part.fold for part in parts], learner.views(judged))
+        return self._planned(Protocol.TRANSFER, target).done(found.folds, learner.views(predictions))

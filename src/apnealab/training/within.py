@@ -1,23 +1,26 @@
 """Training and testing one model within one database, under each of its protocols."""
 
+import copy
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import Experiment
 from apnealab.evaluation.metrics import score_calls
-from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.protocols import FoldRows, Protocol
 from apnealab.models import correction
-from apnealab.models.card import FoldRecord
 from apnealab.models.model import Model
-from apnealab.models.spec import Spec
+from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
-from apnealab.training.cohort import Cohort, FoldRows
-from apnealab.training.learner import Learner
+from apnealab.signals.window import Windows
+from apnealab.training.ahi_scale import with_own_scale
+from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import FoldLearner, cross_validate, fold_stream
+from apnealab.training.learner import Fit, Learner
 from apnealab.training.learners import make_learner
-from apnealab.training.own_scale import with_own_scale
-from apnealab.training.streams import fold_stream
 
 
 @dataclass
@@ -65,45 +68,53 @@ class Training:
         return findings
 
     def _run_protocol(self, experiment: Experiment, learner: Learner) -> tuple[Experiment, dict[str, Model]]:
-        protocol = experiment.protocol
-        parts = self.cohort.split(protocol, self.seed, self.random_folds)
+        protocol, cohort = experiment.protocol, self.cohort
+        splits = cohort.split(protocol, self.seed, self.random_folds)
+        streams = [fold_stream(self.seed, self.name, cohort.database, protocol, split.fold.name) for split in splits]
+        title = f"train {self.name} on {cohort.database}: {protocol}"
+        found = cross_validate(GridSearch(learner, self.grid), cohort.windows, splits, streams, title)
         models = {}
-        judged = []
-        for part in parts:
-            if part.fold.validation and self.grid:
-                learner, model = self._best_of_grid(protocol, part)
-            else:
-                model = self._fit(learner, protocol, part)
-            if isinstance(model.training, FoldRecord) and not protocol.mixes_people:
-                model = replace(model, training=with_own_scale(model.training, self.cohort, learner, self.seed))
-            judged.append(learner.judge(model.weights, self.cohort.windows, part.test).assign(fold=part.fold.name))
-            models[f"{protocol}-{part.fold.name}"] = model
-        experiment = replace(experiment, parameters=model.training.parameters)
-        return experiment.done([part.fold for part in parts], learner.views(judged)), models
+        for fold, (chosen, fit, tried) in zip(found.folds, found.fitted, strict=True):
+            record = fit.record(cohort, protocol, fold)
+            if tried:
+                record = record.model_copy(update={"validation_nights": fold.validation, "grid": tried})
+            if not protocol.mixes_people:
+                record = with_own_scale(record, cohort, chosen, self.seed)
+            models[f"{protocol}-{fold.name}"] = Model(self.name, chosen.spec, self.preprocessing, record, fit.weights)
+        experiment = replace(experiment, parameters=fit.parameters)
+        return experiment.done(found.folds, learner.views(found.predictions)), models
 
-    def _fit(self, learner: Learner, protocol: Protocol, part: FoldRows) -> Model:
-        database, fold = self.cohort.database, part.fold
-        rng = fold_stream(self.seed, self.name, database, protocol, fold.name)
-        title = f"train {self.name} on {database}: {protocol}, fold {fold.name}"
-        fit = learner.fit(self.cohort.windows, part.train, rng, title)
-        return Model(self.name, learner.spec, self.preprocessing, fit.record(self.cohort, protocol, fold), fit.weights)
 
-    def _best_of_grid(self, protocol: Protocol, part: FoldRows) -> tuple[Learner, Model]:
-        """Return the learner and the model of the design with the best kappa on the validation nights."""
-        windows = self.cohort.windows
-        validation = windows.rows_of(part.fold.validation)
-        tried = []
-        kappas = []
-        grid = []
-        for spec in self.spec.variants(self.grid):
+class Tuned(NamedTuple):
+    """The fit that a grid search chose."""
+
+    learner: Learner
+    fit: Fit
+    tried: list[DesignValues]  # each design, with its `validation_kappa`
+
+
+@dataclass(frozen=True)
+class GridSearch(FoldLearner[Tuned]):
+    """Keeps the design with the best kappa on a fold's validation nights. Without any, it fits the learner as it is."""
+
+    learner: Learner
+    grid: dict[str, list[object]]
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Tuned:
+        if not (self.grid and split.fold.validation):
+            return Tuned(self.learner, self.learner.fit_fold(windows, split, rng, title), [])
+        validation = windows.rows_of(split.fold.validation)
+        candidates, kappas, tried = [], [], []
+        for spec in self.learner.spec.variants(self.grid):
             learner = make_learner(spec)
-            model = self._fit(learner, protocol, part)
-            probabilities = learner.predict(correction.for_taught_labels(model.weights), windows, validation)
+            fit = learner.fit_fold(windows, split, copy.deepcopy(rng), title)  # each design draws the same numbers
+            probabilities = learner.predict(correction.for_taught_labels(fit.weights), windows, validation)
             kappa = score_calls(learner.labels(windows)[validation], probabilities)["kappa"]
-            tried.append((learner, model))
+            candidates.append((learner, fit))
             kappas.append(kappa)
             values = {key: spec.design[key] for key in self.grid}
-            grid.append(values | {"validation_kappa": None if np.isnan(kappa) else kappa})
-        learner, model = tried[np.argmax(np.nan_to_num(kappas, nan=-1))]
-        record = model.training.model_copy(update={"validation_nights": part.fold.validation, "grid": grid})
-        return learner, replace(model, training=record)
+            tried.append(values | {"validation_kappa": None if np.isnan(kappa) else kappa})
+        return Tuned(*candidates[np.argmax(np.nan_to_num(kappas, nan=-1))], tried)
+
+    def predict_fold(self, fitted: Tuned, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        return fitted.learner.predict_fold(fitted.fit, windows, split)

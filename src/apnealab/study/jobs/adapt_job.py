@@ -1,8 +1,7 @@
 """The adapt stage's job."""
 
-from apnealab.adaptation.choosing import others
-from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.rehearsing import lab_folds, rehearse, why_not
+from apnealab.adaptation.selection import lab_folds, rehearse, why_not
+from apnealab.adaptation.site import Lab
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
 from apnealab.signals.references import References
@@ -49,8 +48,7 @@ def adapt_to_database(params: Params, name: str, database: str) -> None:
             return
         title = f"adapt {name} to {database}"
         rehearse(lab, title).save(folder / paths.ALL_PEOPLE)
-        folds = lab_folds(lab)
-        fewest = min(lab.nights.loc[others(folds, fold), "subject"].nunique() for fold in folds)
+        fewest = min(lab.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(lab))
         for people in params.transfer.adapt.people if params.transfer.adapt else []:
             if people <= fewest:
                 rehearse(lab, f"{title}, {people} people", people).save(folder / str(people))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from apnealab.core.recording import Signal
 from apnealab.errors import reading
-from apnealab.evaluation.splits import read_roles
+from apnealab.evaluation.protocols import read_roles
 from apnealab.models.family import FAMILIES
 from apnealab.models.spec import Inputs, Spec
 from apnealab.signals.kind import KINDS

@@ -6,7 +6,7 @@ from apnealab.core.files import write_table, write_text
 from apnealab.databases.manifest import read_manifest
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import save_experiments
-from apnealab.evaluation.splits import read_roles
+from apnealab.evaluation.protocols import read_roles
 from apnealab.models.card import Credit
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of, with_references
 from apnealab.study.jobs.findings import training_folders

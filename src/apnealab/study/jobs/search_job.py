@@ -8,14 +8,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from apnealab.errors import ApnealabError, NotTrainableError
-from apnealab.evaluation.splits import search_folds
-from apnealab.search.compact_trial import CompactTrial
+from apnealab.evaluation.protocols import search_folds
+from apnealab.search.compact_space import CompactTrial
 from apnealab.search.journal import Journal
-from apnealab.search.mostafa_trial import MostafaTrial
+from apnealab.search.mostafa_space import MostafaTrial
 from apnealab.search.outcome import Outcome
 from apnealab.search.process import set_up_process
 from apnealab.search.run import run_search
-from apnealab.search.trial import Trial
+from apnealab.search.space import Trial
 from apnealab.search.workers import LocalWorkers
 from apnealab.signals.kind import kind_modules
 from apnealab.study.jobs.cohorts import cohort_hashes, load_cohort, parts_of

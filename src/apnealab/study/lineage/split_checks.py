@@ -6,11 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.evaluation.dealing import LOCKED, Locking
 from apnealab.evaluation.experiments import Experiment
-from apnealab.evaluation.ledger import Ledger
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold, folds, read_roles
+from apnealab.evaluation.protocols import Fold, Protocol, folds, read_roles
+from apnealab.evaluation.split_registry import LOCKED, Ledger, Locking
 from apnealab.models.card import nights_of_database, read_card
 from apnealab.search.outcome import Pick
 from apnealab.study.jobs.equal_signals import equal_signals

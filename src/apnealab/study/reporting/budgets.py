@@ -10,7 +10,7 @@ from apnealab.evaluation.caveats import MIXED, OPTIMISTIC
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.models.cost import multiply_adds
 from apnealab.search.candidate_score import OK
-from apnealab.search.picking import best_by_cost
+from apnealab.search.evolve import best_by_cost
 from apnealab.study.reporting.document import Picture, Section, Table
 from apnealab.study.reporting.drawing import BLUE, GREY, ORANGE, panels, spread_labels
 from apnealab.study.reporting.study import Study

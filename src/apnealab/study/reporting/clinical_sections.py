@@ -8,8 +8,7 @@ import pandas as pd
 
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.severity import CHILD_LIMITS, MILD, SEVERITIES, is_child, limits_at
-from apnealab.evaluation.ages import ages_of
-from apnealab.evaluation.ahi_agreement import CUTS, PATIENTS_FOUND
+from apnealab.evaluation.ahi_agreement import CUTS, PATIENTS_FOUND, ages_of
 from apnealab.evaluation.caveats import FEW_PEOPLE
 from apnealab.evaluation.clinical import (
     AHI,

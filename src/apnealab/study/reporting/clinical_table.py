@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from apnealab.adaptation.rehearsing import Rehearsal
+from apnealab.adaptation.selection import Rehearsal
 from apnealab.core.files import read_csv
 from apnealab.errors import reading
 from apnealab.evaluation import clinical
@@ -17,7 +17,7 @@ from apnealab.evaluation.tallies import night_tallies
 from apnealab.models.ahi import Ahi, AhiScale
 from apnealab.models.card import StepName
 from apnealab.signals.references import References
-from apnealab.training.lab_scale import with_estimates
+from apnealab.training.ahi_scale import with_estimates
 
 RESULT = ["model", "trained_on", "tested_on", "protocol", "adapted_to"]  # the columns that name a result
 KEY = [*RESULT, "topic", "part", "figure"]

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from apnealab.evaluation.caveats import FAST_FALL, LEAST_FALL, calls_one_class, still_falling
 from apnealab.evaluation.experiments import MINUTES
-from apnealab.evaluation.failed_fits import FAST_FALL, LEAST_FALL, calls_one_class, still_falling
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled

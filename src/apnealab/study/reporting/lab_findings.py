@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from apnealab.adaptation.adapted_model import Adaptation
-from apnealab.adaptation.benefits import benefits
-from apnealab.adaptation.lab import Lab
-from apnealab.evaluation.ages import with_ages
+from apnealab.adaptation.site import Lab
+from apnealab.evaluation.ahi_agreement import with_ages
 from apnealab.evaluation.bootstrap import Bootstrap
-from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures, errors_by_group
+from apnealab.evaluation.clinical import Figures, Judged, as_table, benefits, clinical_figures, errors_by_group
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.study.reporting.clinical_sections import Shown
 

@@ -4,18 +4,26 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from apnealab.adaptation.benefits import nearer_by
-from apnealab.evaluation.ages import are_children
-from apnealab.evaluation.ahi_agreement import exactly_known
-from apnealab.evaluation.clinical import AHI, ALL, BY, CALLED_NEGATIVE, ERROR, GAIN, MINUTES, Figure, error_in
+from apnealab.evaluation.ahi_agreement import are_children, exactly_known
+from apnealab.evaluation.clinical import (
+    AHI,
+    ALL,
+    BY,
+    CALLED_NEGATIVE,
+    ERROR,
+    GAIN,
+    MINUTES,
+    Figure,
+    error_in,
+    nearer_by,
+)
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.models.ahi import AhiScale
 from apnealab.scoring.verdict import LEAST_KAPPA
 from apnealab.study.reporting.lab_findings import Adapted, LabFindings
 from apnealab.study.reporting.lab_verdict import Summary, nights_counted, of_children
 from apnealab.study.reporting.wording import bracketed, counted, hundredths, listed, people, tenths
-from apnealab.training.ahi_scale import FEWEST_FOR_INTERVAL
-from apnealab.training.lab_scale import with_estimates
+from apnealab.training.ahi_scale import FEWEST_FOR_INTERVAL, with_estimates
 
 MEASURES = {"kappa": "kappa", error_in(RECORDED): "the AHI", error_in(SLEEP): "the AHI with sleep stages"}
 MOVES = {  # each measure's own figure, and its words

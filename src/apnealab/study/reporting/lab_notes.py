@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from apnealab.core.severity import ADULT_FROM_YEARS
-from apnealab.evaluation.ages import are_children
+from apnealab.evaluation.ahi_agreement import are_children
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.scoring.verdict import FEWEST_HOURS
 from apnealab.study.reporting.clinical_sections import Site

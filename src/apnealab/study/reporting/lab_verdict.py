@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from apnealab.core.recording import FEWEST_PEOPLE
-from apnealab.evaluation.ages import are_children, limits_of, mostly_children
-from apnealab.evaluation.ahi_agreement import patients_found
+from apnealab.evaluation.ahi_agreement import are_children, limits_of, mostly_children, patients_found
 from apnealab.evaluation.clinical import AHI, ALL, CALLED_NEGATIVE, ERROR, EVENTS, MINUTES, Figure, Figures
 from apnealab.evaluation.metrics import score_calls
 from apnealab.evaluation.tallies import RECORDED, SLEEP
@@ -15,7 +14,7 @@ from apnealab.models.card import HELD_OUT, AdaptedRecord, FoldRecord, TrainingRe
 from apnealab.scoring.verdict import LEAST_KAPPA
 from apnealab.study.reporting.lab_findings import LabFindings
 from apnealab.study.reporting.wording import bracketed, counted, hundredths, listed, people, tenths
-from apnealab.training.pooled_record import LEFT_OUT_PEOPLE
+from apnealab.training.pooled import LEFT_OUT_PEOPLE
 
 ABOUT_AS_WELL = 0.05  # in kappa
 LEANING = 1.2  # times as many errors of one kind as of the other

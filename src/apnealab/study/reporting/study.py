@@ -7,16 +7,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.adaptation.rehearsing import Rehearsal
+from apnealab.adaptation.selection import Rehearsal
 from apnealab.databases.manifest import Manifest, read_manifest
 from apnealab.errors import reading
 from apnealab.evaluation.caveats import OPTIMISTIC, RETUNED, marks, people_caveats
 from apnealab.evaluation.clinical import Figures, Judged, clinical_figures, gains
 from apnealab.evaluation.experiments import OK, Experiment, RowName, load_experiments
-from apnealab.evaluation.protocols import Protocol
+from apnealab.evaluation.protocols import Protocol, exposed_nights, read_roles
 from apnealab.evaluation.result_row import ResultRow
 from apnealab.evaluation.results import Context, results_table
-from apnealab.evaluation.splits import exposed_nights, read_roles
 from apnealab.evaluation.standings import for_clinicians
 from apnealab.models.card import Card, FoldRecord, PooledRecord, read_card
 from apnealab.search.outcome import Outcome, load_outcome

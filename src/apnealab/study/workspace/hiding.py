@@ -13,7 +13,7 @@ from apnealab.core.files import write_text
 from apnealab.core.recording import NightInfo
 from apnealab.databases.options import NAMING_NIGHTS, PUBLIC
 from apnealab.databases.pseudonyms import DIGITS, PSEUDONYM, subject_pseudonyms
-from apnealab.evaluation.ledger import Ledger
+from apnealab.evaluation.split_registry import Ledger
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.name_table import Names, NameTable
 from apnealab.study.workspace.params import Params

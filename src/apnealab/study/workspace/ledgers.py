@@ -7,8 +7,8 @@ import pandas as pd
 from apnealab.core.files import read_yaml
 from apnealab.core.settings import validate
 from apnealab.errors import reading
-from apnealab.evaluation.ledger import Ledger, assign_roles
-from apnealab.evaluation.splits import Split, read_roles
+from apnealab.evaluation.protocols import Split, read_roles
+from apnealab.evaluation.split_registry import Ledger, assign_roles
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.params import Params
 

@@ -8,8 +8,7 @@ from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
 from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, Download, Folder
 from apnealab.evaluation.bootstrap import Bootstrap
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Split
+from apnealab.evaluation.protocols import Protocol, Split
 from apnealab.models.spec import Blend, DesignValues, Recipe
 from apnealab.search.plans import Search
 from apnealab.signals.preprocessing import Resample, RuleName, Window

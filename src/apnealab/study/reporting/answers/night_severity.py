@@ -7,8 +7,7 @@ import pandas as pd
 
 from apnealab.core.severity import CHILD_LIMITS, MILD, is_child
 from apnealab.evaluation import clinical
-from apnealab.evaluation.ages import ages_of
-from apnealab.evaluation.ahi_agreement import PATIENTS_FOUND
+from apnealab.evaluation.ahi_agreement import PATIENTS_FOUND, ages_of
 from apnealab.evaluation.estimates import AHI, APNEA_MINUTES, ERROR, MISSED, RIGHT_CLASS, Estimates
 from apnealab.evaluation.standings import AT_HOME
 from apnealab.evaluation.tallies import RECORDED

@@ -1,4 +1,4 @@
-"""Scoring a design of the paper's search, by training it on each of two folds of the development people."""
+"""The chromosome of Mostafa et al.'s Table 1: reals in [0, 1] that decode to a network."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,19 +6,62 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from apnealab.errors import NotTrainableError
+from apnealab.evaluation.protocols import FoldRows
 from apnealab.models.families.mostafa import Design, Layer
-from apnealab.models.family import Batch, Weights
+from apnealab.models.family import Batch
 from apnealab.models.spec import DesignValues, Spec
-from apnealab.search import mostafa_genome as genome
-from apnealab.search.trial import FLOAT_BYTES, MOST_KEPT_BYTES, Trial
+from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, Trial, choose
 from apnealab.signals.window import Windows
+from apnealab.training.learner import Fit
 from apnealab.training.loop import NetworkLearner
+
+MOST_LAYERS = 10
+# The depth; each layer's type; each layer's filters, width and stride; the dense layer's units.
+GENES = 1 + MOST_LAYERS + 3 * MOST_LAYERS + 1
 
 PREDICTED_SAMPLES = 20_000  # at once; they stay in the processor's cache
 Prepared = Callable[[np.ndarray], np.ndarray]  # from rows to their scaled windows
+
+
+def _choose(gene: float, lowest: int, highest: int) -> int:
+    return choose(gene, range(lowest, highest + 1))
+
+
+def decode(genes: np.ndarray) -> Design:
+    """Return the network that the genes stand for.
+
+    Any genes give a valid network, because padding keeps every length at 1 or more.
+    """
+    kinds = genes[1 : 1 + MOST_LAYERS]
+    sizes = genes[1 + MOST_LAYERS : -1].reshape(MOST_LAYERS, 3)
+    layers: list[Layer] = []
+    for place in range(_choose(genes[0], 1, MOST_LAYERS)):
+        filters, width, stride = sizes[place]
+        after_pool = bool(layers) and not layers[-1].filters
+        is_pool = _choose(kinds[place], 1, 2) == 2 and not after_pool
+        if is_pool:
+            filter_count = 0
+            taps = _choose(width, 2, 5)
+        else:
+            filter_count = _choose(filters, 1, 15)
+            taps = _choose(width, 3, 9)
+        layers.append(Layer(filter_count, taps, _choose(stride, 1, taps)))
+    return Design(layers=[str(layer) for layer in layers], dense=_choose(genes[-1], 20, 200))
+
+
+def describe(design: Design) -> str:
+    """Return a design as one line of text, such as `conv 4x5/2, dense 20`."""
+    return ", ".join([*design.layers, f"dense {design.dense}"])
+
+
+def parse(description: str) -> Design:
+    """Return the design that `describe` gave this text for."""
+    *layers, dense = description.split(", ")
+    return Design(layers=layers, dense=int(dense.removeprefix("dense ")))
 
 
 @dataclass(frozen=True)
@@ -29,29 +72,23 @@ class MostafaTrial(Trial):
 
     @property
     def genes(self) -> int:
-        return genome.GENES
+        return GENES
 
     def decode(self, genes: np.ndarray) -> str:
-        return genome.describe(genome.decode(genes))
+        return describe(decode(genes))
 
     def values(self, design: str) -> DesignValues:
-        return genome.parse(design).model_dump()
+        return parse(design).model_dump()
 
     def size(self, design: str) -> tuple[int, int]:
-        parsed = genome.parse(design)
+        parsed = parse(design)
         return parsed.parameters(self.windows.length), parsed.multiply_adds(self.spec.inputs)
 
-    def probabilities(self, design: str) -> list[np.ndarray]:
-        parsed = genome.parse(design)
-        windows = self.windows
+    def learner(self, design: str) -> NetworkLearner:
+        parsed = parse(design)
         if self.training_bytes(parsed) > self.memory_budget_mb * 1e6:
             raise NotTrainableError("too large for the memory budget")
-        learner = _OnPrepared(self.spec, parsed, self._prepared)
-        found = []
-        for fold in self.folds:
-            fit = learner.fit(windows, windows.rows_of(fold.train), self.stream(design, fold))
-            found.append(self._predict(parsed, fit.weights, windows.rows_of(fold.test)))
-        return found
+        return _OnPrepared(self.spec, parsed, self._prepared)
 
     @cached_property
     def _prepared(self) -> Prepared:
@@ -59,7 +96,7 @@ class MostafaTrial(Trial):
 
         All designs scale their windows alike, so a worker does that once if they fit in memory.
         """
-        any_design = genome.decode(np.ones(self.genes))
+        any_design = decode(np.ones(self.genes))
         count = len(self.windows.index)
 
         def prepare(rows: np.ndarray) -> np.ndarray:
@@ -69,12 +106,6 @@ class MostafaTrial(Trial):
             return prepare
         kept = prepare(np.arange(count))
         return lambda rows: kept[rows]
-
-    def _predict(self, design: Design, weights: Weights, rows: np.ndarray) -> np.ndarray:
-        inputs = self.spec.inputs
-        parts = np.array_split(rows, min(len(rows), 1 + len(rows) * inputs.length // PREDICTED_SAMPLES))
-        log_odds = [design.log_odds(weights, 0, inputs, self._prepared(part))[:, 0] for part in parts]
-        return expit(np.concatenate(log_odds).astype(float))
 
     def training_bytes(self, design: Design) -> int:
         """Estimate from above the memory that training needs.
@@ -97,6 +128,12 @@ class _OnPrepared(NetworkLearner):
     def __init__(self, spec: Spec, design: Design, prepared: Prepared) -> None:
         super().__init__(spec, design)
         self._prepared = prepared
+
+    def predict_fold(self, fitted: Fit, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        inputs, rows = self.spec.inputs, split.test
+        parts = np.array_split(rows, min(len(rows), 1 + len(rows) * inputs.length // PREDICTED_SAMPLES))
+        log_odds = [self.design.log_odds(fitted.weights, 0, inputs, self._prepared(part))[:, 0] for part in parts]
+        return windows.index.iloc[rows].assign(probability=expit(np.concatenate(log_odds).astype(float)))
 
     def _batches(
         self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator

@@ -5,13 +5,25 @@ then compares neighbouring minutes. Options are in order of size, so that a smal
 the network.
 """
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from apnealab.core.recording import MINUTE_S
+from apnealab.core.seeds import generator
+from apnealab.evaluation.protocols import Fold, FoldRows
+from apnealab.models.families.compact import Design
 from apnealab.models.families.compact_layers import Layer
-from apnealab.models.input_views import view_names
-from apnealab.models.spec import DesignValues, Inputs
-from apnealab.search.trial import choose
+from apnealab.models.family import Batch
+from apnealab.models.input_views import all_views, view_names
+from apnealab.models.spec import DesignValues, Inputs, Spec
+from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, Trial, choose
+from apnealab.signals.window import Windows
+from apnealab.training.learner import Fit
+from apnealab.training.loop import NetworkLearner, varied_batch
 
 AVERAGED_S = [1, 2, 3, 4, 5, 6, 10]
 FILTERS = [2, 3, 4, 6, 8, 12, 16, 24, 32]
@@ -25,6 +37,8 @@ MOST_STAGES, MOST_RESIDUALS = 3, 2
 # The averaging; the number of stages; the kind of pool; the minutes' filters and width; the number of residual blocks.
 SINGLE_GENES = 6
 STAGE_GENES, RESIDUAL_GENES = 4, 2
+
+KEPT_EPOCHS = 4  # of different batches; a longer training meets them again
 
 
 def gene_count(inputs: Inputs) -> int:
@@ -95,3 +109,70 @@ def traits(design: str, inputs: Inputs) -> list[float]:
         values["average"] * convolutions[0].width,  # the samples that a first filter sees
         reach,
     ]
+
+
+@dataclass(frozen=True)
+class CompactTrial(Trial):
+    """This trial trains networks of the compact family, all on the same kept batches."""
+
+    @property
+    def genes(self) -> int:
+        return gene_count(self.spec.inputs)
+
+    def decode(self, genes: np.ndarray) -> str:
+        return decode(genes, self.spec.inputs)
+
+    def values(self, design: str) -> DesignValues:
+        return parse(design)
+
+    def size(self, design: str) -> tuple[int, int]:
+        parsed = self._parsed(design)
+        return parsed.parameters(), parsed.multiply_adds(self.spec.inputs)
+
+    def traits(self, design: str) -> list[float]:
+        return [*super().traits(design), *traits(design, self.spec.inputs)]
+
+    def learner(self, design: str) -> NetworkLearner:
+        return _Replaying(self.spec.with_design(self.values(design)), self._parsed(design), self._kept_batches)
+
+    def _parsed(self, design: str) -> Design:
+        return Design(**self.spec.design | self.values(design))
+
+    @cached_property
+    def _kept_batches(self) -> dict[str, list[Batch]]:
+        return {fold.name: self._batches_of(fold) for fold in self.folds}
+
+    def _batches_of(self, fold: Fold) -> list[Batch]:
+        """Return a fold's varied batches with all views, as many as training needs and memory allows."""
+        inputs = self.spec.inputs
+        rng = generator(self.seed, "kept batches", fold.name)
+        any_design = self._parsed(self.decode(np.ones(self.genes)))  # all vary their windows alike
+        rows = self.windows.rows_of(fold.train)
+        labels = self.windows.index["label"].to_numpy(dtype=bool)
+        size = self.spec.recipe.step_batch if self.spec.recipe else 1
+        per_epoch = math.ceil(len(rows) / (size * any_design.epochs_judged(inputs)))
+        fitting = MOST_KEPT_BYTES // (FLOAT_BYTES * size * len(any_design.views) * inputs.length)
+        batch_count = max(min(KEPT_EPOCHS * per_epoch, fitting), 1)
+        order = np.resize(rng.permutation(rows), (batch_count, size))
+        varied = (varied_batch(any_design, inputs, self.windows, labels, chosen, rng) for chosen in order)
+        return [batch._replace(windows=all_views(batch.windows, inputs)) for batch in varied]
+
+
+class _Replaying(NetworkLearner):
+    """This learner draws its batches from those that were kept, and makes no new ones."""
+
+    def __init__(self, spec: Spec, design: Design, kept_by_fold: dict[str, list[Batch]]) -> None:
+        super().__init__(spec, design)
+        self._own_views = design.own_views
+        self._kept_by_fold = kept_by_fold
+        self._kept: list[Batch] = []
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Fit:
+        kept = self._kept_by_fold[split.fold.name]
+        self._kept = [batch._replace(windows=self._own_views(batch.windows, self.spec.inputs)) for batch in kept]
+        return super().fit_fold(windows, split, rng, title)
+
+    def _batches(
+        self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[Batch]:
+        return (self._kept[place] for place in np.resize(rng.permutation(len(self._kept)), len(order)))

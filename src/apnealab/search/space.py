@@ -10,10 +10,12 @@ import numpy as np
 
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold
 from apnealab.models.spec import DesignValues, Spec
 from apnealab.search.candidate_score import Score, score_folds
 from apnealab.signals.window import Windows
+from apnealab.training.cross_validation import cross_validate
+from apnealab.training.learner import Learner
 
 FLOAT_BYTES = 4
 MOST_KEPT_BYTES = 200_000_000  # of windows that a worker prepares once, for all its candidates
@@ -46,30 +48,27 @@ class Trial(ABC):
         """Return a design's parameters, and its multiply-adds for each minute."""
 
     @abstractmethod
-    def probabilities(self, design: str) -> list[np.ndarray]:
-        """Train a design on each fold's training rows, and return its probabilities for the test rows."""
+    def learner(self, design: str) -> Learner:
+        """Return the learner that trains a design."""
 
     def traits(self, design: str) -> list[float]:
         """Return numbers from which a forest can guess a design's score."""
         return [*np.log(self.size(design)), len(self.values(design)["layers"])]
 
     def __call__(self, design: str) -> Score:
-        """Train a design, and return its score."""
+        """Cross-validate a design, and return its score."""
         parameters, multiply_adds = self.size(design)
+        splits = [fold.rows_in(self.windows.index) for fold in self.folds]
+        # Seeded by the design, so that its score does not depend on when or where it is trained.
+        streams = [generator(self.seed, design, fold.name) for fold in self.folds]
         try:
-            probabilities = self.probabilities(design)
+            found = cross_validate(self.learner(design), self.windows, splits, streams)
         except NotTrainableError as reason:
             return Score(str(reason), parameters, multiply_adds=multiply_adds)
-        labels = self.windows.index["label"].to_numpy(dtype=bool)
-        truths = [labels[self.windows.rows_of(fold.test)] for fold in self.folds]
-        return score_folds(list(zip(truths, probabilities, strict=True)), parameters, multiply_adds)
-
-    def stream(self, design: str, fold: Fold) -> np.random.Generator:
-        """Return the random numbers for training a design on a fold.
-
-        They are seeded by the design, so that its score does not depend on when or where it is trained.
-        """
-        return generator(self.seed, design, fold.name)
+        by_fold = [
+            (table["label"].to_numpy(dtype=bool), table["probability"].to_numpy()) for table in found.predictions
+        ]
+        return score_folds(by_fold, parameters, multiply_adds)
 
 
 Option = TypeVar("Option")

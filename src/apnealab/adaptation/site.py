@@ -12,19 +12,18 @@ import pandas as pd
 from apnealab.adaptation.as_scored import ExaminedNight, as_scored
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.ages import with_ages
+from apnealab.evaluation.ahi_agreement import with_ages
 from apnealab.evaluation.clinical import Judged
-from apnealab.evaluation.experiments import MINUTES
+from apnealab.evaluation.experiments import MINUTES, views
 from apnealab.evaluation.tallies import RECORDED, SLEEP, night_tallies
-from apnealab.evaluation.views import views
 from apnealab.models import correction
 from apnealab.models.ahi import AhiScale
 from apnealab.models.family import NetworkDesign, Weights, parse_design
 from apnealab.models.model import Model
 from apnealab.models.prediction import PARTNER, make_predictor
 from apnealab.signals.references import References
+from apnealab.training.ahi_scale import with_estimates
 from apnealab.training.cohort import Cohort
-from apnealab.training.lab_scale import with_estimates
 from apnealab.training.learner import Fit
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ RATE_SHARE = 1 / 3  # of the learning rate that trained the model
 MOST_WINDOWS = 20_000  # in an epoch, which is about 40 nights
 COLUMNS = ["night", "subject", "start_s", "label", "scorable", "probability"]
 
-Teachers = tuple[str, ...]  # the nights that a model is fine-tuned on; with none, it stays as it is
+TrainingNights = tuple[str, ...]  # the nights that a model is fine-tuned on; with none, it stays as it is
 
 
 class Lab:
@@ -58,20 +57,20 @@ class Lab:
         self._rows = cohort.windows.index.groupby("night").indices
         self.nights = references.nights.loc[sorted(self._rows)]
         self._predictor = make_predictor(model.spec)
-        self._fits: dict[Teachers, Fit] = {(): Fit(model.weights, model.training.parameters)}
-        self._as_trained: dict[tuple[Teachers, str], np.ndarray] = {}
+        self._fits: dict[TrainingNights, Fit] = {(): Fit(model.weights, model.training.parameters)}
+        self._as_trained: dict[tuple[TrainingNights, str], np.ndarray] = {}
 
-    def fit(self, teachers: Teachers) -> Fit:
+    def fit(self, training_nights: TrainingNights) -> Fit:
         """Return the model's weights after fine-tuning. A blend's partner is no network, and stays as it is."""
-        if teachers not in self._fits:
-            rng = generator(self.seed, "fine-tuning", len(teachers))
-            rows = self._rows_of(teachers)
+        if training_nights not in self._fits:
+            rng = generator(self.seed, "fine-tuning", len(training_nights))
+            rows = self._rows_of(training_nights)
             if len(rows) > MOST_WINDOWS:
                 rows = np.sort(rng.choice(rows, MOST_WINDOWS, replace=False))
             fit = self._learner.fit(self.cohort.windows, rows, rng)
             fit.weights.update({name: array for name, array in self.model.weights.items() if name.startswith(PARTNER)})
-            self._fits[teachers] = fit
-        return self._fits[teachers]
+            self._fits[training_nights] = fit
+        return self._fits[training_nights]
 
     @cached_property
     def _learner(self) -> "NetworkLearner":
@@ -85,16 +84,18 @@ class Lab:
         spec = spec.model_copy(update={"recipe": spec.recipe.model_copy(update=changes)})
         return NetworkLearner(spec, design).starting_from(self.model.weights, keep_output=True)
 
-    def weights(self, teachers: Teachers, offset: float) -> Weights:
-        return correction.with_offset(self.fit(teachers).weights, offset)
+    def weights(self, training_nights: TrainingNights, offset: float) -> Weights:
+        return correction.with_offset(self.fit(training_nights).weights, offset)
 
-    def minutes(self, nights: Sequence[str], teachers: Teachers = (), offset: float = 0) -> pd.DataFrame:
+    def minutes(self, nights: Sequence[str], training_nights: TrainingNights = (), offset: float = 0) -> pd.DataFrame:
         """Return these nights' minutes with their probabilities."""
-        weights, windows = self.weights(teachers, offset), self.cohort.windows
+        weights, windows = self.weights(training_nights, offset), self.cohort.windows
         for night in nights:
-            if (teachers, night) not in self._as_trained:
-                self._as_trained[teachers, night] = self._predictor.as_trained(weights, windows, self._rows[night])
-        as_trained = np.concatenate([self._as_trained[teachers, night] for night in nights])
+            if (training_nights, night) not in self._as_trained:
+                self._as_trained[training_nights, night] = self._predictor.as_trained(
+                    weights, windows, self._rows[night]
+                )
+        as_trained = np.concatenate([self._as_trained[training_nights, night] for night in nights])
         judged = windows.index.iloc[self._rows_of(nights)]
         judged = judged.assign(probability=correction.corrected(as_trained, weights), fold="")
         epochs = views(judged, self.model.spec.inputs.window)
