@@ -1,1 +1,1 @@
-"""Measuring a model at one lab, and adapting it to that lab."""
+"""Site adaptation: measuring a model at one lab, and adapting it to that lab."""

@@ -24,7 +24,7 @@ LIMITS = (
 
 @dataclass(frozen=True)
 class Adaptation:
-    """An adaptation holds the new model, and what was said of the lab's nights before and after.
+    """The new model, and what was said of the lab's nights before and after.
 
     `after` comes from the nested cross-validation, but for what the new model leaves as it was. That is as `before`.
     """
@@ -42,7 +42,7 @@ class Adaptation:
 
 
 def adapt(lab: Lab, name: str) -> Adaptation:
-    """Measure a model at a lab, rehearse adapting it, and then adapt it to all the lab's people."""
+    """Measure a model at a lab, test adapting it by nested cross-validation, and adapt it to all subjects."""
     if reason := why_not(lab):
         raise ApnealabError(f"{lab.cohort.database}: {reason}")
     before = lab.as_it_is()

@@ -30,7 +30,7 @@ SUMMARY = {"estimate": "ahi_estimate", "low": "ahi_low", "high": "ahi_high", "sc
 
 @dataclass(frozen=True)
 class ExaminedNight:
-    """This is a night as `score` has examined it, with the scorer's sleep if there are stages."""
+    """A night as `score` has examined it, with the scorer's sleep if there are stages."""
 
     channel: Channel
     found: Examination

@@ -1,4 +1,4 @@
-"""Which of a cohort's nights a model has learned from, as far as its card can tell."""
+"""The overlap of a cohort with a model's training set, as far as its card can tell."""
 
 import hashlib
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from apnealab.training.cohort import Cohort
 WINDOWS_AT_ONCE = 64
 
 
-class KnownNights(NamedTuple):
+class Overlap(NamedTuple):
     """A model knows some nights `surely`. Others only share a name with its own, as a renamed folder's would."""
 
     surely: list[str]
     by_name: list[str]
 
 
-def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
+def nights_learned_from(model: Model, cohort: Cohort) -> Overlap:
     """Return the nights that a model's card names. The cohort must be cut as the model reads it."""
     record, nights = model.training, set(cohort.roles["night"])
     named = _named_nights(record)
@@ -32,7 +32,7 @@ def nights_learned_from(model: Model, cohort: Cohort) -> KnownNights:
         hashes = set(nights_to_hand_down(record))
         surely |= {night for night, digest in night_hashes(cohort).items() if digest in hashes}
     by_name = {night for _, night in named} & nights
-    return KnownNights(sorted(surely), sorted(by_name - surely))
+    return Overlap(sorted(surely), sorted(by_name - surely))
 
 
 def nights_to_hand_down(record: TrainingRecord) -> list[str]:

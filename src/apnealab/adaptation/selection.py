@@ -1,4 +1,4 @@
-"""Trying each step of an adaptation in folds by person, and keeping those that held-out people gain from."""
+"""Selecting the steps of a site adaptation by cross-validation, and measuring that by nested cross-validation."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
@@ -28,7 +28,7 @@ from apnealab.signals.window import Windows
 from apnealab.training.ahi_scale import FittedScale, Line, fit_lab_scale
 from apnealab.training.cross_validation import Fitted, FoldLearner, OutOfFold, cross_validate
 
-CERTAINTY = 0.99  # that a change of the calls raises kappa; with less, a few people let harmful ones through
+CERTAINTY = 0.99  # that a change of the calls raises kappa; with less, a few subjects let harmful ones through
 LEAST_GAIN = 0.01  # in kappa, for which the calls are changed
 OFFSETS = np.arange(-8, 9) / 4  # of the log-odds
 COST_OF_AN_OFFSET = 0.01  # in kappa, for its square; a far one must earn its distance
@@ -44,7 +44,7 @@ Change = tuple[TrainingNights, float]  # the nights to fine-tune on, and the off
 
 @dataclass(frozen=True)
 class Choice:
-    """A choice is all that an adaptation changes, with the reasons."""
+    """All that an adaptation changes, with the reasons."""
 
     training_nights: TrainingNights
     offset: float
@@ -175,7 +175,7 @@ def _step(name: StepName, kept: bool, reason: str, gain: Gain) -> Step:
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """A rehearsal holds what the adapted models said of their folds, and the steps that each had kept."""
+    """The result of the nested cross-validation: the outer folds' predictions, and the steps that each had kept."""
 
     judged: Judged
     folds: list[Fold]
@@ -199,9 +199,9 @@ class Rehearsal:
 
 def why_not(lab: Lab) -> str:
     """Return the reason why no model can be adapted to a lab, or "" if one can."""
-    if (people := lab.nights["subject"].nunique()) < FEWEST_PEOPLE:
+    if (subjects := lab.nights["subject"].nunique()) < FEWEST_PEOPLE:
         signals = lab.model.spec.inputs.signal_name
-        return f"adapting needs {FEWEST_PEOPLE} people with a scored night of {signals}, and there are {people}"
+        return f"adapting needs {FEWEST_PEOPLE} people with a scored night of {signals}, and there are {subjects}"
     if lab.cohort.windows.index["apnea"].nunique() < 2:
         return "adapting needs both apnea and normal minutes, and the scorings give only one kind"
     return ""

@@ -38,7 +38,7 @@ TrainingNights = tuple[str, ...]  # the nights that a model is fine-tuned on; wi
 
 
 class Lab:
-    """A lab holds its scored nights and a model. No night is judged twice by the same weights.
+    """A site adaptation: a lab's scored nights, and a model's predictions of them. None is made twice.
 
     With the nights as `score` has `examined` them, the AHIs are those that it prints. A study keeps no recordings, and
     has only the scale's.

@@ -1,4 +1,4 @@
-"""What `compare` returns: the rows, the predictions and the folds, and any two methods against each other."""
+"""Setting a method of one's own beside the study's: `compare`, its result, and the metrics alone."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ from apnealab.databases.database import Database
 from apnealab.databases.options import PUBLIC
 from apnealab.databases.subjects import shared_nights
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.bootstrap import Bootstrap, differences, p_values, paired_counts, people_in
+from apnealab.evaluation.bootstrap import Bootstrap, differences, p_values, paired_counts, subjects_in
 from apnealab.evaluation.caveats import notes_for
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment
 from apnealab.evaluation.metrics import rates
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 class Difference(NamedTuple):
-    """This is one method's rate less another's, with its 95% interval and its two-sided p-value over `people`."""
+    """One method's rate less another's, with its 95% interval and its two-sided p-value over `people`."""
 
     value: float
     low: float
@@ -47,7 +47,27 @@ class Difference(NamedTuple):
 
 
 class Comparison:
-    """A comparison holds the results of `compare`. `rows` has the columns of results.csv."""
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    rows : pandas.DataFrame
+        The metrics of each method, in each fold and in `all`, with the columns of results.csv.
+    predictions : pandas.DataFrame
+        The out-of-fold probability of each tested minute.
+    folds : pandas.DataFrame
+        The side of each night in each fold.
+
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> comparison = apnealab.compare({"lda": "lda", "rule": "desaturation-3"}, database, "twofold")
+    >>> gap = comparison.difference("lda", "rule")
+    >>> gap.low <= gap.high
+    True
+    >>> comparison.table().columns.tolist()
+    ['method', 'people', 'seeds', 'kappa', 'accuracy, %', 'sensitivity, %', 'specificity, %']
+    """
 
     def __init__(self, rows: pd.DataFrame, runs: Mapping[str, Sequence[Experiment]], bootstrap: Bootstrap) -> None:
         self.rows = rows
@@ -60,7 +80,7 @@ class Comparison:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """A row for each `model`, `seed` and tested minute: `fold`, `night`, `subject`, `minute`, `label` and
-        `probability`. Where several folds' models judge a minute, it has their mean, and its fold is `all`.
+        `probability`. Where several folds' models predict a minute, it has their mean, and its fold is `all`.
         """
         tables = [
             _minutes(run).assign(model=name, seed=seed)
@@ -83,10 +103,20 @@ class Comparison:
         return pd.DataFrame(rows, columns=["model", "fold", "side", "night"])
 
     def difference(self, first: str, second: str, rate: str = "kappa") -> Difference:
-        """Return the first method's rate less the second's, on the nights that both judged.
+        """Return one method's rate less another's, on the nights that both predicted.
 
-        Each resample draws the same people for both, and seeds for each. `rate` is `kappa`, `accuracy`, `sensitivity`,
-        `specificity`, `precision` or `f1`. Under three people give no interval and no p-value.
+        Parameters
+        ----------
+        first, second
+            The methods' names.
+        rate
+            `kappa`, `accuracy`, `sensitivity`, `specificity`, `precision` or `f1`.
+
+        Returns
+        -------
+        Difference
+            The `value`, its interval from `low` to `high`, the `p_value` and the number of `people`. Each resample
+            draws the same subjects for both, and seeds for each. Under three subjects give no interval and no p-value.
         """
         for name in (first, second):
             if name not in self._runs:
@@ -97,12 +127,12 @@ class Comparison:
             raise ApnealabError(f"there is no rate {rate!r}; there are {', '.join(known)}")
         ours, theirs = paired_counts(*([run.pooled() for run in self._runs[name]] for name in (first, second)))
         if ours.empty:
-            raise ApnealabError(f"{first} and {second} judged no night in common")
-        people = people_in(ours)
+            raise ApnealabError(f"{first} and {second} predicted no night in common")
+        subjects = subjects_in(ours)
         if first == second:
-            return Difference(0, 0, 0, 1, people)
+            return Difference(0, 0, 0, 1, subjects)
         found = differences(ours, theirs, self._bootstrap)[rate]
-        return Difference(*found, p_values(ours, theirs, self._bootstrap)[rate], people)
+        return Difference(*found, p_values(ours, theirs, self._bootstrap)[rate], subjects)
 
     def table(self) -> pd.DataFrame:
         """Return a paper's table as text: a row for each method, best first, with percent and intervals.
@@ -155,23 +185,42 @@ def compare(
     window_s: float = 180,
     saved: str | PathLike[str] | None = None,
 ) -> Comparison:
-    """Train and test methods on the study's own people and minutes, and return a Comparison.
+    """Cross-validate methods on the study's own subjects and minutes.
 
-    `methods` is a dict of them by name, or a single one. A method is the name of one of the study's models, a Family,
-    a trained Model, or anything with `fit(X, y)` and `predict_proba(X)`, of which each fold fits a fresh copy. X is
-    float32 [minute, signal, sample], as `cut_windows` gives it: `window_s` seconds of `signals` at `rate` Hz, centred
-    on the minute. y is 0 or 1 for each. A model has its own inputs. A trained one is refused on nights that it learned
-    from, and marked on other nights of those people.
+    Parameters
+    ----------
+    methods
+        One method, or a dict of them by name. A method is the name of one of the study's models, a Family, a trained
+        Model, or anything with `fit(X, y)` and `predict_proba(X)`, of which each fold fits a fresh copy. X is float32
+        [minute, signal, sample], as `cut_windows` gives it, and y is 0 or 1. A trained model is refused on nights that
+        it learned from, and marked on other nights of those subjects.
+    database
+        What `open_database` returns. Under `leave-one-database-out` it may be a list.
+    protocol
+        Any of docs/methods.md. `development` leaves the locked subjects for one last test under `locked`.
+    test
+        Another database, which `cross`, `transfer` and `leave-one-database-out` need.
+    seeds
+        How often each method is trained. The intervals then cover seeds as well as subjects. An estimator's seed is
+        its `random_state`.
+    signals, rate, window_s
+        What an estimator or a Family reads: `window_s` seconds of `signals` at `rate` Hz, centred on the minute. A
+        model brings its own inputs.
+    saved
+        The folder of a finished study, or of a clone with the published results. A model that is given by name is then
+        not trained: it takes part with the predictions that it has there, from all its seeds.
 
-    `protocol` is any of docs/methods.md. `development` leaves the locked people for one last test under `locked`.
-    `cross` and `transfer` need another database as `test`, and so does `leave-one-database-out`, which also takes a
-    list as `database`.
+    Returns
+    -------
+    Comparison
+        The metrics, the out-of-fold predictions and the folds.
 
-    Each method is trained `seeds` times, and the intervals then cover seeds as well as people. An estimator's seed is
-    its `random_state`.
-
-    `saved` is the folder of a finished study, or of a clone with the published results. A model that is given by name
-    is then not trained: it takes part with the predictions that it has there, from all its seeds.
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> comparison = apnealab.compare({"lda": "lda", "rule": "desaturation-3"}, database, "twofold")
+    >>> comparison.rows.query("fold == 'all'")["model"].tolist()
+    ['lda', 'rule']
     """
     setup = _checked_setup(protocol, database, test)
     named = methods if isinstance(methods, Mapping) else {_name_of(methods): methods}
@@ -208,10 +257,26 @@ def evaluate(
     rate: int = 1,
     window_s: float = 180,
 ) -> pd.DataFrame:
-    """Return the rows of `compare`, which have the columns of results.csv. This one's default protocol is `locked`.
+    """Return only the rows of `compare`.
 
-    The row whose `fold` is `all` pools the folds, and has 95% intervals and the paired differences from the best
-    method. Rates are fractions.
+    Parameters
+    ----------
+    estimator
+        One method or a dict of them, as `methods` of `compare`.
+    database, protocol, test, seeds, signals, rate, window_s
+        As for `compare`, but the default protocol is `locked`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of results.csv. The row whose `fold` is `all` pools the folds, and has 95% intervals and the paired
+        differences from the best method. Rates are fractions.
+
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> apnealab.evaluate("lda", database, "twofold")["fold"].tolist()
+    ['all', '1', '2']
     """
     found = compare(
         estimator, database, protocol, test=test, seeds=seeds, signals=signals, rate=rate, window_s=window_s
@@ -266,27 +331,44 @@ def _context(experiment: Experiment, method: Method, setup: EvaluationSetup) -> 
         retuned=method.was_retuned(setup),
         subjects={night.name: night.subject for night in tested.listed},
         exposed=exposed_nights(roles_of(tested, labels_of(tested).minutes)),
-        known_before=method.people_learned_from(setup),
+        known_before=method.training_subjects(setup),
     )
 
 
 def measure(labels: ArrayLike, probabilities: ArrayLike, subjects: ArrayLike) -> dict[str, float]:
-    """Return the study's metrics for your own predictions. The three arguments are [minute].
+    """Return the study's metrics for your own predictions.
 
-    The keys are `tp`, `fp`, `tn` and `fn` at a probability of 0.5, and `accuracy`, `sensitivity`, `specificity`,
-    `precision`, `f1`, `kappa`, `auc`, `log_loss`, `calibration_bias`, `calibration_error` and `brier`.
-    Accuracy, sensitivity, specificity and kappa also have `_low` and `_high`:
-    a 95% interval, by bootstrap over `subjects`. What is undefined is NaN, as are the intervals of under
-    three people.
+    Parameters
+    ----------
+    labels
+        0 or 1 for each minute, where 1 is apnea.
+    probabilities
+        The probability of apnea in each minute.
+    subjects
+        Whose each minute is.
+
+    Returns
+    -------
+    dict
+        `tp`, `fp`, `tn` and `fn` at a probability of 0.5, and `accuracy`, `sensitivity`, `specificity`, `precision`,
+        `f1`, `kappa`, `auc`, `log_loss`, `calibration_bias`, `calibration_error` and `brier`. Accuracy, sensitivity,
+        specificity and kappa also have `_low` and `_high`: a 95% interval, by bootstrap over subjects. What is
+        undefined is NaN, as are the intervals of under three subjects.
+
+    Examples
+    --------
+    >>> metrics = apnealab.measure([0, 1, 1, 0], [0.1, 0.8, 0.4, 0.2], ["a", "a", "b", "b"])
+    >>> metrics["accuracy"], metrics["kappa"]
+    (0.75, 0.5)
     """
-    truth, chances, people = np.asarray(labels), np.asarray(probabilities, dtype=float), np.asarray(subjects)
-    if truth.ndim != 1 or truth.size == 0 or people.shape != truth.shape:
+    truth, chances, subject_ids = np.asarray(labels), np.asarray(probabilities, dtype=float), np.asarray(subjects)
+    if truth.ndim != 1 or truth.size == 0 or subject_ids.shape != truth.shape:
         raise ApnealabError(
-            f"measure: needs a label and a subject for each minute, not {truth.shape} and {people.shape}"
+            f"measure: needs a label and a subject for each minute, not {truth.shape} and {subject_ids.shape}"
         )
-    if not np.isin(truth, (0, 1)).all() or pd.isna(people).any():
+    if not np.isin(truth, (0, 1)).all() or pd.isna(subject_ids).any():
         raise ApnealabError("measure: each label must be 0 or 1, and each minute must have a subject")
     chances = checked_probabilities(chances, len(truth), "measure: its second argument")
     return scored_with_intervals(
-        [pd.DataFrame({"label": truth, "probability": chances, "subject": people})], published_params().report
+        [pd.DataFrame({"label": truth, "probability": chances, "subject": subject_ids})], published_params().report
     )

@@ -19,7 +19,27 @@ from apnealab.training.learners import make_learner
 
 @dataclass(frozen=True)
 class Family:
-    """A family, built in or an extension, with the settings that its entry in params.yaml would have."""
+    """A family of models, with the settings that its entry in params.yaml would have.
+
+    Parameters
+    ----------
+    name
+        A family of docs/families.md, or an extension.
+    design
+        The family's own keys, such as its layers.
+    recipe
+        How a network is trained: `epochs`, `batch`, `learning_rate` and the other keys of a recipe in params.yaml.
+    members
+        The number of networks that are averaged.
+    balance
+        Whether to train on equally many apnea and normal minutes.
+
+    Examples
+    --------
+    >>> lda = apnealab.Family("oximetry_features", design={"classifier": "lda"})
+    >>> apnealab.fit_model(lda, apnealab.open_database("cohort"), window_s=900)
+    <Model 'oximetry_features', reads spo2>
+    """
 
     name: str
     design: Mapping[str, object] = field(default_factory=dict)
@@ -51,10 +71,32 @@ def fit_model(
     window_s: float = 180,
     seed: int = 0,
 ) -> Model:
-    """Train a model of the study, by its name, or a Family, on the named `nights`; by default on all.
+    """Train a model on some nights of a database.
 
-    A Family reads `signals` at `rate` Hz, in windows of `window_s` seconds. A model of the study has its own inputs.
-    Where five of those people have a known AHI, the model gets an AHI scale, for which it is trained on each half too.
+    Parameters
+    ----------
+    method
+        The name of one of the study's models, or a Family.
+    database
+        What `open_database` returns.
+    nights
+        The names of the training nights; by default all.
+    signals, rate, window_s
+        What a Family reads: `window_s` seconds of `signals` at `rate` Hz. A model of the study brings its own inputs.
+    seed
+        The seed of the training's random draws.
+
+    Returns
+    -------
+    Model
+        If five of its training subjects have a known AHI, it has an AHI scale, for which it is trained on each half of
+        them too.
+
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> apnealab.fit_model("lda", database, ["night0", "night1", "night2"])
+    <Model 'lda', reads spo2>
     """
     spec = spec_of(method, parse_inputs(signals, rate, window_s))
     name = method if isinstance(method, str) else method.name

@@ -41,7 +41,7 @@ AnyMethod = Estimator | Family | Model | str
 
 @dataclass(frozen=True)
 class EvaluationSetup:
-    """A setup says where methods learn, where they are tested, and under which protocol."""
+    """Where methods learn, where they are tested, and under which protocol."""
 
     protocol: Protocol
     sources: list[Database]  # several only where one is left out
@@ -69,28 +69,28 @@ def _cohort(database: Database, inputs: Inputs, cleaning: Resample | None = None
 
 
 class Method(ABC):
-    """A method has been checked, and can take a setup."""
+    """A method that has been checked against an evaluation setup."""
 
     study_name: str | None = None  # if the published study designed it
-    is_simulated = False  # whether it has learned from simulated nights before the setup
+    is_simulated = False  # whether it has learned from simulated nights beforehand
 
     @abstractmethod
     def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
         """Train and test it once. Seed 0 is the study's."""
 
     def seeds(self, setup: EvaluationSetup, asked: int) -> int:
-        """Return how often it takes the setup, which is once if no other seed can give another result."""
+        """Return how often it is run, which is once if no other seed can give another result."""
         return asked
 
     def chosen_on(self, setup: EvaluationSetup) -> list[str]:
-        """Return the databases whose development people chose its design."""
+        """Return the databases whose development subjects chose its design."""
         return published_params().chosen_on(self.study_name) if self.study_name else []
 
     def was_retuned(self, setup: EvaluationSetup) -> bool:
         return published_params().report.was_retuned(self.study_name or "", setup.tested.name, setup.protocol)
 
-    def people_learned_from(self, setup: EvaluationSetup) -> set[str]:
-        """Return the tested database's people whom it knew before the setup."""
+    def training_subjects(self, setup: EvaluationSetup) -> set[str]:
+        """Return the tested database's subjects whom it knew beforehand."""
         return set()
 
 
@@ -128,7 +128,7 @@ class _OwnEstimator(Method):
 
 
 class _Designed(Method):
-    """This is a Family or a model of the study. It trains under its own name, which is part of its seed."""
+    """A Family or a model of the study. It trains under its own name, which is part of its seed."""
 
     def __init__(self, method: str | Family, spec: Spec, setup: EvaluationSetup) -> None:
         self.name = method if isinstance(method, str) else method.name
@@ -190,7 +190,7 @@ class _Designed(Method):
 
 
 class _Trained(Method):
-    """This is a model that has its weights. It judges each fold as it is, and only `transfer` retrains it."""
+    """A model that has its weights. It predicts each fold as it is, and only `transfer` retrains it."""
 
     def __init__(self, name: str, model: Model, setup: EvaluationSetup) -> None:
         _require_retrainable(name, model.spec, setup)
@@ -238,7 +238,7 @@ class _Trained(Method):
     def was_retuned(self, setup: EvaluationSetup) -> bool:
         return super().was_retuned(replace(setup, protocol=Protocol.DATABASE_LEFT_OUT))
 
-    def people_learned_from(self, setup: EvaluationSetup) -> set[str]:
+    def training_subjects(self, setup: EvaluationSetup) -> set[str]:
         known = {*self._known.surely, *self._known.by_name}
         return {night.subject for night in setup.tested.listed if night.name in known}
 
@@ -272,7 +272,7 @@ def _transferred(
 
 
 class Saved(Method):
-    """This is a model of the study in a folder, with every seed that the study has of it."""
+    """A model of the study in a folder, with every seed that the study has of it."""
 
     def __init__(self, model: str, study: Path, setup: EvaluationSetup) -> None:
         predictions = study / paths.DATA / "predictions"
@@ -332,7 +332,7 @@ def _with_own_names(experiment: Experiment, database: Database) -> Experiment:
 
 
 def _require_the_same_minutes(experiment: Experiment, setup: EvaluationSetup, study: Path) -> None:
-    """Refuse predictions whose labels are not the opened database's, or whose people it places otherwise."""
+    """Refuse predictions whose labels are not the opened database's, or whose subjects it splits otherwise."""
     saved = experiment.pooled()
     saved = saved.assign(minute=(saved["start_s"] // MINUTE_S).astype(int))
     labels = labels_of(setup.tested).minutes

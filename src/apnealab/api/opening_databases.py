@@ -1,4 +1,4 @@
-"""Opening a database by its name, or a folder of one's own."""
+"""Opening a database by its name, or a folder of one's own, and keeping its split registry outside a study."""
 
 import atexit
 import hashlib
@@ -43,21 +43,37 @@ def open_database(
     splits: str | os.PathLike[str] | None = None,
     **folder: object,
 ) -> Database:
-    """Return the scored nights of `hugcdn`, `apnea-ecg` or `ucddb`, or of the folder at a path, by name.
+    """Open a public database, or a folder of scored nights.
 
-    A public database is read from APNEALAB_MIRROR if that is set, and else fetched once into the user's cache folder.
-    `rule` turns the scoring into a label per minute. It is by default the study's, and `ten-seconds` for a folder.
+    Parameters
+    ----------
+    source
+        `hugcdn`, `apnea-ecg`, `ucddb`, or the path of a folder of recordings and their events. A public database is
+        read from APNEALAB_MIRROR if that is set, and else fetched once into the user's cache folder.
+    rule
+        How the scoring becomes a label per minute. It is by default the study's, and `ten-seconds` for a folder.
+    layout
+        A Layout or the name of one, for any other arrangement of files.
+    splits
+        The JSON file of the split registry, which keeps each subject's side when nights or labels change. It may be a
+        study's. Without it, a public database has the published splits, and a folder's are in the user's data folder.
+    **folder
+        The keys of `folder` in params.yaml, such as `people` and `event_types`. A `people.csv` is used unasked.
 
-    A folder holds recordings and their events, and takes the keys of `folder` in params.yaml as keywords, such as
-    `people` and `event_types`. A `people.csv` in it is used unasked. Any other arrangement of files needs a `layout`,
-    or the name of one.
+    Returns
+    -------
+    Database
+        The scored nights, by name.
 
-    People keep their places in each protocol when nights or labels change. A public database has the published ones.
-    A folder's are on record in the user's data folder, or in the JSON file `splits`, which may be a study's.
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> database["night0"].signals["spo2"].rate == 1
+    True
     """
     if splits is not None and not isinstance(splits, str | os.PathLike):
         raise ApnealabError(f"open_database: `splits` is the path of a JSON file, not {splits!r}")
-    ledger = None if splits is None else Path(splits).expanduser().resolve()
+    registry = None if splits is None else Path(splits).expanduser().resolve()
     if rule is not None and rule not in RULES:
         raise ApnealabError(f"there is no rule named {rule!r}; there are {', '.join(RULES)}")
     cleaning = published_params().resample
@@ -67,7 +83,7 @@ def open_database(
         layout_name, usual_rule = PUBLIC[source]
         public = find_layout(layout_name)
         database = Database(source, public, _fetched(public.release), rule or usual_rule, cleaning)
-        database.ledger = ledger
+        database.ledger = registry
         return database
     path = Path(source).expanduser().resolve()
     if not path.is_dir():
@@ -76,7 +92,7 @@ def open_database(
     reader, settings = _layout_for(layout, folder)
     key = reader.settings_key if isinstance(reader, OwnFolder) else SETTINGS_KEY
     database = Database(path.name, reader, path, rule or FOLDER_RULE, cleaning, simulated, None, settings, key)
-    database.ledger = ledger or usual_ledger(path)
+    database.ledger = registry or usual_registry(path)
     for night, reason in database.excluded.items():
         print(f"warning: {source}: {night} is left out: {reason}", file=sys.stderr)
     if isinstance(database.layout, OwnFolder):
@@ -135,60 +151,60 @@ def _fetched(release: Release) -> Path:
     return folder
 
 
-def usual_ledger(folder: Path) -> Path:
-    """Return where the ledger of a folder of recordings is kept. That folder itself is never written to."""
-    return _ledgers() / f"{_hash(bytes(folder))}.json"
+def usual_registry(folder: Path) -> Path:
+    """Return where the split registry of a folder of recordings is kept. That folder itself is never written to."""
+    return _registries() / f"{_hash(bytes(folder))}.json"
 
 
 def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
-    """Return the place of each labelled night's person in each protocol, and record those of newcomers."""
+    """Return the assignments of each labelled night's subject, and record those of newcomers."""
     path = database.ledger
     fresh = Ledger(split=published_params().split)
     if path is None:
         return assign_roles(database.people(), labels, fresh, _published(database))[0]
     stored = Ledger.read(path) if path.exists() else None
-    ledger = stored or fresh
-    if ledger.people and all(map(PSEUDONYM.fullmatch, ledger.people)):
-        return _roles_by_pseudonym(database, labels, ledger, path)
-    if path.parent == _ledgers():
+    registry = stored or fresh
+    if registry.people and all(map(PSEUDONYM.fullmatch, registry.people)):
+        return _roles_by_pseudonym(database, labels, registry, path)
+    if path.parent == _registries():
         scorings = {night: _hash(apnea.to_numpy().tobytes()) for night, apnea in labels.groupby("night")["apnea"]}
-        ledger = stored or _of_moved_folder(database, scorings) or fresh
-        ledger = ledger.model_copy(update={"scorings": ledger.scorings | scorings})
-    roles, ledger = assign_roles(database.people(), labels, ledger, _published(database))
-    if ledger != stored:
-        _save(ledger, path)
+        registry = stored or _of_moved_folder(database, scorings) or fresh
+        registry = registry.model_copy(update={"scorings": registry.scorings | scorings})
+    roles, registry = assign_roles(database.people(), labels, registry, _published(database))
+    if registry != stored:
+        _save(registry, path)
     return roles
 
 
 def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: Ledger, path: Path) -> pd.DataFrame:
-    """Return the roles under her own names, from a study's ledger, which must never learn those."""
+    """Return the roles under her own names, from a study's split registry, which must never learn those."""
     nights = database.pseudonyms
     if stored.people.keys().isdisjoint(nights.values()):
         raise ApnealabError(f"{path}: knows none of the nights of {database.name}; run `dvc repro` in its study first")
-    subjects = subject_pseudonyms(database.listed, stored.people, {})
-    people = database.people()
-    hidden = people.assign(night=people["night"].map(nights), subject=people["subject"].map(subjects))
-    roles, ledger = assign_roles(hidden, labels.assign(night=labels["night"].map(nights)), stored)
-    if ledger != stored:
-        _save(ledger, path)
-    own = people.set_index(hidden["night"]).loc[roles["night"]]
+    pseudonyms = subject_pseudonyms(database.listed, stored.people, {})
+    listed = database.people()
+    hidden = listed.assign(night=listed["night"].map(nights), subject=listed["subject"].map(pseudonyms))
+    roles, registry = assign_roles(hidden, labels.assign(night=labels["night"].map(nights)), stored)
+    if registry != stored:
+        _save(registry, path)
+    own = listed.set_index(hidden["night"]).loc[roles["night"]]
     return roles.assign(night=own["night"].to_numpy(), subject=own["subject"].to_numpy())
 
 
 def _of_moved_folder(database: Database, scorings: dict[str, str]) -> Ledger | None:
-    """Return the user's ledger that knows the most of these nights by name and labels, if that is over half."""
+    """Return the user's split registry that knows the most of these nights by name and labels, if that is over half."""
     best_count = len(scorings) // 2
     best = None
-    for path in sorted(_ledgers().glob("[!.]*.json"), key=lambda path: path.stat().st_mtime):
+    for path in sorted(_registries().glob("[!.]*.json"), key=lambda path: path.stat().st_mtime):
         try:
-            ledger = Ledger.read(path)
+            registry = Ledger.read(path)
         except ApnealabError as error:  # it may be another cohort's, so it does not stop this one
             print(f"warning: {error}", file=sys.stderr)
             continue
-        count = len(scorings.items() & ledger.scorings.items())
+        count = len(scorings.items() & registry.scorings.items())
         if count > best_count:
             best_count = count
-            best = ledger
+            best = registry
     if best:
         print(f"{database.name}: {best_count} nights were split in another folder, and keep that", file=sys.stderr)
     return best
@@ -201,11 +217,11 @@ def _published(database: Database) -> Ledger | None:
     return None
 
 
-def _save(ledger: Ledger, path: Path) -> None:
+def _save(registry: Ledger, path: Path) -> None:
     try:
-        ledger.save(path)
+        registry.save(path)
     except OSError as error:
-        if path.parent != _ledgers():
+        if path.parent != _registries():
             raise ApnealabError(f"{path}: cannot be written: {error.strerror}") from error
         print(
             f"warning: {path}: cannot be written ({error.strerror}), so a change of nights or labels may lock other "
@@ -214,7 +230,7 @@ def _save(ledger: Ledger, path: Path) -> None:
         )
 
 
-def _ledgers() -> Path:
+def _registries() -> Path:
     return user_data_path("apnealab") / "splits"
 
 

@@ -33,12 +33,31 @@ MOST_NAMED = 10  # nights in one warning
 def assess_model(
     model: ModelSource, database: Database, *, group_by: Sequence[str] = (), page: str | os.PathLike[str] | None = None
 ) -> pd.DataFrame:
-    """Measure a trained model on a database in a clinician's terms, and return a row for each figure.
+    """Measure a trained model on a database in a clinician's terms.
 
-    `model` is a Model or what `load_model` takes. A row has its `topic`, `part` and `figure`, the `value` with a 95%
-    interval from `low` to `high`, and the `total` and the `people` behind it. docs/own-cohort.md lists the figures.
-    People are grouped by sex, age, BMI, severity and the columns of people.csv in `group_by`. `page` is an HTML file
-    to write them into. It names nobody, and the pages of the worst nights go into the folder NAME-nights beside it.
+    Parameters
+    ----------
+    model
+        A Model, or what `load_model` takes.
+    database
+        What `open_database` returns.
+    group_by
+        Columns of people.csv to group the subjects by, besides sex, age, BMI and severity.
+    page
+        An HTML file to write the figures into. It names nobody, and the pages of the worst nights go into the folder
+        NAME-nights beside it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each figure of docs/own-cohort.md: its `topic`, `part` and `figure`, the `value` with a 95% interval
+        from `low` to `high`, and the `total` and the `people` behind it.
+
+    Examples
+    --------
+    >>> figures = apnealab.assess_model("apnealab-spo2", apnealab.open_database("cohort"))
+    >>> figures.query("topic == 'minutes'")["figure"].tolist()
+    ['kappa', 'sensitivity', 'specificity']
     """
     if page is not None:
         require_own_folder(folder_beside(Path(page)))
@@ -57,10 +76,35 @@ def adapt_model(
     page: str | os.PathLike[str] | None = None,
     seed: int = 0,
 ) -> Model:
-    """Return a model that is adapted to a database of five or more scored people.
+    """Adapt a model to a database of five or more scored subjects.
 
-    A recalibration, fine-tuning and a new AHI scale are each kept only if held-out people gain from them. `page` is an
-    HTML file that shows the figures of `assess_model` before and after.
+    A recalibration, fine-tuning and a new AHI scale are each kept only if held-out subjects gain from them.
+
+    Parameters
+    ----------
+    model
+        A Model, or what `load_model` takes.
+    database
+        What `open_database` returns.
+    name
+        The new model's name; by default its parent's with `-adapted`.
+    group_by
+        As for `assess_model`.
+    page
+        An HTML file that shows the figures of `assess_model` before and after.
+    seed
+        The seed of fine-tuning.
+
+    Returns
+    -------
+    Model
+        The adapted model, whose card says which steps were kept.
+
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> apnealab.adapt_model(apnealab.fit_model("desaturation-3", database, ["night0"]), database, name="ours")
+    <Model 'ours', reads spo2>
     """
     adapted, findings = adapted_with_findings(model, database, name, group_by, seed)
     if page is not None:
@@ -122,7 +166,7 @@ def _lab_of(
 
 
 def _columns(database: Database, group_by: list[str]) -> list[str]:
-    """Return the facts to group people by. A column that is not there is refused before any night is read."""
+    """Return the facts to group subjects by. A column that is not there is refused before any night is read."""
     require_database(database)
     for column in group_by:
         if not fact_keys(database.listed, [column]) and column != "severity":

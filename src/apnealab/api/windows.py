@@ -1,4 +1,4 @@
-"""A database's minutes as windows, cut as the study cuts them."""
+"""A database's minutes as windows, cut as the study cuts them. Its files are read once for any number of calls."""
 
 import math
 import sys
@@ -27,10 +27,15 @@ Prepared = dict[str, list[Signal]]  # by night, for those that have all the sign
 
 
 class WindowSet(NamedTuple):
-    """`samples` is float32 [minute, signal, sample], each signal in its kind's unit.
+    """The result of `cut_windows`.
 
-    `minutes` has a row for each: `night`, `subject`, `minute`, `label`, `scorable` (at least half of it has valid
-    signal), and `locked` (its person is tested under the `locked` protocol, so keep it out of any tuning).
+    Attributes
+    ----------
+    samples : numpy.ndarray
+        float32 [minute, signal, sample], each signal in its kind's unit.
+    minutes : pandas.DataFrame
+        A row for each: `night`, `subject`, `minute`, `label`, `scorable` (at least half of it has valid signal), and
+        `locked` (its subject is tested under the `locked` protocol, so keep it out of any tuning).
     """
 
     samples: np.ndarray
@@ -40,10 +45,31 @@ class WindowSet(NamedTuple):
 def cut_windows(
     database: Database, *, signals: Sequence[str] = ("spo2",), rate: int = 1, window_s: float = 180
 ) -> WindowSet:
-    """Return a window of `window_s` seconds at `rate` Hz around each labelled minute of the nights with `signals`.
+    """Cut a window around each labelled minute, as the study does.
 
-    Gaps are bridged, and a night's ends are padded with its own first and last values. Where several windows fit into
-    a minute, each has a row.
+    Gaps are bridged, and a night's ends are padded with its own first and last values.
+
+    Parameters
+    ----------
+    database
+        What `open_database` returns.
+    signals
+        The kinds of signal. A night that lacks one is left out.
+    rate
+        Samples per second.
+    window_s
+        The length of a window in seconds. Where several fit into a minute, each has a row.
+
+    Returns
+    -------
+    WindowSet
+        The `samples`, and a table of their `minutes`.
+
+    Examples
+    --------
+    >>> samples, minutes = apnealab.cut_windows(apnealab.open_database("cohort"), window_s=120)
+    >>> samples.shape == (len(minutes), 1, 120)
+    True
     """
     cohort = cohort_of(database, parse_inputs(signals, rate, window_s))
     index = cohort.windows.index
@@ -67,7 +93,7 @@ def parse_inputs(signals: Sequence[str], rate: int, window_s: float) -> Inputs:
 def cohort_of(database: Database, inputs: Inputs, cleaning: Resample | None = None) -> Cohort:
     """Return the windows and roles of a database's nights that have these inputs.
 
-    People are split before anyone is dropped for lack of a signal, as in the study.
+    Subjects are split before anyone is dropped for lack of a signal, as in the study.
     """
     labels, prepared = read_database(database, inputs, cleaning)
     roles = roles_of(database, labels.minutes)
@@ -80,7 +106,7 @@ def cohort_of(database: Database, inputs: Inputs, cleaning: Resample | None = No
 
 @dataclass
 class _Kept:
-    """This is what has been read of one opened database."""
+    """What has been read of one opened database."""
 
     signals: dict[tuple[object, ...], Prepared] = field(default_factory=dict)
     labels: Labels | None = None
@@ -118,7 +144,7 @@ def require_database(database: object) -> Database:
 
 
 def facts_of(database: Database) -> Collection[str]:
-    """Return the keys of all that is known of a database's people."""
+    """Return the keys of all that is known of a database's subjects."""
     return dict.fromkeys(key for night in database.listed for key in night.person)
 
 

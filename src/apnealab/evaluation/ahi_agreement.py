@@ -124,16 +124,16 @@ def patients_found(nights: pd.DataFrame) -> pd.Series:
     return (nights["estimate"] >= mild)[nights["known"] >= mild]
 
 
-def share_of_nights(is_right: pd.Series, people: int, confidence: float) -> Estimate:
+def share_of_nights(is_right: pd.Series, subjects: int, confidence: float) -> Estimate:
     """Return the share that is right with Wilson's interval, which unlike a bootstrap has a width when all are right.
 
-    Its sample is the people, since one person's nights say little more than one does.
+    Its sample is the subjects, since one subject's nights say little more than one does.
     """
     if is_right.empty:
         return Estimate(np.nan, np.nan, np.nan)
     share, z = float(is_right.mean()), float(ndtri((1 + confidence) / 2))
-    middle = (people * share + z**2 / 2) / (people + z**2)
-    reach = z * np.sqrt(people * share * (1 - share) + z**2 / 4) / (people + z**2)
+    middle = (subjects * share + z**2 / 2) / (subjects + z**2)
+    reach = z * np.sqrt(subjects * share * (1 - share) + z**2 / 4) / (subjects + z**2)
     return Estimate(share, max(middle - reach, 0), min(middle + reach, 1))
 
 

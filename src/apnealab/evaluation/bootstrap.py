@@ -1,4 +1,4 @@
-"""Confidence intervals by bootstrap over people, since the minutes of one person are far from independent."""
+"""Confidence intervals by bootstrap over subjects, since the minutes of one subject are far from independent."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -18,7 +18,7 @@ Interval = tuple[float, float]
 
 
 class Bootstrap(Settings):
-    """These settings say how often people are drawn, and how much of the draws an interval holds."""
+    """How often subjects are drawn, and how much of the draws an interval holds."""
 
     seed: int
     resamples: Annotated[int, Field(ge=20)]
@@ -26,7 +26,7 @@ class Bootstrap(Settings):
 
 
 class Estimate(NamedTuple):
-    """An estimate is a value with its interval. The ends are NaN for too few people."""
+    """A value with its interval. The ends are NaN for too few subjects."""
 
     value: float
     low: float
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 def counts_by_subject(predictions: pd.DataFrame) -> pd.DataFrame:
-    """Return tp, fp, tn and fn, with a row for each person."""
+    """Return tp, fp, tn and fn, with a row for each subject."""
     return counts_by(predictions, "subject")
 
 
@@ -44,22 +44,22 @@ def counts_by_seed(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def paired_counts(ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the counts by seed of two models, on the nights that both judged."""
+    """Return the counts by seed of two models, on the nights that both predicted."""
     shared = set(ours[0]["night"].unique()) & set(theirs[0]["night"].unique())
     first, second = (counts_by_seed([one[one["night"].isin(shared)] for one in seeds]) for seeds in (ours, theirs))
     return first, second
 
 
 def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
-    """Return the interval of each rate, from counts with a row for each person, or for each seed and person."""
-    people = people_in(counts)
-    return {name: _percentiles(drawn, people, settings) for name, drawn in _resampled(counts, settings).items()}
+    """Return the interval of each rate, from counts with a row for each subject, or for each seed and subject."""
+    subjects = subjects_in(counts)
+    return {name: _percentiles(drawn, subjects, settings) for name, drawn in _resampled(counts, settings).items()}
 
 
 def difference_intervals(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
-    """Return the intervals of one model's rates less another's, with both drawing the same people each time."""
+    """Return the intervals of one model's rates less another's, with both drawing the same subjects each time."""
     drawn = _resampled_differences(counts, rival, settings)
-    return {name: _percentiles(values, people_in(counts), settings) for name, values in drawn.items()}
+    return {name: _percentiles(values, subjects_in(counts), settings) for name, values in drawn.items()}
 
 
 def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, float]:
@@ -68,48 +68,48 @@ def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> 
     for name, values in _resampled_differences(counts, rival, settings).items():
         defined = values[np.isfinite(values)]
         rarer = min(np.sum(defined <= 0), np.sum(defined >= 0))
-        is_testable = people_in(counts) >= FEWEST_SUBJECTS and len(defined) > 0
+        is_testable = subjects_in(counts) >= FEWEST_SUBJECTS and len(defined) > 0
         found[name] = min(2 * (int(rarer) + 1) / (len(defined) + 1), 1.0) if is_testable else np.nan
     return found
 
 
 def mean_over_people(values: pd.Series, subjects: pd.Series | list[pd.Series], settings: Bootstrap) -> Estimate:
-    """Return the mean of all values with its interval, where a person may have several.
+    """Return the mean of all values with its interval, where a subject may have several.
 
-    With several seeds, `subjects` is two columns: `seed`, and the people.
+    With several seeds, `subjects` is two columns: `seed`, and the subjects.
     """
     return share_of(values.groupby(subjects).agg(["sum", "size"]), "sum", "size", settings)
 
 
-def share_of(by_person: pd.DataFrame, part: str, whole: str, settings: Bootstrap) -> Estimate:
+def share_of(by_subject: pd.DataFrame, part: str, whole: str, settings: Bootstrap) -> Estimate:
     """Return the total of one column over that of another, with its interval."""
-    return from_totals(by_person[[part, whole]], lambda totals: {part: totals[:, 0] / totals[:, 1]}, settings)[part]
+    return from_totals(by_subject[[part, whole]], lambda totals: {part: totals[:, 0] / totals[:, 1]}, settings)[part]
 
 
 def from_totals(
-    by_person: pd.DataFrame, figures_of: Callable[[np.ndarray], Mapping[str, np.ndarray]], settings: Bootstrap
+    by_subject: pd.DataFrame, figures_of: Callable[[np.ndarray], Mapping[str, np.ndarray]], settings: Bootstrap
 ) -> dict[str, Estimate]:
     """Return figures that depend only on the columns' totals, each with its interval.
 
     `figures_of` takes totals as [resample, column], and gives each figure as [resample].
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        values = figures_of(by_person.to_numpy(float).sum(axis=0, keepdims=True))
-        drawn = figures_of(_drawn_totals(by_person, settings))
+        values = figures_of(by_subject.to_numpy(float).sum(axis=0, keepdims=True))
+        drawn = figures_of(_drawn_totals(by_subject, settings))
     return {
-        name: Estimate(float(value[0]), *_percentiles(drawn[name], people_in(by_person), settings))
+        name: Estimate(float(value[0]), *_percentiles(drawn[name], subjects_in(by_subject), settings))
         for name, value in values.items()
     }
 
 
-def people_in(counts: pd.DataFrame) -> int:
-    """Return the number of people in a table with a row for each person, or for each seed and person."""
+def subjects_in(counts: pd.DataFrame) -> int:
+    """Return the number of subjects in a table with a row for each subject, or for each seed and subject."""
     return int(counts.index.get_level_values(-1).nunique())
 
 
 def _resampled_differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, np.ndarray]:
-    same_people = rival[rival.index.get_level_values(-1).isin(counts.index.get_level_values(-1))]
-    ours, theirs = _resampled(counts, settings), _resampled(same_people, settings, side="rival")
+    same_subjects = rival[rival.index.get_level_values(-1).isin(counts.index.get_level_values(-1))]
+    ours, theirs = _resampled(counts, settings), _resampled(same_subjects, settings, side="rival")
     return {name: ours[name] - theirs[name] for name in ours}
 
 
@@ -118,31 +118,31 @@ def _resampled(counts: pd.DataFrame, settings: Bootstrap, side: str = "") -> dic
     return rates(_drawn_totals(counts.sort_index(), settings, side))
 
 
-def _drawn_totals(by_person: pd.DataFrame, settings: Bootstrap, side: str = "") -> np.ndarray:
-    """Return each column's total over people and seeds drawn with replacement, as [resample, column].
+def _drawn_totals(by_subject: pd.DataFrame, settings: Bootstrap, side: str = "") -> np.ndarray:
+    """Return each column's total over subjects and seeds drawn with replacement, as [resample, column].
 
     Two models have nothing of a seed in common, so each `side` draws its own. Drawing one seed fewer than there are
     gives their mean its unbiased variance, which matters with only three.
     """
-    seeds = [part for _, part in by_person.groupby("seed")] if "seed" in by_person.index.names else [by_person]
-    totals = np.array([_totals_over_people(part, settings) for part in seeds])
+    seeds = [part for _, part in by_subject.groupby("seed")] if "seed" in by_subject.index.names else [by_subject]
+    totals = np.array([_totals_over_subjects(part, settings) for part in seeds])
     drawn = generator(settings.seed, "seeds", side).integers(
         len(seeds), size=(max(len(seeds) - 1, 1), settings.resamples)
     )
     return np.asarray(totals[drawn, np.arange(settings.resamples)].sum(axis=0))
 
 
-def _totals_over_people(by_person: pd.DataFrame, settings: Bootstrap) -> np.ndarray:
-    times, columns = _times_drawn(len(by_person), settings.seed, settings.resamples), by_person.to_numpy(float)
+def _totals_over_subjects(by_subject: pd.DataFrame, settings: Bootstrap) -> np.ndarray:
+    times, columns = _times_drawn(len(by_subject), settings.seed, settings.resamples), by_subject.to_numpy(float)
     parts = np.array_split(times, 1 + len(times) // RESAMPLES_AT_ONCE)
     return np.concatenate([part.astype(float) @ columns for part in parts])
 
 
 @lru_cache(maxsize=4)
-def _times_drawn(people: int, seed: int, resamples: int) -> np.ndarray:
-    """Return how often each resample draws each person, as [resample, person]."""
-    drawn = generator(seed, "bootstrap").integers(max(people, 1), size=(resamples, people), dtype=np.int64)
-    return np.array([np.bincount(row, minlength=people).astype(np.uint8) for row in drawn])
+def _times_drawn(subjects: int, seed: int, resamples: int) -> np.ndarray:
+    """Return how often each resample draws each subject, as [resample, subject]."""
+    drawn = generator(seed, "bootstrap").integers(max(subjects, 1), size=(resamples, subjects), dtype=np.int64)
+    return np.array([np.bincount(row, minlength=subjects).astype(np.uint8) for row in drawn])
 
 
 def _percentiles(values: np.ndarray, subjects: int, settings: Bootstrap) -> Interval:
@@ -154,7 +154,7 @@ def _percentiles(values: np.ndarray, subjects: int, settings: Bootstrap) -> Inte
 
 
 def best_of(contestants: Sequence[pd.DataFrame]) -> int:
-    """Return the place of the highest kappa, which calling every minute normal cannot win.
+    """Return the position of the highest kappa, which calling every minute normal cannot win.
 
     Of equals, the first wins.
     """

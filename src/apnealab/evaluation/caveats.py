@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a result. results.csv, the report and the README all take it from here."""
+"""What a reader must know before trusting a result. Its caveats, and the signs that its fit failed."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ LEAST_FALL = 0.02  # in nats; a loss near zero can halve without mattering
 
 @dataclass(frozen=True)
 class Caveat:
-    """A caveat is one reason to trust a result less."""
+    """One reason to trust a result less."""
 
     name: str  # in results.csv
     mark: str  # in tables, figures and sentences
@@ -42,9 +42,9 @@ CAVEATS = (OPTIMISTIC, RETUNED, MIXED, SHARED, FEW_PEOPLE)
 
 
 def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool, exposed: bool = False) -> str:
-    """Return the name of the gravest way in which the tested people reached the model, or "" if they did not.
+    """Return the name of the gravest way in which the tested subjects reached the model, or "" if they did not.
 
-    `exposed` says that it tests locked people who were development people in an earlier deal.
+    `exposed` says that it tests locked subjects who were development subjects in an earlier split.
     """
     if protocol.mixes_people:
         return MIXED.name
@@ -54,7 +54,7 @@ def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool, ex
 
 
 def people_caveats(tested: Collection[str], trained_on: Collection[str] = ()) -> str:
-    """Return the names of the caveats that follow from who was tested. Both arguments are people of one database."""
+    """Return the names of the caveats that follow from who was tested. Both arguments are subjects of one database."""
     caveats = []
     if set(tested) & set(trained_on):
         caveats.append(SHARED)

@@ -40,7 +40,7 @@ from apnealab.signals.references import KEPT_FACTS, References
 MINUTES, AHI, CLASSES, EVENTS, STAGES, DESATURATIONS, GAIN = (
     "minutes", "AHI", "classes", "events", "stages", "desaturations", "gain",
 )  # fmt: skip
-BY = "by "  # starts the topic of each way to group people
+BY = "by "  # starts the topic of each way to group subjects
 ALL = "all"
 STAGE_NAMES = {WAKE: "wake", OTHER_SLEEP: "other sleep", REM: "REM"}  # a minute with two is the later one's
 ERROR, CALLED_NEGATIVE = "mean absolute error", "patients called negative"
@@ -54,7 +54,7 @@ MOST_GROUPS = 12
 
 
 class Figure(NamedTuple):
-    """A figure is one number with its interval, and a row of clinical.csv.
+    """One number with its interval, and a row of clinical.csv.
 
     `total` has the minutes, nights, events or desaturations behind it, and `people` whose these are.
     """
@@ -75,7 +75,7 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Judged:
-    """This holds what a model said of a cohort.
+    """What a model said of a cohort.
 
     `minutes` has each one's `night`, `subject`, `start_s`, `label`, `scorable` and `probability`. `nights` are rows of
     `night_tallies`, with an `estimate` from `low` to `high` where the model gives an AHI. They have a `screening`
@@ -93,7 +93,7 @@ class Judged:
 
 @dataclass(frozen=True)
 class Figures:
-    """These are the figures of one result, as a table with a column for each field of `Figure`."""
+    """The figures of one result, as a table with a column for each field of `Figure`."""
 
     table: pd.DataFrame
 
@@ -115,15 +115,15 @@ class Figures:
         return {row[:3]: Figure(*row) for row in rows}
 
 
-def clinical_figures(judged: Judged, references: References, settings: Bootstrap) -> list[Figure]:
+def clinical_figures(predictions: Judged, references: References, settings: Bootstrap) -> list[Figure]:
     """Return each figure for which the cohort has what it needs."""
-    judged = replace(judged, nights=with_ages(judged.nights, references))
-    counts = counts_by(judged.minutes, "night")
+    predictions = replace(predictions, nights=with_ages(predictions.nights, references))
+    counts = counts_by(predictions.minutes, "night")
     counts["subject"] = references.nights["subject"]
-    figures = [*_rates(MINUTES, ALL, counts, settings), *_of_the_ahi(judged, settings)]
-    figures += _of_events(judged.minutes, references, settings)
-    figures += _of_stages(judged.minutes, references, settings)
-    if judged.reads_spo2:
+    figures = [*_rates(MINUTES, ALL, counts, settings), *_of_the_ahi(predictions, settings)]
+    figures += _of_events(predictions.minutes, references, settings)
+    figures += _of_stages(predictions.minutes, references, settings)
+    if predictions.reads_spo2:
         figures += _of_desaturations(references.nights.loc[counts.index], settings)
     for topic, group, part in by_group(counts.reset_index(), references):
         figures += _rates(topic, group, part, settings)
@@ -131,7 +131,7 @@ def clinical_figures(judged: Judged, references: References, settings: Bootstrap
 
 
 def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure]:
-    """Yield the change of kappa and of the AHI's error between two models, paired over people."""
+    """Yield the change of kappa and of the AHI's error between two models, paired over subjects."""
     counts = counts_by_subject(after.minutes)
     kappa = differences(counts, counts_by_subject(before.minutes), settings)["kappa"]
     yield Figure(GAIN, ALL, "kappa", *kappa, len(after.minutes), len(counts))
@@ -142,10 +142,10 @@ def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure
         yield Figure(GAIN, ALL, "mean absolute error", *change, *_sizes(both))
 
 
-def errors_by_group(judged: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
+def errors_by_group(predictions: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
     """Yield each group's error of the AHI, for each kind of hours."""
-    for hours in judged.nights["hours"].unique():
-        for topic, part, nights in by_group(judged.with_ahi(hours), references):
+    for hours in predictions.nights["hours"].unique():
+        for topic, part, nights in by_group(predictions.with_ahi(hours), references):
             error = mean_over_people((nights["estimate"] - nights["known"]).abs(), nights["subject"], settings)
             yield Figure(topic, part, error_in(hours), *error, *_sizes(nights))
 
@@ -177,32 +177,32 @@ def _sizes(rows: pd.DataFrame) -> tuple[int, int]:
 
 def _rates(topic: str, part: str, counts: pd.DataFrame, settings: Bootstrap) -> Iterator[Figure]:
     """Yield the main rates, from counts of minutes that each have a `subject`."""
-    by_person = counts.groupby("subject")[COUNTS].sum()
-    found = from_totals(by_person, rates, settings)
+    by_subject = counts.groupby("subject")[COUNTS].sum()
+    found = from_totals(by_subject, rates, settings)
     for rate in RATES:
-        yield Figure(topic, part, rate, *found[rate], int(by_person.to_numpy().sum()), len(by_person))
+        yield Figure(topic, part, rate, *found[rate], int(by_subject.to_numpy().sum()), len(by_subject))
 
 
-def _of_the_ahi(judged: Judged, settings: Bootstrap) -> Iterator[Figure]:
-    for hours, tallied in judged.nights.groupby("hours", sort=False):
+def _of_the_ahi(predictions: Judged, settings: Bootstrap) -> Iterator[Figure]:
+    for hours, tallied in predictions.nights.groupby("hours", sort=False):
         if "screening" in tallied and len(patients := tallied[is_patient(tallied)]):
-            count, people = _sizes(patients)
-            share = share_of_nights(patients["screening"] == "negative", people, settings.confidence)
-            yield Figure(AHI, hours, CALLED_NEGATIVE, *share, count, people)
-        nights = judged.with_ahi(hours)
+            count, subjects = _sizes(patients)
+            share = share_of_nights(patients["screening"] == "negative", subjects, settings.confidence)
+            yield Figure(AHI, hours, CALLED_NEGATIVE, *share, count, subjects)
+        nights = predictions.with_ahi(hours)
         if nights.empty:
             continue
         for name, estimate in ahi_errors(nights, settings).items():
             yield Figure(AHI, hours, name, *estimate, *_sizes(nights))
         for name, is_right in right_answers(nights).items():
-            count, people = _sizes(nights.loc[is_right.index])
-            yield Figure(AHI, hours, name, *share_of_nights(is_right, people, settings.confidence), count, people)
+            count, subjects = _sizes(nights.loc[is_right.index])
+            yield Figure(AHI, hours, name, *share_of_nights(is_right, subjects, settings.confidence), count, subjects)
         if len(bounded := nights.dropna(subset="low")):
             width = mean_over_people(bounded["high"] - bounded["low"], bounded["subject"], settings)
             yield Figure(AHI, hours, "width of the interval", *width, *_sizes(bounded))
         if lacking := len(tallied) - len(nights):
             yield Figure(AHI, hours, "nights without an estimate or a true AHI", *_exact(lacking), *_sizes(tallied))
-    if len(nights := judged.with_ahi()):
+    if len(nights := predictions.with_ahi()):
         for (true, estimated), count in severity_confusion(nights).stack().items():
             yield Figure(CLASSES, true, estimated, *_exact(count), *_sizes(nights))
 
@@ -226,9 +226,9 @@ def _of_events(minutes: pd.DataFrame, references: References, settings: Bootstra
     first = np.floor(events["onset_s"].to_numpy() / MINUTE_S)
     beyond = np.maximum(np.ceil((events["onset_s"] + events["duration_s"]).to_numpy() / MINUTE_S), first + 1)
     first, beyond = (np.clip(end, 0, numbers.max() + 1).astype(int) for end in (first, beyond))
-    person_of = pd.factorize(references.nights.loc[nights, "subject"], sort=True)[0]
+    subject_of = pd.factorize(references.nights.loc[nights, "subject"], sort=True)[0]
     is_found = calls_before[night_of, beyond] > calls_before[night_of, first]
-    events = pd.DataFrame({"type": events["type"], "subject": person_of[night_of], "found": is_found})
+    events = pd.DataFrame({"type": events["type"], "subject": subject_of[night_of], "found": is_found})
     for name, part in [(ALL, events), *events.groupby("type", observed=True)]:
         found = mean_over_people(part["found"], part["subject"], settings)
         yield Figure(EVENTS, name, "found", *found, *_sizes(part))
@@ -257,12 +257,12 @@ def _of_stages(minutes: pd.DataFrame, references: References, settings: Bootstra
 
 
 def _of_desaturations(nights: pd.DataFrame, settings: Bootstrap) -> Iterator[Figure]:
-    by_person = nights.dropna(subset="matched").groupby("subject")[["matched", "desaturations", "events"]].sum()
-    if by_person.empty:
+    by_subject = nights.dropna(subset="matched").groupby("subject")[["matched", "desaturations", "events"]].sum()
+    if by_subject.empty:
         return
     for figure, whole in {"precision": "desaturations", "recall": "events"}.items():
-        share = share_of(by_person, "matched", whole, settings)
-        yield Figure(DESATURATIONS, ALL, figure, *share, int(by_person[whole].sum()), len(by_person))
+        share = share_of(by_subject, "matched", whole, settings)
+        yield Figure(DESATURATIONS, ALL, figure, *share, int(by_subject[whole].sum()), len(by_subject))
 
 
 def benefits(after: Judged, before: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
@@ -299,7 +299,7 @@ def groupings(references: References) -> dict[str, pd.Series]:
 
 
 def _without_ids(facts: pd.Series, subjects: pd.Series) -> pd.Series:
-    """Hide a text that only one person has, since it may be their name."""
+    """Hide a text that only one subject has, since it may be their name."""
     is_text = (facts != "") & pd.to_numeric(facts, errors="coerce").isna()
     return facts.mask(is_text & (subjects.groupby(facts.map(plain_id)).transform("nunique") == 1), OTHERS)
 

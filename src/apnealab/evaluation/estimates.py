@@ -18,7 +18,7 @@ from apnealab.evaluation.bootstrap import (
     intervals,
     mean_over_people,
     paired_counts,
-    people_in,
+    subjects_in,
 )
 from apnealab.evaluation.metrics import rates
 from apnealab.evaluation.whole_nights import night_counts
@@ -29,7 +29,7 @@ KAPPA_GAIN, ACCURACY_GAIN = "gain in kappa", "gain in accuracy"
 
 
 class Subject(NamedTuple):
-    """A subject says what some figures are about. `against` is the model or protocol from which a gain is counted."""
+    """What some figures are about. `against` is the model or protocol from which a gain is counted."""
 
     topic: str
     model: str
@@ -39,7 +39,7 @@ class Subject(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """This is one figure, with its interval and the number of people and seeds that it rests on."""
+    """One figure, with its interval and the number of subjects and seeds that it rests on."""
 
     figure: str
     value: float
@@ -59,7 +59,7 @@ COLUMNS = [*Subject._fields, *Measured._fields]
 
 @dataclass(frozen=True)
 class Estimates:
-    """These are the rows of an estimates.csv."""
+    """The rows of an estimates.csv."""
 
     table: pd.DataFrame
 
@@ -82,11 +82,11 @@ class Estimates:
 def paired_gains(
     ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame], settings: Bootstrap
 ) -> Iterator[Measured]:
-    """Yield what one model gains over another on the nights that both judged, from each one's predictions by seed."""
+    """Yield what one model gains over another on the nights that both tested, from each one's predictions by seed."""
     counts, rival = paired_counts(ours, theirs)
     found = differences(counts, rival, settings)
     for figure, rate in ((KAPPA_GAIN, "kappa"), (ACCURACY_GAIN, "accuracy")):
-        yield Measured(figure, *found[rate], people_in(counts), min(len(ours), len(theirs)))
+        yield Measured(figure, *found[rate], subjects_in(counts), min(len(ours), len(theirs)))
 
 
 def rounding_figures(minutes: pd.DataFrame, settings: Bootstrap) -> Iterator[Measured]:
@@ -94,7 +94,7 @@ def rounding_figures(minutes: pd.DataFrame, settings: Bootstrap) -> Iterator[Mea
     rounded, exact = (minutes.assign(label=minutes["apnea"], probability=minutes[form]) for form in ("int8", "float"))
     counts = counts_by_seed([rounded])
     kappa = float(rates(counts.sum())["kappa"])
-    yield Measured("kappa", kappa, *intervals(counts, settings)["kappa"], people_in(counts), 1)
+    yield Measured("kappa", kappa, *intervals(counts, settings)["kappa"], subjects_in(counts), 1)
     yield from paired_gains([rounded], [exact], settings)
 
 
@@ -109,8 +109,8 @@ def ahi_figures(seeds: Sequence[pd.DataFrame], settings: Bootstrap) -> Iterator[
     nights = _of_all_seeds(seeds)
     yield _mean_error(nights, "estimate", "known", settings)
     for figure, is_so in ((RIGHT_CLASS, right_answers(nights)["right class"]), (MISSED, ~patients_found(nights))):
-        people = nights.loc[is_so.index, "subject"].nunique()
-        yield Measured(figure, *share_of_nights(is_so, people, settings.confidence), people, len(seeds))
+        subjects = nights.loc[is_so.index, "subject"].nunique()
+        yield Measured(figure, *share_of_nights(is_so, subjects, settings.confidence), subjects, len(seeds))
 
 
 def _of_all_seeds(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:

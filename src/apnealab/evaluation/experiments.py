@@ -26,7 +26,7 @@ TEXT = [name for name, kind in COLUMNS.items() if kind == "str"]
 
 
 class RowName(NamedTuple):
-    """A row's name is what results.csv calls a model.
+    """What results.csv calls a model.
 
     It is `zleepnet` on the common minutes, and `zleepnet/30s` in another view.
     """
@@ -45,7 +45,7 @@ class RowName(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """An experiment is one model tested on one database under one protocol, with its folds and predictions."""
+    """One model tested on one database under one protocol, with its folds and predictions."""
 
     model: str
     signal: str
@@ -88,7 +88,7 @@ class Experiment:
     def pooled(self, view: str = MINUTES) -> pd.DataFrame:
         """Return the predictions of a view, with each epoch once.
 
-        An epoch that several folds' models judged, in another database, gets their mean.
+        An epoch that several folds' models predicted, in another database, gets their mean.
         """
         keys = ["night", "subject", "start_s", "label", "scorable"]
         chosen = self.predictions.loc[self.predictions["view"] == view, [*keys, "probability"]]
@@ -138,18 +138,18 @@ def _read_predictions(path: Path) -> pd.DataFrame:
     return table.assign(**{name: table[name].cat.set_categories(sorted(table[name].cat.categories)) for name in TEXT})
 
 
-def views(judged: pd.DataFrame, window: Window, rule: RuleName | None = None) -> pd.DataFrame:
+def views(predictions: pd.DataFrame, window: Window, rule: RuleName | None = None) -> pd.DataFrame:
     """Return the common minutes and the paper's own epochs in one table, where `view` tells them apart.
 
     `judged` holds windows that each have a `probability` and a `fold`.
     """
     found = {}
     if window.per_minute == 1:
-        minutes = judged
+        minutes = predictions
     else:
-        if window.epoch_s == MINUTE_S or "half" in judged:
-            found[f"{min(window.epoch_s, window.length_s):g}s"] = judged
-        minutes = _windows_to_minutes(judged, window)
+        if window.epoch_s == MINUTE_S or "half" in predictions:
+            found[f"{min(window.epoch_s, window.length_s):g}s"] = predictions
+        minutes = _windows_to_minutes(predictions, window)
     minutes = minutes.assign(start_s=minutes["minute"] * MINUTE_S, label=minutes["apnea"])
     found[MINUTES] = minutes
     if "clean" in minutes:
@@ -159,9 +159,9 @@ def views(judged: pd.DataFrame, window: Window, rule: RuleName | None = None) ->
     return pd.concat([table.assign(view=name) for name, table in found.items()], ignore_index=True)
 
 
-def _windows_to_minutes(judged: pd.DataFrame, window: Window) -> pd.DataFrame:
+def _windows_to_minutes(predictions: pd.DataFrame, window: Window) -> pd.DataFrame:
     keys = ["night", "subject", "minute", "apnea", "scorable"]
-    each_window_once = not judged.duplicated(["night", "start_s"]).any()
-    if each_window_once and judged.groupby(keys)["fold"].nunique().max() > 1:
-        judged = judged.assign(fold="")  # windows were split at random, so a minute belongs to no one fold
-    return minute_probabilities(judged, window, ["fold", *keys]).reset_index()
+    each_window_once = not predictions.duplicated(["night", "start_s"]).any()
+    if each_window_once and predictions.groupby(keys)["fold"].nunique().max() > 1:
+        predictions = predictions.assign(fold="")  # windows were split at random, so a minute belongs to no one fold
+    return minute_probabilities(predictions, window, ["fold", *keys]).reset_index()

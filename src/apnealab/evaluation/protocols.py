@@ -192,7 +192,7 @@ class Protocol(StrEnum):
     def __new__(cls, name: str, definition: Definition | None = None) -> Self:
         member = str.__new__(cls, name)
         member._value_ = name
-        vars(member).update(vars(definition))
+        vars(member).update(vars(definition))  # its fields become the member's
         return member
 
     @classmethod

@@ -9,7 +9,7 @@ from apnealab.evaluation.metrics import METRICS
 
 @dataclass(frozen=True)
 class ResultRow:
-    """A row holds the result of one experiment, in one fold or in all together. Its fields are the file's columns.
+    """The result of one experiment, in one fold or in all together. Its fields are the file's columns.
 
     docs/architecture.md says what each means. An empty cell is "" for text, NaN for a rate and `pd.NA` for a count.
     """

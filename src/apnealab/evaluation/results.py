@@ -30,21 +30,21 @@ Cells = dict[str, object]  # some of a row's, by column
 
 @dataclass(frozen=True)
 class Context:
-    """A context holds what a row says of an experiment, beyond what the experiment knows."""
+    """What a row says of an experiment, beyond what the experiment knows."""
 
     simulated: bool
-    tuned_on_tested: bool  # whether the tested database's development people chose the model
+    tuned_on_tested: bool  # whether the tested database's development subjects chose the model
     nights_in_full: int
     retuned: bool = False  # whether the model was changed after an earlier result of this experiment was seen
     subjects: Mapping[str, str] = field(default_factory=dict)  # of the tested database, by night
-    exposed: Collection[str] = ()  # its locked nights whose people were development people in an earlier deal
-    known_before: Collection[str] = ()  # its people whom a trained model had learned from
+    exposed: Collection[str] = ()  # its locked nights whose subjects were development subjects in an earlier split
+    known_before: Collection[str] = ()  # its subjects whom a trained model had learned from
 
 
 def results_table(
     experiments: Iterable[Experiment], context_of: Callable[[Experiment], Context], bootstrap: Bootstrap
 ) -> pd.DataFrame:
-    """Return a row for each experiment, view and fold. Models that judged the same minutes are compared.
+    """Return a row for each experiment, view and fold. Models that predicted the same minutes are compared.
 
     Experiments with the same model, databases and protocol are its seeds, and share their rows. A seed that could
     not be trained does not count among its `seeds`.
@@ -58,7 +58,7 @@ def results_table(
         seeds = [one for one in tried if one.status == OK] or tried[:1]
         experiment, context = seeds[0], context_of(seeds[0])
         about = _about(experiment, context) | {"seeds": len(seeds)}
-        learned_from = _people_of_the_learning_set(experiment, context)
+        learned_from = _training_subjects(experiment, context)
         if experiment.status != OK:
             rows.append(about)
         for view in sorted(experiment.predictions["view"].unique(), key=lambda view: (view != MINUTES, view)):
@@ -126,10 +126,10 @@ def _folds(seeds: Sequence[Experiment], view: str) -> Iterator[tuple[str, list[p
             yield fold, [one[one["fold"] == fold] for one in chosen]
 
 
-def _people_of_the_learning_set(experiment: Experiment, context: Context) -> set[str]:
-    """Return the people whom a publisher's split trains on, and those whom a trained model knew.
+def _training_subjects(experiment: Experiment, context: Context) -> set[str]:
+    """Return the subjects whom a publisher's split trains on, and those whom a trained model knew.
 
-    Only a publisher's split can hold one person's nights on both sides, without meaning to.
+    Only a publisher's split can hold one subject's nights on both sides, without meaning to.
     """
     folds = experiment.folds if experiment.protocol is Protocol.OFFICIAL else []
     return {context.subjects[night] for fold in folds for night in fold.train} | set(context.known_before)

@@ -1,4 +1,8 @@
-"""Giving people their places: a whole cohort at once, or newcomers beside those who have one."""
+"""Stratified splits of a database's subjects, and the split registry that records them.
+
+A subject's assignment is its side or fold in one split. No other night, label or run moves it. The registry's file
+calls the subjects `people`, the splits `deals` and the assignments `places`.
+"""
 
 import sys
 from abc import ABC, abstractmethod
@@ -17,96 +21,95 @@ from apnealab.core.text import plain_id
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Split
 
-Place = int | str
-LOCKED = 0  # the `search_fold` of the people whom no search reads
+Assignment = int | str
+LOCKED = 0  # the `search_fold` of the subjects whom no search reads
 HOLDOUT_ROLES = ["train", "test", "train", "validation"]  # Vaquerizo-Villar et al.'s 50/25/25
 LEVELS = 3  # of apnea within a group, which newcomers keep in balance
-
 FORMAT = 1
 
-Value = TypeVar("Value", bound=Place)
+Value = TypeVar("Value", bound=Assignment)
 
 
-class Division(ABC):
-    """A division is one way to divide people, and fills one column of splits.csv.
+class Stratifier(ABC):
+    """One way to split subjects, which fills one column of splits.csv.
 
-    `settings` are the keys of `split` that it depends on. Other values of these call for a new deal.
+    `settings` are the keys of `split` that it depends on. Other values of these call for a new split.
     """
 
     column: str
     settings: dict[str, int | float]
 
     @abstractmethod
-    def complete(self, people: pd.DataFrame, known: Mapping[str, Place]) -> dict[str, Place]:
-        """Return a place for each person of a `line_up`. Those who are `known` keep theirs."""
+    def complete(self, subjects: pd.DataFrame, known: Mapping[str, Assignment]) -> dict[str, Assignment]:
+        """Return an assignment for each subject of a `line_up`. Those who are `known` keep theirs."""
 
     @abstractmethod
-    def has(self, place: Place) -> bool:
-        """Return whether this is one of its places."""
+    def has(self, assignment: Assignment) -> bool:
+        """Return whether it can make this assignment."""
 
-    def of_merged(self, places: Sequence[Place]) -> Place:
-        """Return the place of a person whose nights had these places: that of the most, so that the fewest move."""
-        return Counter(places).most_common(1)[0][0]
+    def of_merged(self, assignments: Sequence[Assignment]) -> Assignment:
+        """Return the commonest of the assignments that a subject's nights had, so that the fewest move."""
+        return Counter(assignments).most_common(1)[0][0]
 
 
-class ByShares(Division):
-    """Each place of this division gets its share of the people, with the same mix of groups and of apnea."""
+class ByShares(Stratifier):
+    """Gives each assignment its share of the subjects, with the same mix of groups and of apnea."""
 
     seed: int
-    shares: dict[Place, float]
+    shares: dict[Assignment, float]
 
     @abstractmethod
-    def deal_line(self, count: int) -> list[Place]:
-        """Return the places along a line of people, of whom none has one yet."""
+    def assign_all(self, count: int) -> list[Assignment]:
+        """Return the assignments along a line of subjects, of whom none has one yet."""
 
-    def has(self, place: Place) -> bool:
-        return place in self.shares
+    def has(self, assignment: Assignment) -> bool:
+        return assignment in self.shares
 
-    def complete(self, people: pd.DataFrame, known: Mapping[str, Place]) -> dict[str, Place]:
+    def complete(self, subjects: pd.DataFrame, known: Mapping[str, Assignment]) -> dict[str, Assignment]:
         if not known:
-            return dict(zip(people.index, self.deal_line(len(people)), strict=True))
-        places = dict(known)
-        # A person counts among everyone, in their group, and at their level of apnea within it.
-        counts: dict[tuple[object, ...], Counter[Place]] = defaultdict(Counter)
+            return dict(zip(subjects.index, self.assign_all(len(subjects)), strict=True))
+        assignments = dict(known)
+        # A subject counts among everyone, in their group, and at their level of apnea within it.
+        counts: dict[tuple[object, ...], Counter[Assignment]] = defaultdict(Counter)
         tallies_of = {
-            person: [counts[()], counts[group,], counts[group, level]]
-            for person, group, level in people[["group", "level"]].itertuples()
+            subject: [counts[()], counts[group,], counts[group, level]]
+            for subject, group, level in subjects[["group", "level"]].itertuples()
         }
-        newcomers = [person for person in people.index if person not in known]
-        for person in [*known, *newcomers]:
-            if person not in places:
-                places[person] = self._most_wanting(person, tallies_of[person])
-            for tally in tallies_of[person]:
-                tally[places[person]] += 1
-        return places
+        newcomers = [subject for subject in subjects.index if subject not in known]
+        for subject in [*known, *newcomers]:
+            if subject not in assignments:
+                assignments[subject] = self._most_wanting(subject, tallies_of[subject])
+            for tally in tallies_of[subject]:
+                tally[assignments[subject]] += 1
+        return assignments
 
-    def _most_wanting(self, person: str, tallies: list[Counter[Place]]) -> Place:
-        """Return the place that falls furthest short of its share in these tallies. The seed breaks a tie."""
+    def _most_wanting(self, subject: str, tallies: list[Counter[Assignment]]) -> Assignment:
+        """Return the assignment that falls furthest short of its share in these tallies. The seed breaks a tie."""
 
-        def shortfall(place: Place) -> float:
-            return round(sum(self.shares[place] * (tally.total() + 1) - tally[place] for tally in tallies), 9)
+        def shortfall(assignment: Assignment) -> float:
+            return round(sum(self.shares[assignment] * (tally.total() + 1) - tally[assignment] for tally in tallies), 9)
 
-        places = list(self.shares)
-        order = generator(self.seed, self.column, person).permutation(len(places))
-        return max((places[number] for number in order), key=shortfall)
+        assignments = list(self.shares)
+        order = generator(self.seed, self.column, subject).permutation(len(assignments))
+        return max((assignments[number] for number in order), key=shortfall)
 
 
 class InRounds(ByShares):
-    """This division hands out the same few places in each round, in a random order."""
+    """Hands out the same few assignments in each round, in a random order."""
 
-    def __init__(self, column: str, each_round: Sequence[Place], seed: int, **settings: int) -> None:
+    def __init__(self, column: str, each_round: Sequence[Assignment], seed: int, **settings: int) -> None:
         self.column = column
         self.each_round = each_round
         self.seed = seed
         self.settings = {"seed": seed, **settings}
-        self.shares = {place: count / len(each_round) for place, count in Counter(each_round).items()}
+        self.shares = {assignment: count / len(each_round) for assignment, count in Counter(each_round).items()}
 
-    def deal_line(self, count: int) -> list[Place]:
+    def assign_all(self, count: int) -> list[Assignment]:
         return _in_rounds(self.each_round, count, generator(self.seed, self.column))
 
 
 class Locking(ByShares):
-    """This division locks some people away, and parts the others into the two halves of a search."""
+    """Locks some subjects away, and parts the others into the two halves of a search."""
 
     column = "search_fold"
 
@@ -116,36 +119,36 @@ class Locking(ByShares):
         half = (1 - locked_share) / 2
         self.shares = {LOCKED: locked_share, 1: half, 2: half}
 
-    def deal_line(self, count: int) -> list[Place]:
+    def assign_all(self, count: int) -> list[Assignment]:
         # Systematic sampling: one random start, then even steps along the line.
         quota = self.shares[LOCKED] * np.arange(count + 1) + generator(self.seed, "locked").random()
         locked = np.diff(np.floor(quota)) > 0
         halves = iter(_in_rounds([1, 2], count - locked.sum(), generator(self.seed, "search")))
         return [LOCKED if is_locked else next(halves) for is_locked in locked]
 
-    def of_merged(self, places: Sequence[Place]) -> Place:
-        """Return the place of a person whose nights had these places, which is locked only if all of them were."""
-        developed = [place for place in places if place != LOCKED]
-        return super().of_merged(developed or places)
+    def of_merged(self, assignments: Sequence[Assignment]) -> Assignment:
+        """Return a subject's assignment, which is locked only if those of all its nights were."""
+        developed = [assignment for assignment in assignments if assignment != LOCKED]
+        return super().of_merged(developed or assignments)
 
 
-class Serials(Division):
-    """This division numbers people for good, so that they can be cut into any number of parts that stay."""
+class Serials(Stratifier):
+    """Numbers subjects for good, so that they can be cut into any number of parts that stay."""
 
     column = "serial"
     settings = {}
 
-    def has(self, place: Place) -> bool:
-        return isinstance(place, int) and place >= 0
+    def has(self, assignment: Assignment) -> bool:
+        return isinstance(assignment, int) and assignment >= 0
 
-    def complete(self, people: pd.DataFrame, known: Mapping[str, Place]) -> dict[str, Place]:
-        newcomers = sorted(person for person in people.index if person not in known)
+    def complete(self, subjects: pd.DataFrame, known: Mapping[str, Assignment]) -> dict[str, Assignment]:
+        newcomers = sorted(subject for subject in subjects.index if subject not in known)
         first_free = max(map(int, known.values()), default=-1) + 1
-        return {**known, **{person: serial for serial, person in enumerate(newcomers, first_free)}}
+        return {**known, **{subject: serial for serial, subject in enumerate(newcomers, first_free)}}
 
 
-def divisions(split: Split) -> list[Division]:
-    """Return every division that the protocols need, in the order of their columns."""
+def stratifiers(split: Split) -> list[Stratifier]:
+    """Return every stratifier that the protocols need, in the order of their columns."""
     return [
         Locking(split.seed, split.locked_share),
         InRounds("twofold", [1, 2], split.seed),
@@ -156,163 +159,171 @@ def divisions(split: Split) -> list[Division]:
 
 
 def line_up(nights: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each person, in order of `group` and of their share of apnea minutes.
+    """Return a row for each subject, in order of `group` and of their share of apnea minutes.
 
     `level` says in which third of their group they stand.
     """
     minutes = labels[["night", "apnea"]].merge(nights, on="night")
-    people = minutes.groupby("subject").agg(group=("group", "first"), share=("apnea", "mean"))
-    people = people.sort_values(["group", "share"], kind="stable")
-    groups = people.groupby("group")["share"]
-    return people.assign(level=LEVELS * groups.cumcount() // groups.transform("size"))
+    subjects = minutes.groupby("subject").agg(group=("group", "first"), share=("apnea", "mean"))
+    subjects = subjects.sort_values(["group", "share"], kind="stable")
+    groups = subjects.groupby("group")["share"]
+    return subjects.assign(level=LEVELS * groups.cumcount() // groups.transform("size"))
 
 
-def _in_rounds(each_round: Sequence[Place], count: int, rng: np.random.Generator) -> list[Place]:
+def _in_rounds(each_round: Sequence[Assignment], count: int, rng: np.random.Generator) -> list[Assignment]:
     rounds = np.tile(np.arange(len(each_round)), (count // len(each_round) + 1, 1))
     return [each_round[number] for number in rng.permuted(rounds, axis=1).ravel()[:count]]
 
 
-class Deal(Settings):
-    """A deal holds the places of one division under one set of settings.
+class StratifiedSplit(Settings):
+    """The assignments of one stratifier under one set of settings.
 
-    They are kept by night, since a person's id may be corrected. A night that leaves stays here, for its return.
+    They are kept by night, since a subject's id may be corrected. A night that leaves stays here, for its return.
     """
 
     column: str
     settings: dict[str, int | float]
-    places: dict[str, Place]
+    places: dict[str, Assignment]
 
-    def is_of(self, division: Division) -> bool:
-        return (self.column, self.settings) == (division.column, division.settings)
+    def is_of(self, stratifier: Stratifier) -> bool:
+        return (self.column, self.settings) == (stratifier.column, stratifier.settings)
 
 
 class Ledger(Settings):
-    """A ledger holds all the deals of one database, with the oldest first."""
+    """The split registry: all stratified splits of one database, with the oldest first."""
 
     format: Literal[1] = 1
     split: Split  # the settings that were last in use
     people: dict[str, str] = {}  # by night
-    deals: list[Deal] = []
-    scorings: dict[str, str] = {}  # a hash of each night's labels, by which a folder that was moved finds its ledger
+    deals: list[StratifiedSplit] = []
+    scorings: dict[str, str] = {}  # a hash of each night's labels, by which a moved folder finds its registry
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        ledger = validate(cls, read_json(path, FORMAT), f"{path}: ")
-        for deal in ledger.deals:
-            split = validate(Split, ledger.split.model_dump() | deal.settings, f"{path}: {deal.column}: ")
-            division = next(filter(deal.is_of, divisions(split)), None)
-            for night, place in deal.places.items():
-                if night not in ledger.people:
+        registry = validate(cls, read_json(path, FORMAT), f"{path}: ")
+        for stratified in registry.deals:
+            split = validate(Split, registry.split.model_dump() | stratified.settings, f"{path}: {stratified.column}: ")
+            stratifier = next(filter(stratified.is_of, stratifiers(split)), None)
+            for night, assignment in stratified.places.items():
+                if night not in registry.people:
                     raise ApnealabError(f"{path}: the night {night!r} has a place, but no person")
-                if division is None or not division.has(place):
-                    raise ApnealabError(f"{path}: the night {night!r} cannot have {place!r} as its {deal.column}")
-        return ledger
+                if stratifier is None or not stratifier.has(assignment):
+                    raise ApnealabError(
+                        f"{path}: the night {night!r} cannot have {assignment!r} as its {stratified.column}"
+                    )
+        return registry
 
     @classmethod
     def of_roles(cls, roles: pd.DataFrame, split: Split) -> Self:
-        """Return a ledger that holds the places of a table of splits, which was made with these settings."""
+        """Return a registry with the assignments of a splits.csv, which was made with these settings."""
         by_night = roles.set_index("night")
         deals = [
-            Deal(column=division.column, settings=division.settings, places=by_night[division.column].to_dict())
-            for division in divisions(split)
-            if division.column in roles
+            StratifiedSplit(
+                column=stratifier.column, settings=stratifier.settings, places=by_night[stratifier.column].to_dict()
+            )
+            for stratifier in stratifiers(split)
+            if stratifier.column in roles
         ]
         return cls(split=split, people=by_night["subject"].to_dict(), deals=deals)
 
     def save(self, path: Path) -> None:
         write_json(path, self.model_dump(exclude=None if self.scorings else {"scorings"}))
 
-    def renamed(self, nights: Mapping[str, str], people: Mapping[str, str]) -> Self:
-        """Return a copy in which these nights and people have new names, in an order that tells nothing of the old."""
+    def renamed(self, nights: Mapping[str, str], subjects: Mapping[str, str]) -> Self:
+        """Return a copy with new names for these nights and subjects, in an order that tells nothing of the old."""
 
         def by_new_name(values: Mapping[str, Value]) -> dict[str, Value]:
             return dict(sorted((nights.get(night, night), value) for night, value in values.items()))
 
-        deals = [deal.model_copy(update={"places": by_new_name(deal.places)}) for deal in self.deals]
-        person_of = {night: people.get(person, person) for night, person in by_new_name(self.people).items()}
-        return self.model_copy(update={"people": person_of, "deals": deals, "scorings": by_new_name(self.scorings)})
+        deals = [stratified.model_copy(update={"places": by_new_name(stratified.places)}) for stratified in self.deals]
+        subject_of = {night: subjects.get(subject, subject) for night, subject in by_new_name(self.people).items()}
+        return self.model_copy(update={"people": subject_of, "deals": deals, "scorings": by_new_name(self.scorings)})
 
-    def places(self, division: Division) -> dict[str, Place]:
-        """Return each night's place in a division, or none if it was never dealt with these settings."""
-        return next((deal.places for deal in self.deals if deal.is_of(division)), {})
+    def places(self, stratifier: Stratifier) -> dict[str, Assignment]:
+        """Return each night's assignment by a stratifier, or none if it never ran with these settings."""
+        return next((stratified.places for stratified in self.deals if stratified.is_of(stratifier)), {})
 
-    def with_places(self, division: Division, places: Mapping[str, Place]) -> Self:
-        """Return a copy in which these nights have these places. A deal keeps its rank in age."""
-        updated = Deal(column=division.column, settings=division.settings, places={**self.places(division), **places})
-        deals = [updated if deal.is_of(division) else deal for deal in self.deals]
+    def with_assignments(self, stratifier: Stratifier, assignments: Mapping[str, Assignment]) -> Self:
+        """Return a copy in which these nights have these assignments. A split keeps its rank in age."""
+        updated = StratifiedSplit(
+            column=stratifier.column, settings=stratifier.settings, places={**self.places(stratifier), **assignments}
+        )
+        deals = [updated if stratified.is_of(stratifier) else stratified for stratified in self.deals]
         if updated not in deals:
             deals.append(updated)
         return self.model_copy(update={"deals": deals})
 
-    def lockings_before(self, locking: Locking) -> list[Deal]:
-        """Return the deals of locked people that are older than this one."""
+    def lockings_before(self, locking: Locking) -> list[StratifiedSplit]:
+        """Return the splits of locked subjects that are older than this one."""
         earlier = []
-        for deal in self.deals:
-            if deal.is_of(locking):
+        for stratified in self.deals:
+            if stratified.is_of(locking):
                 break
-            if deal.column == locking.column:
-                earlier.append(deal)
+            if stratified.column == locking.column:
+                earlier.append(stratified)
         return earlier
 
 
 def assign_roles(
-    nights: pd.DataFrame, labels: pd.DataFrame, ledger: Ledger, published: Ledger | None = None
+    nights: pd.DataFrame, labels: pd.DataFrame, registry: Ledger, published: Ledger | None = None
 ) -> tuple[pd.DataFrame, Ledger]:
-    """Return a row for each labelled night with its person's place in each protocol, and the ledger with those places.
+    """Return a row for each labelled night with its subject's assignments, and the registry that records them.
 
-    A person keeps the place that `ledger` has under its settings, or else the one in `published`. The others are dealt
-    in. `search_fold` is 0 for the `locked` people. Such a person is `exposed` if an earlier deal, or the published one,
-    had them among its development people.
+    A subject keeps the assignment that `registry` has under its settings, or else the one in `published`. The others
+    get new ones. `search_fold` is 0 for the `locked` subjects. Such a subject is `exposed` if an earlier split, or the
+    published one, had them among its development subjects.
     """
-    published = published or Ledger(split=ledger.split)
+    published = published or Ledger(split=registry.split)
     roles = nights.loc[nights["night"].isin(labels["night"].unique()), ["night", "subject", "group", "official"]]
-    people = line_up(roles, labels)
+    subjects = line_up(roles, labels)
     present = dict(zip(roles["night"], roles["subject"], strict=True))
-    ledger = ledger.model_copy(update={"people": ledger.people | present})
-    person_of = _among(people.index, published.people | ledger.people)
+    registry = registry.model_copy(update={"people": registry.people | present})
+    subject_of = _among(subjects.index, published.people | registry.people)
 
-    for division in divisions(ledger.split):
-        ours = _by_person(ledger.places(division), person_of)
-        earlier = _by_person(published.places(division), person_of) | ours
-        if isinstance(division, Locking):
+    for stratifier in stratifiers(registry.split):
+        ours = _by_subject(registry.places(stratifier), subject_of)
+        earlier = _by_subject(published.places(stratifier), subject_of) | ours
+        if isinstance(stratifier, Locking):
             _warn_of_unlocked(earlier)
-        known = {person: division.of_merged(places) for person, places in earlier.items()}
-        place_of = division.complete(people, known)
-        roles = roles.assign(**{division.column: roles["subject"].map(place_of)})
-        theirs = {night: place_of[person_of[night]] for night in ledger.people if night in person_of}
-        ledger = ledger.with_places(division, theirs)
+        known = {subject: stratifier.of_merged(assignments) for subject, assignments in earlier.items()}
+        assignment_of = stratifier.complete(subjects, known)
+        roles = roles.assign(**{stratifier.column: roles["subject"].map(assignment_of)})
+        theirs = {night: assignment_of[subject_of[night]] for night in registry.people if night in subject_of}
+        registry = registry.with_assignments(stratifier, theirs)
 
     roles.insert(roles.columns.get_loc("search_fold"), "locked", roles["search_fold"] == LOCKED)
-    developed = [person_of[night] for night in _developed_before(ledger, published) if night in person_of]
+    developed = [subject_of[night] for night in _developed_before(registry, published) if night in subject_of]
     roles["exposed"] = roles["locked"] & roles["subject"].isin(developed)
-    return roles.reset_index(drop=True), ledger
+    return roles.reset_index(drop=True), registry
 
 
-def _among(present: Iterable[str], person_of: Mapping[str, str]) -> dict[str, str]:
-    """Return the person of each night whose person is present, also if the night is not, in today's spelling."""
-    spelling = {plain_id(person): person for person in present}
-    return {night: spelling[plain_id(person)] for night, person in person_of.items() if plain_id(person) in spelling}
+def _among(present: Iterable[str], subject_of: Mapping[str, str]) -> dict[str, str]:
+    """Return the subject of each night whose subject is present, also if the night is not, in today's spelling."""
+    spelling = {plain_id(subject): subject for subject in present}
+    return {
+        night: spelling[plain_id(subject)] for night, subject in subject_of.items() if plain_id(subject) in spelling
+    }
 
 
-def _by_person(places: Mapping[str, Place], person_of: Mapping[str, str]) -> dict[str, list[Place]]:
+def _by_subject(assignments: Mapping[str, Assignment], subject_of: Mapping[str, str]) -> dict[str, list[Assignment]]:
     found = defaultdict(list)
-    for night, place in places.items():
-        if night in person_of:
-            found[person_of[night]].append(place)
+    for night, assignment in assignments.items():
+        if night in subject_of:
+            found[subject_of[night]].append(assignment)
     return dict(found)
 
 
-def _warn_of_unlocked(places_of: Mapping[str, list[Place]]) -> None:
-    for person, places in places_of.items():
-        if LOCKED in places and set(places) != {LOCKED}:
+def _warn_of_unlocked(assignments_of: Mapping[str, list[Assignment]]) -> None:
+    for subject, assignments in assignments_of.items():
+        if LOCKED in assignments and set(assignments) != {LOCKED}:
             print(
-                f"warning: {person} now has nights of a locked person and of a development person, so is not locked",
+                f"warning: {subject} now has nights of a locked person and of a development person, so is not locked",
                 file=sys.stderr,
             )
 
 
-def _developed_before(ledger: Ledger, published: Ledger) -> set[str]:
-    """Return the nights that were open to tuning in the published deal, or in one before the ledger's present one."""
-    deals = ledger.lockings_before(Locking(ledger.split.seed, ledger.split.locked_share))
-    deals += [deal for deal in published.deals if deal.column == Locking.column]
-    return {night for deal in deals for night, place in deal.places.items() if place != LOCKED}
+def _developed_before(registry: Ledger, published: Ledger) -> set[str]:
+    """Return the nights that were open to tuning in the published split, or in one before the present one."""
+    deals = registry.lockings_before(Locking(registry.split.seed, registry.split.locked_share))
+    deals += [stratified for stratified in published.deals if stratified.column == Locking.column]
+    return {night for stratified in deals for night, assignment in stratified.places.items() if assignment != LOCKED}

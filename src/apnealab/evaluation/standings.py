@@ -15,7 +15,7 @@ AT_HOME = [protocol for protocol in Protocol if protocol.headline and not protoc
 
 
 class Move(NamedTuple):
-    """A move holds one model's rows, on the database that trained it and on another."""
+    """One model's rows, on the database that trained it and on another."""
 
     home: ResultRow
     away: ResultRow
@@ -27,7 +27,7 @@ class Move(NamedTuple):
 
 
 def on_enough_people(results: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of all folds together that tested enough people, with those of real nights first.
+    """Return the rows of all folds together that tested enough subjects, with those of real nights first.
 
     Rows whose minutes are all of one class are left out, since they can show nothing.
     """
@@ -64,10 +64,10 @@ def moves_of_the_best(rows: pd.DataFrame) -> Iterator[Move]:
 
 
 def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[ResultRow, ResultRow]]:
-    """Yield each row under a protocol, with one of the same model that tested all of the same database by person."""
-    by_person = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
+    """Yield each row under a protocol, with one of the same model that tested all of the same database by subject."""
+    by_subject = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
     for leaky in result_rows(rows[rows["protocol"] == protocol]):
-        same = by_person[(by_person["model"] == leaky.model) & (by_person["tested_on"] == leaky.tested_on)]
+        same = by_subject[(by_subject["model"] == leaky.model) & (by_subject["tested_on"] == leaky.tested_on)]
         yield from ((leaky, fair) for fair in result_rows(same))
 
 

@@ -20,7 +20,7 @@ def night_counts(minutes: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Agreement:
-    """These figures sum up how a model agrees with the scorer on whole nights, in apnea minutes per hour."""
+    """How a model agrees with the scorer on whole nights, in apnea minutes per hour."""
 
     bias: float
     mean_absolute_error: float

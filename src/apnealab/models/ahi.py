@@ -1,4 +1,7 @@
-"""From a night's apnea minutes to an estimate of its apnea-hypopnea index (AHI), in events per hour."""
+"""From a night's apnea minutes to an estimate of its apnea-hypopnea index (AHI), in events per hour.
+
+training/ahi_scale.py fits these scales.
+"""
 
 import math
 from typing import Annotated, NamedTuple
@@ -15,7 +18,7 @@ Ends = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 
 
 class Ahi(NamedTuple):
-    """An AHI is estimated with an interval, in events per hour."""
+    """An estimate of the AHI with its interval, in events per hour."""
 
     estimate: float
     low: float
@@ -23,7 +26,7 @@ class Ahi(NamedTuple):
 
 
 class LabScale(Settings):
-    """A lab's scale moves a first estimate to the AHI that its scorers give. All its figures are square roots."""
+    """Moves a first estimate to the AHI that its scorers give. All its figures are square roots."""
 
     first: Ends  # the lowest and the highest first estimate behind the line,
     moved: list[float] = Field(min_length=2, max_length=2)  # and what these two become
@@ -49,7 +52,7 @@ class LabScale(Settings):
 
 
 class AhiScale(Settings):
-    """A scale turns apnea minutes per hour into an AHI.
+    """Turns apnea minutes per hour into an AHI.
 
     Errors grow with the AHI, as those of a count do, so the interval has a fixed width on the square root.
     """

@@ -14,11 +14,11 @@ from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
 
 FORMAT = 3  # each version only adds keys, so an older card reads as one without them
-HELD_OUT = "held out"  # the people of a result who took no part in making the model
+HELD_OUT = "held out"  # the subjects of a result who took no part in making the model
 
 
 class FoldRecord(Settings):
-    """This record tells how a model learned from one database."""
+    """How a model learned from one database."""
 
     database: str
     data: DataKind
@@ -33,7 +33,7 @@ class FoldRecord(Settings):
     grid: list[DesignValues] = []  # each design that was tried, with its `validation_kappa`
     started_from: "FoldRecord | None" = None  # the model that transfer retrained
     ahi: AhiScale | None = None
-    tested_kappa: float | None = None  # in the folds of its training people that set the scale
+    tested_kappa: float | None = None  # in the folds of its training subjects that set the scale
     learned_from_children: bool = False  # whether most of the nights behind the AHI scale were children's
 
     @property
@@ -42,7 +42,7 @@ class FoldRecord(Settings):
 
 
 class Credit(Settings):
-    """A credit names a database that a model learned from, with its licence and its makers."""
+    """Names a database that a model learned from, with its licence and its makers."""
 
     title: str
     licence: str
@@ -50,7 +50,7 @@ class Credit(Settings):
 
 
 class Calls(Settings):
-    """Calls are the counts and rates on some people, at a probability of 0.5. An undefined rate is None."""
+    """The counts and rates on some subjects, at a probability of 0.5. An undefined rate is None."""
 
     people: str
     tp: int
@@ -66,14 +66,14 @@ class Calls(Settings):
 
 
 class DatabaseCalls(Calls):
-    """These are the calls on the minutes of one database."""
+    """The calls on the minutes of one database."""
 
     database: str
     nights: int
 
 
 class Screening(Settings):
-    """A screening takes a night for a patient's from `apnea_minutes_per_hour` on."""
+    """Takes a night for a patient's from `apnea_minutes_per_hour` on."""
 
     apnea_minutes_per_hour: float
     patient_minutes_per_hour: float
@@ -81,7 +81,7 @@ class Screening(Settings):
 
 
 class PooledRecord(Settings):
-    """This record tells how a model for new nights was trained and tested. A night is named DATABASE/NIGHT."""
+    """How a model for new nights was trained and tested. A night is named DATABASE/NIGHT."""
 
     protocol: Literal["pooled"]
     data: DataKind
@@ -98,7 +98,7 @@ class PooledRecord(Settings):
 
     @property
     def tested_kappa(self) -> float | None:
-        """Return the kappa on held-out people, or without any on the folds. Databases weigh by their nights."""
+        """Return the kappa on held-out subjects, or without any on the folds. Databases weigh by their nights."""
         results = [one for one in self.results if one.people == HELD_OUT] or self.results
         if not results:
             return None
@@ -110,7 +110,7 @@ class PooledRecord(Settings):
 
 
 class Parent(Settings):
-    """A parent is the model that another was adapted from."""
+    """The model that another was adapted from."""
 
     name: str
     weights_sha256: str
@@ -120,7 +120,7 @@ StepName = Literal["recalibration", "fine-tuning", "AHI scale", "AHI scale for h
 
 
 class Step(Settings):
-    """A step is one way to adapt a model, with what held-out people gained from it."""
+    """One way to adapt a model, with what held-out subjects gained from it."""
 
     name: StepName
     kept: bool
@@ -130,7 +130,7 @@ class Step(Settings):
 
 
 class AdaptedRecord(Settings):
-    """This record tells how a model was adapted to a lab. A night is named by a hash of its signals."""
+    """How a model was adapted to a lab. A night is named by a hash of its signals."""
 
     protocol: Literal["adapted"]
     data: DataKind
@@ -144,7 +144,7 @@ class AdaptedRecord(Settings):
     offset: float  # that recalibration added to the log-odds
     steps: list[Step]
     before: Calls
-    after: Calls  # of people who took no part in choosing the steps
+    after: Calls  # of subjects who took no part in choosing the steps
     ahi: AhiScale | None = None
     screening: Screening | None = None  # its parent's, where there is no AHI scale
     limits: str
@@ -179,7 +179,7 @@ RECORDS: dict[str, type[TrainingRecord]] = {"pooled": PooledRecord, "adapted": A
 
 
 class Card(Settings):
-    """A card is the content of the JSON file beside a model's weights."""
+    """The content of the JSON file beside a model's weights."""
 
     format: int
     name: str

@@ -30,7 +30,23 @@ SUFFIXES = (".json", ".safetensors")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A model is a trained detector, from `load_model` or `fit_model`. It prepares a night as it did in training."""
+    """A trained detector, from `load_model`, `fit_model` or `adapt_model`. It prepares a night as it did in training.
+
+    Attributes
+    ----------
+    name : str
+        What results and pages call it.
+
+    Examples
+    --------
+    >>> night = apnealab.open_database("cohort")["night0"]
+    >>> model = apnealab.load_model("apnealab-spo2")
+    >>> len(model.predict(night)) == len(night.labels)
+    True
+    >>> model.save("copy")
+    >>> apnealab.load_model("copy.json").name
+    'apnealab-spo2'
+    """
 
     name: str
     spec: Spec
@@ -42,11 +58,21 @@ class Model:
         return f"<Model {self.name!r}, reads {self.spec.inputs.signal_name}>"
 
     def predict(self, night: Night, *, mask_unscorable: bool = False) -> np.ndarray:
-        """Return the probability of apnea in each minute, from the first sample.
+        """Return the probability of apnea in each minute of a night.
 
-        The minutes are those of `night.labels`, or of the recording where the night has no scoring. No label's value
-        is used. As in the study, a minute gets a probability even if under half of it has valid signal. With
-        `mask_unscorable`, such a minute is NaN.
+        Parameters
+        ----------
+        night
+            A night of a database. No label's value is used.
+        mask_unscorable
+            Whether a minute of which under half has valid signal is NaN. By default it gets a probability, as in the
+            study.
+
+        Returns
+        -------
+        numpy.ndarray
+            [minute], from the first sample. The minutes are those of `night.labels`, or of the recording where the
+            night has no scoring.
         """
         if not isinstance(night, Night):
             raise ApnealabError(f"{night!r} is no night of a database; score_night scores a file")
@@ -61,7 +87,13 @@ class Model:
         return np.where(scorable, probabilities, np.nan) if mask_unscorable else probabilities
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write PATH.safetensors and the card PATH.json, which `load_model` and `apnealab score --model` read."""
+        """Write the model, for `load_model` and `apnealab score --model` to read.
+
+        Parameters
+        ----------
+        path
+            The name of its two files, which are the weights PATH.safetensors and the card PATH.json.
+        """
         card_path, weights_path = model_files(Path(path))
         with atomic(weights_path) as temporary:
             temporary.write_bytes(self._weights_file())
@@ -97,9 +129,9 @@ class Model:
             probabilities = self._predictor(self.weights, windows, np.arange(len(index)))
         except (NotTrainableError, KeyError, IndexError, TypeError, ValueError) as error:
             raise ApnealabError(f"{self.name}: its weights do not fit its card, or give no result ({error})") from error
-        judged = windows.index.assign(probability=probabilities)
-        scorable = judged.groupby("minute")["scorable"].all()
-        return minute_probabilities(judged, inputs.window, ["minute"]).to_numpy(), scorable.to_numpy()
+        predictions = windows.index.assign(probability=probabilities)
+        scorable = predictions.groupby("minute")["scorable"].all()
+        return minute_probabilities(predictions, inputs.window, ["minute"]).to_numpy(), scorable.to_numpy()
 
     @cached_property
     def _predictor(self) -> Predictor:

@@ -1,4 +1,4 @@
-"""What is known of a candidate after its trial."""
+"""What is known of a candidate after its cross-validation."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ COLLAPSED_UNDER = 0.1  # sensitivity or specificity, in any fold
 
 @dataclass(frozen=True)
 class Score:
-    """A score holds a candidate's size, and its rates as means over the folds.
+    """A candidate's size, and its rates as means over the folds.
 
     A candidate that could not be trained keeps the defaults, and its status says why.
     """
@@ -28,9 +28,9 @@ class Score:
     multiply_adds: int | None = None  # for each minute
 
 
-def score_folds(judged: list[tuple[np.ndarray, np.ndarray]], parameters: int, multiply_adds: int) -> Score:
+def score_folds(by_fold: list[tuple[np.ndarray, np.ndarray]], parameters: int, multiply_adds: int) -> Score:
     """Return a candidate's score from each fold's labels and probabilities."""
-    folds = [score_calls(*fold) | {"log_loss": log_loss(*fold)} for fold in judged]
+    folds = [score_calls(*fold) | {"log_loss": log_loss(*fold)} for fold in by_fold]
 
     def mean(rate: str) -> float:
         return float(np.mean([fold[rate] for fold in folds]))

@@ -1,4 +1,4 @@
-"""The chromosome of our own searches: reals in [0, 1] that decode to a network of the compact family.
+"""The search space of our own searches: reals in [0, 1] that decode to a network of the compact family.
 
 It chooses input views and averages them, looks for patterns within a minute, pools those to one step a minute, and
 then compares neighbouring minutes. Options are in order of size, so that a small change to a gene is a small one to
@@ -23,7 +23,7 @@ from apnealab.models.spec import DesignValues, Inputs, Spec
 from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, Trial, choose
 from apnealab.signals.window import Windows
 from apnealab.training.learner import Fit
-from apnealab.training.loop import NetworkLearner, varied_batch
+from apnealab.training.loop import NetworkLearner, augmented_batch
 
 AVERAGED_S = [1, 2, 3, 4, 5, 6, 10]
 FILTERS = [2, 3, 4, 6, 8, 12, 16, 24, 32]
@@ -92,7 +92,7 @@ def parse(design: str) -> DesignValues:
 
 
 def traits(design: str, inputs: Inputs) -> list[float]:
-    """Return numbers that describe a design's views, layers and reach, from which a forest guesses its score."""
+    """Return numbers that describe a design's views, layers and reach, from which the surrogate guesses its score."""
     values = parse(design)
     layers = [Layer.parse(text) for text in values["layers"]]
     convolutions = [layer for layer in layers if layer.kind == "conv"]
@@ -113,7 +113,11 @@ def traits(design: str, inputs: Inputs) -> list[float]:
 
 @dataclass(frozen=True)
 class CompactTrial(Trial):
-    """This trial trains networks of the compact family, all on the same kept batches."""
+    """Trains networks of the compact family, all on the same kept batches.
+
+    Augmenting the windows and making their views would take longer than training a small network does. So a worker
+    does that once, which also takes some chance out of the candidates' ranking.
+    """
 
     @property
     def genes(self) -> int:
@@ -143,10 +147,10 @@ class CompactTrial(Trial):
         return {fold.name: self._batches_of(fold) for fold in self.folds}
 
     def _batches_of(self, fold: Fold) -> list[Batch]:
-        """Return a fold's varied batches with all views, as many as training needs and memory allows."""
+        """Return a fold's augmented batches with all views, as many as training needs and memory allows."""
         inputs = self.spec.inputs
         rng = generator(self.seed, "kept batches", fold.name)
-        any_design = self._parsed(self.decode(np.ones(self.genes)))  # all vary their windows alike
+        any_design = self._parsed(self.decode(np.ones(self.genes)))  # all augment their windows alike
         rows = self.windows.rows_of(fold.train)
         labels = self.windows.index["label"].to_numpy(dtype=bool)
         size = self.spec.recipe.step_batch if self.spec.recipe else 1
@@ -154,12 +158,12 @@ class CompactTrial(Trial):
         fitting = MOST_KEPT_BYTES // (FLOAT_BYTES * size * len(any_design.views) * inputs.length)
         batch_count = max(min(KEPT_EPOCHS * per_epoch, fitting), 1)
         order = np.resize(rng.permutation(rows), (batch_count, size))
-        varied = (varied_batch(any_design, inputs, self.windows, labels, chosen, rng) for chosen in order)
-        return [batch._replace(windows=all_views(batch.windows, inputs)) for batch in varied]
+        augmented = (augmented_batch(any_design, inputs, self.windows, labels, chosen, rng) for chosen in order)
+        return [batch._replace(windows=all_views(batch.windows, inputs)) for batch in augmented]
 
 
 class _Replaying(NetworkLearner):
-    """This learner draws its batches from those that were kept, and makes no new ones."""
+    """Draws its batches from those that were kept, and makes no new ones."""
 
     def __init__(self, spec: Spec, design: Design, kept_by_fold: dict[str, list[Batch]]) -> None:
         super().__init__(spec, design)

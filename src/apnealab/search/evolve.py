@@ -1,4 +1,7 @@
-"""NSGA-II through ask and tell. It never learns what a design means, or how it is scored."""
+"""NSGA-II through ask and tell, its surrogate, and the choice of the best candidates.
+
+It never learns what a design means, or how it is scored.
+"""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -23,12 +26,12 @@ SIZES = ("parameters", "multiply_adds")
 LOWER_IS_BETTER = (*SIZES, "log_loss")
 WORST_COST = 12  # of a candidate that failed, where lower is better
 
-TREES, SMALLEST_LEAF = 100, 2
+TREES, SMALLEST_LEAF = 100, 2  # of the surrogate
 Traits = Callable[[str], list[float]]  # numbers that describe a design
 
 
 class Chromosome(Protocol):
-    """A chromosome turns genes into designs, and describes those. `Trial` explains each method."""
+    """Turns genes into designs, and describes those. `Trial` explains each method."""
 
     @property
     def genes(self) -> int: ...
@@ -65,7 +68,7 @@ def evolve(
             trained = [str(one["design"]) for one in candidates]
             kept = most_promising(designs, settings.population, trained, np.array(costs), chromosome.traits, known)
             offspring = offspring[kept]
-            designs = [designs[place] for place in kept]
+            designs = [designs[at] for at in kept]
         scores = score(designs)
         seen.update(designs)
         offspring.set("F", np.array([[_cost(result, name) for name in objectives] for result in scores]))
@@ -130,13 +133,13 @@ def _fronts(population: Any) -> list[int]:
 
     pymoo ranks only feasible candidates. The others come after them, by their violation.
     """
-    places = [(one.CV[0], one.get("rank") if one.FEAS[0] else 0) for one in population]
-    in_order = sorted(set(places))
-    return [1 + in_order.index(place) for place in places]
+    standings = [(one.CV[0], one.get("rank") if one.FEAS[0] else 0) for one in population]
+    in_order = sorted(set(standings))
+    return [1 + in_order.index(at) for at in standings]
 
 
 class _KnownDesigns(DuplicateElimination):
-    """This filter drops a child whose design has been seen.
+    """Drops a child whose design has been seen.
 
     Other genes often decode to the same design, which would use up the budget and teach nothing.
     """
@@ -150,9 +153,9 @@ class _KnownDesigns(DuplicateElimination):
         known = set(self._seen)
         if other is not None:
             known.update(self._decode(one.X) for one in other)
-        for place, individual in enumerate(pop):
+        for at, individual in enumerate(pop):
             design = self._decode(individual.X)
-            is_duplicate[place] = design in known
+            is_duplicate[at] = design in known
             known.add(design)
         return is_duplicate
 
@@ -160,7 +163,7 @@ class _KnownDesigns(DuplicateElimination):
 def most_promising(
     children: list[str], count: int, trained: list[str], costs: np.ndarray, traits: Traits, known: np.ndarray
 ) -> np.ndarray:
-    """Return the places of the children that NSGA-II would keep, if a forest's guesses of their costs were true.
+    """Return the positions of the children that NSGA-II would keep, if a surrogate's guesses of their costs were true.
 
     `costs` is [trained, objective]. `known` is [child, objective], and NaN where only training can tell.
     """
@@ -170,8 +173,8 @@ def most_promising(
     unseen = [traits(design) for design in children]
     guessed = known.copy()
     for objective in np.flatnonzero(np.isnan(known).any(axis=0)):
-        forest = ExtraTreesRegressor(TREES, min_samples_leaf=SMALLEST_LEAF, random_state=0)
-        guessed[:, objective] = forest.fit(examples, costs[:, objective]).predict(unseen)
+        surrogate = ExtraTreesRegressor(TREES, min_samples_leaf=SMALLEST_LEAF, random_state=0)
+        guessed[:, objective] = surrogate.fit(examples, costs[:, objective]).predict(unseen)
     guesses = Population.new(F=guessed)
     problem = Problem(n_obj=guessed.shape[1])
     kept = RankAndCrowding().do(

@@ -13,7 +13,7 @@ FORMAT = 2  # 1 had only the paper's three rates
 
 
 class Journal:
-    """A journal holds each design's score, in memory and in a file.
+    """Each design's score, in memory and in a file.
 
     A line is a CRC-32 in hex, a space and a JSON object. One that fails its CRC was torn, and is dropped.
     """

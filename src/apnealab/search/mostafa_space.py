@@ -1,4 +1,4 @@
-"""The chromosome of Mostafa et al.'s Table 1: reals in [0, 1] that decode to a network."""
+"""The search space of Mostafa et al.'s Table 1: reals in [0, 1] that decode to a network."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -66,7 +66,7 @@ def parse(description: str) -> Design:
 
 @dataclass(frozen=True)
 class MostafaTrial(Trial):
-    """This trial trains the paper's networks, except those that would pass the memory budget."""
+    """Trains the paper's networks, except those that would pass the memory budget."""
 
     memory_budget_mb: float
 
@@ -123,7 +123,7 @@ class MostafaTrial(Trial):
 
 
 class _OnPrepared(NetworkLearner):
-    """This learner takes its batches from windows that are scaled already."""
+    """Takes its batches from windows that are scaled already."""
 
     def __init__(self, spec: Spec, design: Design, prepared: Prepared) -> None:
         super().__init__(spec, design)

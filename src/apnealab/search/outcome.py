@@ -15,7 +15,7 @@ FORMAT = 2  # 1 had no `by_cost`
 
 @dataclass(frozen=True)
 class BestAtCost:
-    """This candidate is better than every cheaper one."""
+    """A candidate that is better than every cheaper one."""
 
     candidate: int
     multiply_adds: int
@@ -24,7 +24,7 @@ class BestAtCost:
 
 @dataclass(frozen=True)
 class Pick:
-    """A pick holds a search's chosen candidate, and the nights that chose it."""
+    """A search's chosen candidate, and the nights that chose it."""
 
     candidate: int
     design: DesignValues
@@ -44,7 +44,7 @@ class Pick:
 
 @dataclass(frozen=True)
 class Outcome:
-    """An outcome holds all of a search's candidates, each generation's survivors, and the pick."""
+    """All of a search's candidates, each generation's survivors, and the pick."""
 
     candidates: pd.DataFrame
     survivors: pd.DataFrame

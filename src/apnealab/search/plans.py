@@ -12,7 +12,7 @@ PAPERS_OBJECTIVES: list[Objective] = ["accuracy", "sensitivity", "specificity"]
 
 
 class Evolution(Settings):
-    """These are the keys that every search has."""
+    """The keys that every search has."""
 
     database: Name
     rate: Count
@@ -25,7 +25,7 @@ class Evolution(Settings):
     mutation_eta: Positive
     reject_collapsed: bool = False
     only_new_designs: bool = False
-    children_per_trial: Count = 1  # that are bred; a forest guesses which to train
+    children_per_trial: Count = 1  # that are bred; the surrogate guesses which to train
     recipe: Recipe
 
     def objective_names(self) -> list[Objective]:
@@ -34,7 +34,7 @@ class Evolution(Settings):
 
 
 class CompactSearch(Evolution):
-    """This is one of our own searches, which looks for the best detector at each cost."""
+    """One of our own searches, which looks for the best detector at each cost."""
 
     signals: Annotated[list[Name], Field(min_length=1)]
     window: Name
@@ -46,7 +46,7 @@ class CompactSearch(Evolution):
 
 
 class Search(Evolution):
-    """This is the paper's search, which runs once for each window. Its seed also serves the `compact` searches."""
+    """The paper's search, which runs once for each window. Its seed also serves the `compact` searches."""
 
     windows: Annotated[list[Name], Field(min_length=1)]
     seed: int

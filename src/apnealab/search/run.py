@@ -1,4 +1,4 @@
-"""One search, from a trial to its pick."""
+"""One search, from a search space to its pick."""
 
 import sys
 from collections.abc import Callable
@@ -26,7 +26,7 @@ def run_search(
     name: str,
     settings: Evolution,
     database: str,
-    trial: Trial,
+    space: Trial,
     journal: Journal,
     workers: "LocalWorkers | ClusterWorkers",
 ) -> Outcome:
@@ -36,11 +36,11 @@ def run_search(
     """
     with progress(f"search {name}", settings.population * settings.generations, "candidate") as bar:
         score = partial(score_once, journal, workers, advance=bar.update)
-        candidates, survivors = evolve(settings, trial, evolution_seed(trial.seed, name), score)
-    candidates.insert(3, "depth", [len(trial.values(design)["layers"]) for design in candidates["design"]])
+        candidates, survivors = evolve(settings, space, evolution_seed(space.seed, name), score)
+    candidates.insert(3, "depth", [len(space.values(design)["layers"]) for design in candidates["design"]])
     if (candidates["status"] != OK).all():
         raise NotTrainableError(f"no candidate for {name} could be trained: {candidates['status'].iloc[-1]}")
-    chosen = _pick(settings, database, trial, candidates, survivors)
+    chosen = _pick(settings, database, space, candidates, survivors)
     if candidates.loc[chosen.candidate, "collapsed"]:
         print(f"The pick of {name} calls nearly every minute one class; train its candidates longer.", file=sys.stderr)
     return Outcome(candidates, survivors, chosen)
@@ -67,13 +67,13 @@ def evolution_seed(seed: int, name: str) -> int:
     return int(generator(seed, name).integers(2**31))
 
 
-def _pick(settings: Evolution, database: str, trial: Trial, candidates: pd.DataFrame, survivors: pd.DataFrame) -> Pick:
+def _pick(settings: Evolution, database: str, space: Trial, candidates: pd.DataFrame, survivors: pd.DataFrame) -> Pick:
     quality = settings.objective_names()[0]
     if not isinstance(settings, CompactSearch):
         best = best_of(last_front(candidates, survivors), quality)
-        return Pick(int(best["candidate"]), trial.values(best["design"]), database, trial.folds)
+        return Pick(int(best["candidate"]), space.values(best["design"]), database, space.folds)
     by_cost = [
-        BestAtCost(int(row.candidate), int(row.multiply_adds), trial.values(row.design))
+        BestAtCost(int(row.candidate), int(row.multiply_adds), space.values(row.design))
         for row in best_by_cost(candidates, quality).itertuples()
     ]
-    return Pick(by_cost[-1].candidate, by_cost[-1].design, database, trial.folds, by_cost)
+    return Pick(by_cost[-1].candidate, by_cost[-1].design, database, space.folds, by_cost)

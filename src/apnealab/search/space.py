@@ -23,7 +23,7 @@ MOST_KEPT_BYTES = 200_000_000  # of windows that a worker prepares once, for all
 
 @dataclass(frozen=True)
 class Trial(ABC):
-    """A trial holds all that decides a design's score, apart from the code. A worker receives it once."""
+    """A search space, with all that decides a design's score apart from the code. A worker receives it once."""
 
     spec: Spec
     windows: Windows
@@ -52,7 +52,7 @@ class Trial(ABC):
         """Return the learner that trains a design."""
 
     def traits(self, design: str) -> list[float]:
-        """Return numbers from which a forest can guess a design's score."""
+        """Return numbers from which the surrogate can guess a design's score."""
         return [*np.log(self.size(design)), len(self.values(design)["layers"])]
 
     def __call__(self, design: str) -> Score:

@@ -1,1 +1,1 @@
-"""Fitting models: the one loop, under each protocol, and across databases."""
+"""Fitting models: the one training loop and the one cross-validation, within a database and across them."""

@@ -36,13 +36,14 @@ FEWEST_FOR_INTERVAL = 19  # nights; with fewer, even the largest errors give les
 FEWEST_FOR_FACTOR = 3
 OXIMETRY_SHARE = 0.5  # the model and the ODI err on different nights
 
+# A lab's line
 CERTAINTY = 0.75  # that a new line lowers the error. Its two numbers can do little harm, so this asks for little.
 UNKNOWN_REACH = 4  # on the square root; the interval then always passes an AHI of 15, and rules nothing out
 SLOPES = (0.5, 2)  # a flatter line would give a sick night the AHI of the lab's average one
 PULL_TO_ONE = 10  # on the slope; it weighs about as much as three nights that differ as a clinic's do
-MOST_FOLDS = 25  # with no more people, each is left out in turn
+MOST_FOLDS = 25  # with no more subjects, each is left out in turn
 
-MOST_PEOPLE = 400  # more would cost time and change the scale little
+MOST_SUBJECTS = 400  # behind a model's own scale; more would cost time and change the scale little
 
 
 def reference_nights(database: str, references: References, with_odi: bool, held_out: Collection[str]) -> pd.DataFrame:
@@ -62,7 +63,7 @@ def reference_nights(database: str, references: References, with_odi: bool, held
 
 
 class PooledScales(NamedTuple):
-    """These are a pooled model's scale, and its tests.
+    """A pooled model's scale, and its tests.
 
     `nights` has each one's estimate and interval, and the interval that the other databases alone would have given it.
     """
@@ -78,7 +79,7 @@ class PooledScales(NamedTuple):
 
 
 def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> PooledScales:
-    """Return the scale, fitted to minutes that were each judged by a model that never met their database.
+    """Return the scale, fitted to minutes that were each predicted by a model that never met their database.
 
     Too few nights give no scale and no rows.
     """
@@ -163,14 +164,14 @@ def conformal_reach(errors: np.ndarray) -> float:
 
 
 class Line(NamedTuple):
-    """This is the trial of a new line for one kind of hours. There is no `gain` where none was tried."""
+    """The test of a new line for one kind of hours. There is no `gain` where none was tried."""
 
     gain: Gain | None = None
     kept: bool = False
 
 
 class FittedScale(NamedTuple):
-    """This is a model's scale at a lab, with the trials behind it. A scale that needs no change is the same object."""
+    """A model's scale at a lab, with the tests behind it. A scale that needs no change is the same object."""
 
     scale: AhiScale | None
     recorded: Line = Line()
@@ -184,7 +185,7 @@ def fit_lab_scale(
     """Return the scale for a lab, from its `night_tallies`. Too few known AHIs leave the estimates as they were.
 
     A model without a scale first gets the factor from the scorer's apnea minutes to the AHI. A new line is kept only
-    if it lowers the error of people who were left out of it.
+    if it lowers the error of subjects who were left out of it.
     """
     known = exactly_known(tallies).dropna(subset="per_hour")
     recorded, asleep = (known[known["hours"] == hours] for hours in (RECORDED, SLEEP))
@@ -246,28 +247,28 @@ def _first_scale(nights: pd.DataFrame) -> AhiScale | None:
 
 
 def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Line]:
-    """Return the lab's scale for one kind of hours, and the trial of a new line."""
+    """Return the lab's scale for one kind of hours, and the test of a new line."""
     first = np.array([scale.first_root(night.per_hour, night.odi) for night in nights.itertuples()])
-    truth, people = np.sqrt(nights["known"].to_numpy()), nights["subject"]
+    truth, subjects = np.sqrt(nights["known"].to_numpy()), nights["subject"]
     earlier = scale.lab_for(asleep)
     as_it_was = earlier or _line(first, first)
-    old, new = np.array([as_it_was.move(root) for root in first]), _by_other_peoples_lines(first, truth, people)
-    gain = error_gain(new**2 - nights["known"], old**2 - nights["known"], people)
+    old, new = np.array([as_it_was.move(root) for root in first]), _out_of_fold_roots(first, truth, subjects)
+    gain = error_gain(new**2 - nights["known"], old**2 - nights["known"], subjects)
     kept = gain.is_beyond_chance(CERTAINTY)
     own_line = _line(first, truth)
     line, shortfalls = (own_line, truth - new) if kept else (as_it_was, truth - old)
     below, above = conformal_reach(-shortfalls), conformal_reach(shortfalls)
-    sets_interval = may_narrow and people.nunique() >= FEWEST_FOR_INTERVAL
+    sets_interval = may_narrow and subjects.nunique() >= FEWEST_FOR_INTERVAL
     if earlier and not sets_interval:
         below, above = max(below, earlier.below), max(above, earlier.above)
-    sizes = {"met": own_line.met, "people": people.nunique(), "nights": len(nights)}
+    sizes = {"met": own_line.met, "people": subjects.nunique(), "nights": len(nights)}
     interval = {"below": below, "above": above, "sets_interval": sets_interval}
     return line.model_copy(update=interval | sizes), Line(gain, kept)
 
 
-def _by_other_peoples_lines(first: np.ndarray, truth: np.ndarray, people: pd.Series) -> np.ndarray:
-    """Move each night's first estimate by a line that was fitted without its person."""
-    fold_of = pd.factorize(people, sort=True)[0] % MOST_FOLDS
+def _out_of_fold_roots(first: np.ndarray, truth: np.ndarray, subjects: pd.Series) -> np.ndarray:
+    """Move each night's first estimate by a line that was fitted without its subject."""
+    fold_of = pd.factorize(subjects, sort=True)[0] % MOST_FOLDS
     moved = np.empty(len(first))
     for fold in np.unique(fold_of):
         line = _line(first[fold_of != fold], truth[fold_of != fold])
@@ -294,10 +295,10 @@ def _line(first: np.ndarray, truth: np.ndarray) -> LabScale:
 
 
 def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: int) -> FoldRecord:
-    """Return a model's record with an AHI scale, if enough of the people whom it learned from have a known AHI.
+    """Return a model's record with an AHI scale, if enough of the subjects whom it learned from have a known AHI.
 
     A model knows its training nights too well to be measured on them. So `learner` makes it again from each half of
-    those people, and the errors on the other half set the scale.
+    those subjects, and the errors on the other half set the scale.
     """
     references = cohort.references
     if references is None:
@@ -308,8 +309,8 @@ def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: i
         return record
     rng = generator(seed, "scale", record.protocol, record.fold)
     others = np.setdiff1d(nights["subject"].to_numpy(), with_ahi)
-    people = [*rng.permutation(np.asarray(with_ahi)), *rng.permutation(others)][:MOST_PEOPLE]
-    halves = stratified_folds(nights[nights["subject"].isin(people)], 2)
+    subjects = [*rng.permutation(np.asarray(with_ahi)), *rng.permutation(others)][:MOST_SUBJECTS]
+    halves = stratified_folds(nights[nights["subject"].isin(subjects)], 2)
     splits = [fold.rows_in(cohort.windows.index) for fold in reversed(halves)]  # both draw from `rng`, in this order
     title = f"fit an AHI scale on {cohort.database}"
     try:
@@ -325,9 +326,9 @@ def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: i
 
 
 def scale_from_folds(minutes: pd.DataFrame, references: References, inputs: Inputs) -> tuple[AhiScale | None, bool]:
-    """Return a scale from minutes that were judged in folds by person, and whether it was fitted on children.
+    """Return a scale from minutes that were predicted in folds by subject, and whether it was fitted on children.
 
-    There is none unless enough of those people have a known AHI.
+    There is none unless enough of those subjects have a known AHI.
     """
     tallies = with_ages(night_tallies(minutes, references, inputs.has_spo2), references)
     if exactly_known(tallies)["subject"].nunique() < FEWEST_PEOPLE:

@@ -44,7 +44,7 @@ def checkpoints_in(folder: Path) -> Iterator[None]:
 
 
 class Checkpoint:
-    """A checkpoint holds one fit's arrays, and the state of its random stream. Outside `checkpoints_in` it is idle.
+    """One fit's arrays, and the state of its random stream. Outside `checkpoints_in` it is idle.
 
     Within a job, a fit is known by its spec and by the state in which it finds its stream.
     """
@@ -71,7 +71,7 @@ class Checkpoint:
         self._rng.bit_generator.state = described["random_state"]
         return dict(zip(described["names"], arrays, strict=True))
 
-    def is_due(self, finished: bool) -> bool:
+    def should_save(self, finished: bool) -> bool:
         """Return whether to save now: at intervals, and at the end of each fit of a long job."""
         if self._job is None:
             return False

@@ -16,7 +16,7 @@ from apnealab.signals.window import Windows
 
 @dataclass(frozen=True)
 class Cohort:
-    """A cohort holds the windows of a database's nights, and each night's place in the protocols."""
+    """The windows of a database's nights, and each night's assignments in the stratified splits."""
 
     database: str
     simulated: bool

@@ -21,7 +21,7 @@ FLATTENING = (
 
 @typing.runtime_checkable
 class Estimator(typing.Protocol):
-    """An estimator fits and predicts as scikit-learn's classifiers do."""
+    """Fits and predicts as scikit-learn's classifiers do."""
 
     def fit(self, windows: np.ndarray, labels: np.ndarray, /) -> object: ...
 

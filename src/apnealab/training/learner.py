@@ -22,7 +22,7 @@ from apnealab.training.cross_validation import FoldLearner
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit holds the weights that one training gave, and how it went."""
+    """The weights that one training gave, and how it went."""
 
     weights: Weights
     parameters: int
@@ -46,7 +46,7 @@ class Fit:
 
 
 class Learner(FoldLearner[Fit]):
-    """A learner fits one spec's model on some windows, and predicts on others."""
+    """Fits one spec's model on some windows, and predicts on others."""
 
     def __init__(self, spec: Spec, design: BaseDesign, predict: Predictor) -> None:
         self.spec = spec
@@ -104,13 +104,13 @@ class Learner(FoldLearner[Fit]):
 
     def judge(self, weights: Weights, windows: Windows, rows: np.ndarray) -> pd.DataFrame:
         """Return these rows of the index with their `probability`, and with `clean` if the model has a noise filter."""
-        judged = windows.index.iloc[rows].assign(probability=self.predict(weights, windows, rows))
+        predictions = windows.index.iloc[rows].assign(probability=self.predict(weights, windows, rows))
         clean = self.clean(windows, rows)
-        return judged if clean is None else judged.assign(clean=clean)
+        return predictions if clean is None else predictions.assign(clean=clean)
 
-    def views(self, judged: list[pd.DataFrame]) -> pd.DataFrame:
-        """Return the epochs on which the model is scored, from each fold's judged windows."""
-        return views(pd.concat(judged), self.spec.inputs.window, self.spec.label_rule)
+    def views(self, predictions: list[pd.DataFrame]) -> pd.DataFrame:
+        """Return the epochs on which the model is scored, from each fold's predicted windows."""
+        return views(pd.concat(predictions), self.spec.inputs.window, self.spec.label_rule)
 
     @abstractmethod
     def _fit(

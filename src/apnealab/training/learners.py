@@ -34,7 +34,7 @@ def check_protocol(spec: Spec, protocol: Protocol, where: str = "") -> None:
 
 
 class BlendedLearner(Learner):
-    """This learner fits a model and its partner on the same rows, and stores their weights together."""
+    """Fits a model and its partner on the same rows, and stores their weights together."""
 
     def __init__(self, spec: Spec, blend: Blend, main: Learner, partner: Learner) -> None:
         super().__init__(spec, parse_design(spec), BlendPredictor(blend, main.predict, partner.predict))
@@ -52,7 +52,7 @@ class BlendedLearner(Learner):
 
 
 class ClassicalLearner(Learner):
-    """This learner fits a model that is no network, on the features of all its rows at once."""
+    """Fits a model that is no network, on the features of all its rows at once."""
 
     def __init__(self, spec: Spec, design: ClassicalDesign) -> None:
         predictor = ClassicalPredictor(spec, design)
@@ -65,7 +65,7 @@ class ClassicalLearner(Learner):
         weights = checkpoint.restore()
         if weights is None:
             weights = self._fit_anew(windows, labels, rows, rng)
-            if checkpoint.is_due(finished=True):
+            if checkpoint.should_save(finished=True):
                 checkpoint.save(weights)
         learned = [array for name, array in weights.items() if array.dtype.kind == "f" and "input/" not in name]
         return Fit(weights, sum(array.size for array in learned))

@@ -36,7 +36,7 @@ NORMS = (BatchNorm, nnx.BatchNorm)
 
 @dataclass
 class _Run:
-    """A run holds how far one network's training has come: with its random stream, all that it needs to go on."""
+    """How far one network's training has come: with its random stream, all that it needs to go on."""
 
     state: State
     losses: np.ndarray  # [epoch, step]
@@ -64,7 +64,7 @@ def _is_key(leaf: Array) -> bool:
 
 
 class NetworkLearner(Learner):
-    """This learner trains a network with Adam. With `freeze_trunk`, only the output layer learns."""
+    """Trains a network with Adam. With `freeze_trunk`, only the output layer learns."""
 
     def __init__(self, spec: Spec, design: NetworkDesign, freeze_trunk: bool = False) -> None:
         super().__init__(spec, design, NetworkPredictor(spec, design))
@@ -177,7 +177,7 @@ class NetworkLearner(Learner):
                     raise NotTrainableError("training diverged")
                 run.steps_done += 1
                 bar.update()
-                if checkpoint.is_due(finished=run.steps_done == run.losses.size):
+                if checkpoint.should_save(finished=run.steps_done == run.losses.size):
                     checkpoint.save(run.as_arrays())
 
     def _first_network(self, member: int, rng: np.random.Generator) -> Network:
@@ -192,11 +192,11 @@ class NetworkLearner(Learner):
         self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator
     ) -> Iterator[Batch]:
         for rows in order:
-            batch = varied_batch(self.design, self.spec.inputs, windows, labels, rows, rng)
+            batch = augmented_batch(self.design, self.spec.inputs, windows, labels, rows, rng)
             yield batch._replace(windows=self.design.prepare(batch.windows, self.spec.inputs))
 
 
-def varied_batch(
+def augmented_batch(
     design: NetworkDesign,
     inputs: Inputs,
     windows: Windows,
@@ -260,7 +260,7 @@ def dropout_feeds_a_norm(network: Network) -> bool:
 
 
 class Regatherer:
-    """A regatherer sets a network's norm statistics anew. It is compiled once, for all of the template's shape."""
+    """Sets a network's norm statistics anew. It is compiled once, for all of the template's shape."""
 
     def __init__(self, template: Network) -> None:
         template = nnx.clone(template)

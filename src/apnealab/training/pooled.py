@@ -38,26 +38,26 @@ LIMITS = (
     "its design, so their figures are optimistic, also where their database was left out of training; so are those of "
     "a publisher's test records, where these share people with its learning set."
 )
-DEVELOPMENT_PEOPLE = "development, each by the one network that did not see them"
+DEVELOPMENT_SUBJECTS = "development, each by the one network that did not see them"
 LEFT_OUT_PEOPLE = "all, by a model made without this database"
 
 
 @dataclass(frozen=True)
 class LeftOut:
-    """These are the tests of a model for new nights, for which it is made again without each database in turn."""
+    """The tests of a model for new nights, for which it is made again without each database in turn."""
 
     models: dict[str, Model]  # by the database that each left out
     experiments: list[Experiment]
-    minutes: pd.DataFrame  # each judged by the model that never met its database
+    minutes: pd.DataFrame  # each predicted by the model that never met its database
     scales: PooledScales
 
 
 @dataclass(frozen=True)
 class Pooling:
-    """A pooling makes a model that averages one network per fold of the development people.
+    """Makes a model that averages one network per fold of the development subjects.
 
     It is also made again without each database in turn. The errors on the database left out set the interval of the
-    AHI. The source's locked people and a publisher's test records take no part in any of it, and test the result.
+    AHI. The source's locked subjects and a publisher's test records take no part in any of it, and test the result.
     """
 
     name: str
@@ -95,17 +95,17 @@ class Pooling:
     def _leave_each_out(self, learner: Learner, windows: Windows) -> LeftOut:
         models = {}
         experiments = []
-        unmet = [windows.index[:0].assign(probability=0.0)]
+        left_out_predictions = [windows.index[:0].assign(probability=0.0)]
         for database in self._at_hand:
             planned = self._planned(database)
             try:
-                models[database], judged = self._train(learner, windows, database)
+                models[database], predictions = self._train(learner, windows, database)
             except NotTrainableError as reason:
                 experiments.append(planned.not_run(reason))
                 continue
-            unmet.append(judged[judged["database"] == database])
-            experiments.append(self._experiment(planned, models[database], unmet[-1]))
-        minutes = pd.concat(unmet)
+            left_out_predictions.append(predictions[predictions["database"] == database])
+            experiments.append(self._experiment(planned, models[database], left_out_predictions[-1]))
+        minutes = pd.concat(left_out_predictions)
         scales = fit_ahi_scale(minutes, self._reference_nights())
         for database, model in models.items():
             record = model.training.model_copy(
@@ -126,7 +126,7 @@ class Pooling:
         return pd.concat(tables, ignore_index=True)
 
     def _scale_at_home(self, minutes: pd.DataFrame) -> tuple[AhiScale | None, bool]:
-        """Return what `scale_from_folds` gives for the development people of the cohort with the most known AHIs.
+        """Return what `scale_from_folds` gives for the development subjects of the cohort with the most known AHIs.
 
         It serves where no database that was left out gives one, as when there is only one.
         """
@@ -140,8 +140,8 @@ class Pooling:
 
     def test_without(self, database: str) -> Experiment:
         """Return only the experiment in which this database is left out."""
-        model, judged = self._train(*self._prepare(), database)
-        return self._experiment(self._planned(database), model, judged[judged["database"] == database])
+        model, predictions = self._train(*self._prepare(), database)
+        return self._experiment(self._planned(database), model, predictions[predictions["database"] == database])
 
     @property
     def _at_hand(self) -> dict[str, Cohort]:
@@ -165,8 +165,8 @@ class Pooling:
         """
         roles, index = cohort.roles, cohort.windows.index
         developing = index["night"].isin(roles.loc[~is_held_out(roles, cohort.database == self.source), "night"])
-        people = index[developing].groupby("subject")["apnea"].mean().sort_values(kind="stable").index
-        fold_of = dict(zip(people, 1 + np.arange(len(people)) % self.folds, strict=True))
+        subjects = index[developing].groupby("subject")["apnea"].mean().sort_values(kind="stable").index
+        fold_of = dict(zip(subjects, 1 + np.arange(len(subjects)) % self.folds, strict=True))
         index = index.assign(
             database=cohort.database,
             own_name=index["night"],
@@ -177,7 +177,7 @@ class Pooling:
         return replace(cohort.windows, index=index)
 
     def _train(self, learner: Learner, windows: Windows, without: str | None = None) -> tuple[Model, pd.DataFrame]:
-        """Return the model, and the index with each window's probability from networks that never saw its person."""
+        """Return the model, and the index with each window's probability from networks that never saw its subject."""
         index = windows.index
         trains = (~index["held_out"] & (index["database"] != without)).to_numpy()
         folds = sorted(set(index.loc[trains, "fold"]))
@@ -236,11 +236,11 @@ class Pooling:
         counts = {name: round(length * self.plan.shares[name] / total) for name in rows}
         return np.concatenate([np.resize(rng.permutation(own), counts[name]) for name, own in rows.items()])
 
-    def _experiment(self, planned: Experiment, model: Model, judged: pd.DataFrame) -> Experiment:
-        judged = judged.assign(night=judged["own_name"], fold="1")
-        tested = Fold("1", [], list(judged["night"].unique()))
+    def _experiment(self, planned: Experiment, model: Model, predictions: pd.DataFrame) -> Experiment:
+        predictions = predictions.assign(night=predictions["own_name"], fold="1")
+        tested = Fold("1", [], list(predictions["night"].unique()))
         planned = replace(planned, parameters=model.training.parameters)
-        return planned.done([tested], views(judged, self.spec.inputs.window))
+        return planned.done([tested], views(predictions, self.spec.inputs.window))
 
 
 def is_held_out(roles: pd.DataFrame, is_source: bool) -> pd.Series:
@@ -274,7 +274,7 @@ def _as_ensemble(members: list[Weights]) -> Weights:
 
 def _joined(parts: list[Windows]) -> Windows:
     index = pd.concat([part.index for part in parts], join="inner", ignore_index=True)
-    if "half" not in index:  # one database labels only minutes, and a model must be taught one question
+    if "half" not in index:  # one database labels only minutes, and a model must learn one question
         index["label"] = index["apnea"]
     return end_to_end(parts, index)
 
@@ -286,9 +286,9 @@ def with_scale(scale: AhiScale | None, of_children: bool) -> dict[str, object]:
 
 
 def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[DatabaseCalls]:
-    """Return the calls on each database's development and held-out people, and on all when it was left out."""
+    """Return the calls on each database's development and held-out subjects, and on all when it was left out."""
     parts = [
-        (database, _people(held_out), part)
+        (database, _which_subjects(held_out), part)
         for (database, held_out), part in minutes.groupby(["database", "held_out"], sort=False)
     ]
     parts += [(database, LEFT_OUT_PEOPLE, part) for database, part in left_out.groupby("database", sort=False)]
@@ -296,14 +296,14 @@ def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[D
         DatabaseCalls(
             database=database,
             nights=part["night"].nunique(),
-            **calls_of(people, part["apnea"], part["probability"]).model_dump(),
+            **calls_of(subjects, part["apnea"], part["probability"]).model_dump(),
         )
-        for database, people, part in parts
+        for database, subjects, part in parts
     ]
 
 
 def screening_of(minutes: pd.DataFrame, patient_minutes_per_hour: float) -> Screening | None:
-    """Return the cut that best tells patients' nights among the development people, with its results, if any does."""
+    """Return the cut that best tells patients' nights among the development subjects, with its results, if any does."""
     minutes = minutes.assign(called=minutes["probability"] >= THRESHOLD)[minutes["scorable"]]
     nights = minutes.groupby(["held_out", "night"], as_index=False)[["apnea", "called"]].mean()
     patient = 60 * nights["apnea"] >= patient_minutes_per_hour
@@ -313,7 +313,7 @@ def screening_of(minutes: pd.DataFrame, patient_minutes_per_hour: float) -> Scre
     if threshold is None:
         return None
     results = [
-        calls_of(_people(held_out), patient[rows], per_hour[rows] >= threshold)
+        calls_of(_which_subjects(held_out), patient[rows], per_hour[rows] >= threshold)
         for held_out, rows in nights.groupby("held_out").groups.items()
     ]
     return Screening(
@@ -333,12 +333,12 @@ def screening_threshold(patient: pd.Series, per_hour: pd.Series) -> float | None
     return round(float(cuts[np.argmax(merits)]), 2)
 
 
-def _people(held_out: bool) -> str:
-    return HELD_OUT if held_out else DEVELOPMENT_PEOPLE
+def _which_subjects(held_out: bool) -> str:
+    return HELD_OUT if held_out else DEVELOPMENT_SUBJECTS
 
 
-def calls_of(people: str, labels: pd.Series, probabilities: pd.Series) -> Calls:
-    """Return the counts and rates of some people's minutes or nights, as a card holds them."""
+def calls_of(subjects: str, labels: pd.Series, probabilities: pd.Series) -> Calls:
+    """Return the counts and rates of some subjects' minutes or nights, as a card holds them."""
     found = {name: value for name, value in score_calls(labels, probabilities).items() if name in Calls.model_fields}
     rounded = {name: None if np.isnan(value) else round(value, 4) for name, value in found.items()}
-    return Calls.model_validate({"people": people} | rounded)
+    return Calls.model_validate({"people": subjects} | rounded)

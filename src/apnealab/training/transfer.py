@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Target:
-    """A target is a database that models are taken to."""
+    """A database that models are taken to."""
 
     cohort: Cohort
-    protocol: Protocol | None = None  # whose folds retraining uses; without one, it leaves out each person in turn
+    protocol: Protocol | None = None  # whose folds retraining uses; without one, it leaves out each subject in turn
 
     def split(self, plan: Retraining) -> list[FoldRows]:
         """Return the folds in which a model is retrained and tested here."""
@@ -38,7 +38,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Transfer:
-    """A transfer takes the models of one experiment to other databases.
+    """Takes the models of one experiment to other databases.
 
     The folds of its experiments are named after the source's models, as in the paper's Tables 2 and 4.
     """

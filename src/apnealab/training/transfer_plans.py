@@ -9,7 +9,7 @@ from apnealab.models.spec import DesignValues, Recipe
 
 
 class Retraining(Settings):
-    """These settings say which models from `database` are retrained elsewhere, and how."""
+    """Which models from `database` are retrained elsewhere, and how."""
 
     models: list[Name]
     database: Name
@@ -20,14 +20,14 @@ class Retraining(Settings):
 
 
 class Pooled(Settings):
-    """These settings say how much each database counts in a model for new nights, and how that model differs."""
+    """How much each database counts in a model for new nights, and how that model differs."""
 
     shares: dict[Name, Positive] = {}  # of each epoch, whatever a database's size
     repeats: dict[Name, Count] = {}  # how often an epoch shows each minute of a database
     design: DesignValues = {}  # each key replaces the model's own, as do the recipe and the rate
     recipe: Recipe | None = None
     rate: Count | None = None
-    tuned_on: list[Name] = []  # databases whose development people chose these settings
+    tuned_on: list[Name] = []  # databases whose development subjects chose these settings
 
     @property
     def databases(self) -> list[str]:

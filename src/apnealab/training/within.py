@@ -1,4 +1,4 @@
-"""Training and testing one model within one database, under each of its protocols."""
+"""Cross-validating one model within one database, under each of its protocols."""
 
 import copy
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ from apnealab.training.learners import make_learner
 
 @dataclass
 class Findings:
-    """Findings are what a job of training gives: its experiments, and the models behind them."""
+    """What a job of training gives: its experiments, and the models behind them."""
 
     experiments: list[Experiment] = field(default_factory=list)
     models: dict[str, Model] = field(default_factory=dict)  # by the name of their files
@@ -37,7 +37,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Training:
-    """A training is one model's job on one database.
+    """One model's job on one database.
 
     Its fields are all that decides the outcome, apart from the code.
     """

@@ -31,7 +31,7 @@ def adapt_job(params: Params, name: str, database: str) -> Job:
 
 
 def adapt_to_database(params: Params, name: str, database: str) -> None:
-    """Write a rehearsal for all the people outside each fold, and for each smaller number that the study asks for.
+    """Write the nested cross-validation with all training subjects, and with each smaller number that is asked for.
 
     Where there is no model, or too little to adapt it to, a note takes their place.
     """
@@ -49,6 +49,6 @@ def adapt_to_database(params: Params, name: str, database: str) -> None:
         title = f"adapt {name} to {database}"
         rehearse(lab, title).save(folder / paths.ALL_PEOPLE)
         fewest = min(lab.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(lab))
-        for people in params.transfer.adapt.people if params.transfer.adapt else []:
-            if people <= fewest:
-                rehearse(lab, f"{title}, {people} people", people).save(folder / str(people))
+        for subjects in params.transfer.adapt.people if params.transfer.adapt else []:
+            if subjects <= fewest:
+                rehearse(lab, f"{title}, {subjects} people", subjects).save(folder / str(subjects))

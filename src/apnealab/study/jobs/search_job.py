@@ -1,4 +1,4 @@
-"""The search stage's job: its trial, its journal and its workers."""
+"""The search stage's job: its search space, its journal and its workers."""
 
 import os
 import sys
@@ -46,24 +46,24 @@ def search_job(params: Params, name: str) -> Job:
     )
 
 
-def _workers(trial: Trial, cores: int) -> "LocalWorkers | ClusterWorkers":
+def _workers(space: Trial, cores: int) -> "LocalWorkers | ClusterWorkers":
     """Return the workers of the Dask scheduler that the environment names, or else local ones."""
     address = os.environ.get("APNEALAB_DASK_SCHEDULER")
     if not address:
-        return LocalWorkers(trial, cores)
+        return LocalWorkers(space, cores)
     try:
         from apnealab.search.cluster import ClusterWorkers
     except ImportError as error:
         raise ApnealabError("APNEALAB_DASK_SCHEDULER needs apnealab's `cluster` extra") from error
-    if trial.windows.samples.nbytes <= MOST_SENT_BYTES:
-        trial = replace(trial, windows=replace(trial.windows, samples=trial.windows.all_samples()))
-    return ClusterWorkers(trial, address, partial(scoring_code, type(trial).__module__, trial.spec.inputs.signals))
+    if space.windows.samples.nbytes <= MOST_SENT_BYTES:
+        space = replace(space, windows=replace(space.windows, samples=space.windows.all_samples()))
+    return ClusterWorkers(space, address, partial(scoring_code, type(space).__module__, space.spec.inputs.signals))
 
 
 def load_trial(params: Params, name: str) -> Trial:
     """Return what a search scores its candidates on.
 
-    The locked people's signals are not even read. A compact search leaves out a publisher's test records too.
+    The locked subjects' signals are not even read. A compact search leaves out a publisher's test records too.
     """
     spec = search_spec(params, name)
     database = params.searched_database(name)
@@ -83,27 +83,27 @@ def load_trial(params: Params, name: str) -> Trial:
     return MostafaTrial(spec, cohort.windows, halves, params.searches.seed, params.searches.memory_budget_mb)
 
 
-def scoring_code(trial_module: str, signals: Sequence[str]) -> str:
+def scoring_code(space_module: str, signals: Sequence[str]) -> str:
     """Fingerprint the code behind a candidate's score, with its process's set-up, which moves the last digits."""
-    return code_fingerprint(trial_module, set_up_process.__module__, *kind_modules(signals))
+    return code_fingerprint(space_module, set_up_process.__module__, *kind_modules(signals))
 
 
-def journal_of(trial: Trial) -> Journal:
-    """Return a trial's journal in the store. Other data, settings or code have another."""
-    key = fingerprint(trial, scoring_code(type(trial).__module__, trial.spec.inputs.signals), numerical_environment())
+def journal_of(space: Trial) -> Journal:
+    """Return a search space's journal in the store. Other data, settings or code have another."""
+    key = fingerprint(space, scoring_code(type(space).__module__, space.spec.inputs.signals), numerical_environment())
     return Journal(paths.STORE / "search" / f"{key[:KEY_LENGTH]}.journal")
 
 
 def run_named_search(params: Params, name: str, cores: int) -> Outcome:
     """Run one of the study's searches, going on from its journal."""
-    trial = load_trial(params, name)
-    journal = journal_of(trial)
+    space = load_trial(params, name)
+    journal = journal_of(space)
     if journal.scores:
         print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
     settings = params.searches.named(name)
-    with _workers(trial, cores) as workers:
+    with _workers(space, cores) as workers:
         try:
-            return run_search(name, settings, params.searched_database(name), trial, journal, workers)
+            return run_search(name, settings, params.searched_database(name), space, journal, workers)
         except NotTrainableError as error:
             raise ApnealabError(f"params.yaml: {_key(params, name)}: {error}") from error
 

@@ -20,7 +20,7 @@ def train_job(params: Params, name: str, database: str, seed: int = 0) -> Job:
     return Job(
         "train",
         paths.with_seed(f"{name}/{database}", seed),
-        outputs=[place("train", name, database, seed) for place in (paths.models, paths.predictions)],
+        outputs=[folder_of("train", name, database, seed) for folder_of in (paths.models, paths.predictions)],
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
         data=lambda: [
             _picked(params, name),

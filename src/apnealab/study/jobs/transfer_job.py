@@ -17,7 +17,9 @@ def transfer_job(params: Params, name: str, database: str) -> Job:
     """Return what decides how a model trained on a database does on the others."""
     spec, window = model_spec(params, name), params.train.models[name].window
     targets, seeds = _targets(params, name, database), _seeds(params, name, database)
-    trained = [place("train", name, database, seed) for seed in seeds for place in (paths.models, paths.predictions)]
+    trained = [
+        folder_of("train", name, database, seed) for seed in seeds for folder_of in (paths.models, paths.predictions)
+    ]
     return Job(
         "transfer",
         f"{name}/{database}",
@@ -60,7 +62,7 @@ def _seeds(params: Params, name: str, database: str) -> list[int]:
 
 def _targets(params: Params, name: str, database: str) -> dict[str, Protocol | None]:
     """Return the other databases, each with the protocol whose folds the retraining takes there, if any."""
-    if params.train.sweep:  # another database would be tested whole, with its locked people
+    if params.train.sweep:  # another database would be tested whole, with its locked subjects
         return {}
     retraining = params.retraining(name, database)
     others = [target for target in params.databases if target != database]
