@@ -165,7 +165,7 @@ def test_an_ahi_that_cannot_be_one_counts_as_not_given(folder, tmp_path, capsys)
     people.assign(AHI=[999, -9, ">30", 0, "12,5", "", 40]).to_csv(tmp_path / "lab/people.csv", index=False)
     given = apnealab.open_database(tmp_path / "lab").given_ahi()
     assert {night[-1]: ahi.lowest for night, ahi in given.items()} == {"3": 0, "4": 12.5, "6": 40}
-    assert "for 3 nights, and counts as not given; Lovelace0 has 999.0" in capsys.readouterr().err
+    assert "counts as not given. (Lovelace0, Lovelace1, Lovelace2)" in capsys.readouterr().err
 
 
 def test_a_timid_model_is_recalibrated_and_one_that_is_no_network_is_not_fine_tuned(lda, tmp_path):

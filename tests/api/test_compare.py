@@ -1,5 +1,7 @@
 """Comparing methods: over seeds, across databases, and with models that are trained already."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,8 +145,15 @@ def test_a_trained_model_is_refused_on_its_own_nights_and_marked_on_its_own_peop
     assert "shares people" not in rows.loc["trained", "people_caveats"]
 
 
-def test_a_model_from_a_renamed_folder_is_marked(own, tmp_path, capsys):
+def test_a_model_from_a_renamed_folder_is_refused(own, tmp_path):
     model = apnealab.fit_model("lda", apnealab.open_database(write_cohort(tmp_path / "renamed", nights=3)))
+    with pytest.raises(ApnealabError, match="learned from 3 of the nights"):
+        apnealab.evaluate(model, own, "twofold")
+
+
+def test_a_model_whose_card_only_has_the_names_of_tested_nights_is_marked(own, tmp_path, capsys):
+    model = apnealab.fit_model("lda", cohort_named(tmp_path, "east"))
+    model = replace(model, training=model.training.model_copy(update={"nights": ["night0", "night1", "night2"]}))
     assert "shares people" in apnealab.evaluate(model, own, "twofold").loc[0, "people_caveats"]
     assert "with the names of 3 tested ones" in capsys.readouterr().err
 
