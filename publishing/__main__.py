@@ -12,7 +12,7 @@ from apnealab.study.lineage import gate
 from apnealab.study.lineage.lock import Lock
 from apnealab.study.reporting.topics.microcontroller import BENCHMARKED
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
+from apnealab.study.workspace.loading import DEFAULTS, load_params
 from publishing.agreement import disagreements, other_versions, project_version, quoted_benchmarks
 from publishing.generated import PAGES, with_fresh_results
 from publishing.night_picture import picture
@@ -38,6 +38,8 @@ def check(release: Annotated[bool, Option("--release", help="Also fail on a stal
     notes = []
     if release:
         faults += [*lock.stale_stages(), *other_versions()]
+        if load_params() != load_params(DEFAULTS):
+            faults.append(f"{DEFAULTS.name}: is not {paths.PARAMS}; `make ship` copies it")
     else:
         notes = list(lock.stale_stages())
     for fault in faults:

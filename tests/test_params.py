@@ -201,9 +201,9 @@ def test_a_preset_applies_to_params_without_tolerances_by_model():
 
 @pytest.mark.parametrize(
     ("repeats", "expected"),
-    [("{hugcdn: 2}", {"hugcdn": 2, "apnea-ecg": 1, "ucddb": 6}), ("{others: drop, ucddb: 1}", {"ucddb": 1})],
+    [("{hugcdn: 2}", {"hugcdn": 2, "apnea-ecg": 1, "ucddb": 1}), ("{others: drop, ucddb: 1}", {"ucddb": 1})],
 )
-def test_a_preset_that_weighs_by_repeats_means_what_it_did(tmp_path, repeats, expected):
+def test_a_preset_may_weigh_by_repeats(tmp_path, repeats, expected):
     (tmp_path / "mine.yaml").write_text(
         f"transfer:\n  pooled:\n    apnealab-spo2:\n      repeats: {repeats}\nresample:\n  rates:\n    rr: [2]\n"
     )

@@ -13,10 +13,10 @@ from flax import nnx
 from safetensors.numpy import load_file
 
 import apnealab
-from apnealab.adaptation.rehearsing import Rehearsal
+from apnealab.adaptation.selection import Rehearsal
 from apnealab.core.files import read_json
 from apnealab.evaluation.experiments import load_experiments
-from apnealab.evaluation.ledger import Ledger
+from apnealab.evaluation.split_registry import Ledger
 from apnealab.models.family import FAMILIES, parse_design
 from apnealab.models.nn.layers import load_weights
 from apnealab.models.spec import Inputs

@@ -11,7 +11,7 @@ from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.databases.folder import OwnFolder
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.ages import ages_of
+from apnealab.evaluation.ahi_agreement import ages_of
 from apnealab.evaluation.tallies import SLEEP
 from apnealab.formats.channels import Channel, Request
 from apnealab.models.model import Model
@@ -30,7 +30,7 @@ SUMMARY = {"estimate": "ahi_estimate", "low": "ahi_low", "high": "ahi_high", "sc
 
 @dataclass(frozen=True)
 class ExaminedNight:
-    """This is a night as `score` has examined it, with the scorer's sleep if there are stages."""
+    """A night as `score` has examined it, with the scorer's sleep if there are stages."""
 
     channel: Channel
     found: Examination

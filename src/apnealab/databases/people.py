@@ -140,7 +140,7 @@ def _rows(path: Path, header: list[str], rows: list[list[str]], places: Columns)
         if not plain_id(subject) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (subject, group))]:
             raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
         if first.facts != facts:
-            raise ApnealabError(f"{path}: has two rows for {night or person!r}, and they differ")
+            raise ApnealabError(f"{path}: has two rows for {night or subject!r}, and they differ")
     return list(found.values())
 
 

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.files import read_json, write_json, write_table
+from apnealab.core.recording import MINUTE_S
 from apnealab.errors import reading
-from apnealab.evaluation.protocols import Protocol
-from apnealab.evaluation.splits import Fold
+from apnealab.evaluation.protocols import Fold, Protocol
+from apnealab.signals.preprocessing import RuleName, Window
+from apnealab.signals.window import minute_probabilities
 
 FORMAT = 2
 OK = "ok"
@@ -24,7 +26,7 @@ TEXT = [name for name, kind in COLUMNS.items() if kind == "str"]
 
 
 class RowName(NamedTuple):
-    """A row's name is what results.csv calls a model.
+    """What results.csv calls a model.
 
     It is `zleepnet` on the common minutes, and `zleepnet/30s` in another view.
     """
@@ -43,7 +45,7 @@ class RowName(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """An experiment is one model tested on one database under one protocol, with its folds and predictions."""
+    """One model tested on one database under one protocol, with its folds and predictions."""
 
     model: str
     signal: str
@@ -86,7 +88,7 @@ class Experiment:
     def pooled(self, view: str = MINUTES) -> pd.DataFrame:
         """Return the predictions of a view, with each epoch once.
 
-        An epoch that several folds' models judged, in another database, gets their mean.
+        An epoch that several folds' models predicted, in another database, gets their mean.
         """
         keys = ["night", "subject", "start_s", "label", "scorable"]
         chosen = self.predictions.loc[self.predictions["view"] == view, [*keys, "probability"]]
@@ -134,3 +136,32 @@ def _read_predictions(path: Path) -> pd.DataFrame:
     """Return a file's predictions with their text as categories, which takes a quarter of the memory."""
     table = pd.read_parquet(path, read_dictionary=TEXT)
     return table.assign(**{name: table[name].cat.set_categories(sorted(table[name].cat.categories)) for name in TEXT})
+
+
+def views(predictions: pd.DataFrame, window: Window, rule: RuleName | None = None) -> pd.DataFrame:
+    """Return the common minutes and the paper's own epochs in one table, where `view` tells them apart.
+
+    `judged` holds windows that each have a `probability` and a `fold`.
+    """
+    found = {}
+    if window.per_minute == 1:
+        minutes = predictions
+    else:
+        if window.epoch_s == MINUTE_S or "half" in predictions:
+            found[f"{min(window.epoch_s, window.length_s):g}s"] = predictions
+        minutes = _windows_to_minutes(predictions, window)
+    minutes = minutes.assign(start_s=minutes["minute"] * MINUTE_S, label=minutes["apnea"])
+    found[MINUTES] = minutes
+    if "clean" in minutes:
+        found["filtered"] = minutes[minutes["clean"]]
+    if rule and rule in minutes:
+        found[rule] = minutes.assign(label=minutes[rule])
+    return pd.concat([table.assign(view=name) for name, table in found.items()], ignore_index=True)
+
+
+def _windows_to_minutes(predictions: pd.DataFrame, window: Window) -> pd.DataFrame:
+    keys = ["night", "subject", "minute", "apnea", "scorable"]
+    each_window_once = not predictions.duplicated(["night", "start_s"]).any()
+    if each_window_once and predictions.groupby(keys)["fold"].nunique().max() > 1:
+        predictions = predictions.assign(fold="")  # windows were split at random, so a minute belongs to no one fold
+    return minute_probabilities(predictions, window, ["fold", *keys]).reset_index()

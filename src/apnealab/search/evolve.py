@@ -1,4 +1,7 @@
-"""NSGA-II through ask and tell. It never learns what a design means, or how it is scored."""
+"""NSGA-II through ask and tell, its surrogate, and the choice of the best candidates.
+
+It never learns what a design means, or how it is scored.
+"""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -8,23 +11,27 @@ import numpy as np
 import pandas as pd
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.duplicate import DuplicateElimination
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from apnealab.core.seeds import generator
 from apnealab.search.candidate_score import OK, Score
 from apnealab.search.plans import Evolution, Objective
-from apnealab.search.screening import most_promising
 
 SIZES = ("parameters", "multiply_adds")
 LOWER_IS_BETTER = (*SIZES, "log_loss")
 WORST_COST = 12  # of a candidate that failed, where lower is better
 
+TREES, SMALLEST_LEAF = 100, 2  # of the surrogate
+Traits = Callable[[str], list[float]]  # numbers that describe a design
+
 
 class Chromosome(Protocol):
-    """A chromosome turns genes into designs, and describes those. `Trial` explains each method."""
+    """Turns genes into designs, and describes those. `Trial` explains each method."""
 
     @property
     def genes(self) -> int: ...
@@ -61,7 +68,7 @@ def evolve(
             trained = [str(one["design"]) for one in candidates]
             kept = most_promising(designs, settings.population, trained, np.array(costs), chromosome.traits, known)
             offspring = offspring[kept]
-            designs = [designs[place] for place in kept]
+            designs = [designs[at] for at in kept]
         scores = score(designs)
         seen.update(designs)
         offspring.set("F", np.array([[_cost(result, name) for name in objectives] for result in scores]))
@@ -126,13 +133,13 @@ def _fronts(population: Any) -> list[int]:
 
     pymoo ranks only feasible candidates. The others come after them, by their violation.
     """
-    places = [(one.CV[0], one.get("rank") if one.FEAS[0] else 0) for one in population]
-    in_order = sorted(set(places))
-    return [1 + in_order.index(place) for place in places]
+    standings = [(one.CV[0], one.get("rank") if one.FEAS[0] else 0) for one in population]
+    in_order = sorted(set(standings))
+    return [1 + in_order.index(at) for at in standings]
 
 
 class _KnownDesigns(DuplicateElimination):
-    """This filter drops a child whose design has been seen.
+    """Drops a child whose design has been seen.
 
     Other genes often decode to the same design, which would use up the budget and teach nothing.
     """
@@ -146,8 +153,56 @@ class _KnownDesigns(DuplicateElimination):
         known = set(self._seen)
         if other is not None:
             known.update(self._decode(one.X) for one in other)
-        for place, individual in enumerate(pop):
+        for at, individual in enumerate(pop):
             design = self._decode(individual.X)
-            is_duplicate[place] = design in known
+            is_duplicate[at] = design in known
             known.add(design)
         return is_duplicate
+
+
+def most_promising(
+    children: list[str], count: int, trained: list[str], costs: np.ndarray, traits: Traits, known: np.ndarray
+) -> np.ndarray:
+    """Return the positions of the children that NSGA-II would keep, if a surrogate's guesses of their costs were true.
+
+    `costs` is [trained, objective]. `known` is [child, objective], and NaN where only training can tell.
+    """
+    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and the workers do without
+
+    examples = [traits(design) for design in trained]
+    unseen = [traits(design) for design in children]
+    guessed = known.copy()
+    for objective in np.flatnonzero(np.isnan(known).any(axis=0)):
+        surrogate = ExtraTreesRegressor(TREES, min_samples_leaf=SMALLEST_LEAF, random_state=0)
+        guessed[:, objective] = surrogate.fit(examples, costs[:, objective]).predict(unseen)
+    guesses = Population.new(F=guessed)
+    problem = Problem(n_obj=guessed.shape[1])
+    kept = RankAndCrowding().do(
+        problem, guesses, n_survive=count, random_state=np.random.default_rng(0), return_indices=True
+    )
+    return np.sort(kept)
+
+
+def last_front(candidates: pd.DataFrame, survivors: pd.DataFrame) -> pd.DataFrame:
+    """Return the candidates in the last generation's first front."""
+    front = survivors[(survivors["generation"] == survivors["generation"].max()) & (survivors["front"] == 1)]
+    return candidates.loc[front["candidate"]]
+
+
+def best_of(candidates: pd.DataFrame, quality: Objective) -> pd.Series:
+    """Return the candidate with the best quality. Of equals, the smallest wins."""
+    ascending = [quality in LOWER_IS_BETTER, True, True]
+    return candidates.sort_values([quality, "parameters", "candidate"], ascending=ascending).iloc[0]
+
+
+def best_by_cost(candidates: pd.DataFrame, quality: Objective) -> pd.DataFrame:
+    """Return the candidates of all generations that are better than every cheaper one, the cheapest first.
+
+    A collapsed candidate counts only if all are.
+    """
+    trained = candidates[candidates["status"] == OK]
+    sound = trained if trained["collapsed"].all() else trained[~trained["collapsed"]]
+    ranked = sound.assign(loss=sound[quality] if quality in LOWER_IS_BETTER else -sound[quality])
+    ranked = ranked.sort_values(["multiply_adds", "loss", "candidate"])
+    best_before = ranked["loss"].cummin().shift(fill_value=float("inf"))
+    return ranked[ranked["loss"] < best_before].drop(columns="loss")

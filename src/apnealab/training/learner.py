@@ -1,6 +1,6 @@
 """One face for every kind of model: fit on some windows, predict on others."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from apnealab.core.recording import MINUTE_S, data_kind
 from apnealab.errors import NotTrainableError
-from apnealab.evaluation.splits import Fold
-from apnealab.evaluation.views import views
+from apnealab.evaluation.experiments import views
+from apnealab.evaluation.protocols import Fold, FoldRows
 from apnealab.models import correction
 from apnealab.models.card import FoldRecord
 from apnealab.models.family import BaseDesign, Weights
@@ -17,11 +17,12 @@ from apnealab.models.prediction import Predictor
 from apnealab.models.spec import Spec
 from apnealab.signals.window import Windows
 from apnealab.training.cohort import Cohort
+from apnealab.training.cross_validation import FoldLearner
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit holds the weights that one training gave, and how it went."""
+    """The weights that one training gave, and how it went."""
 
     weights: Weights
     parameters: int
@@ -44,8 +45,8 @@ class Fit:
         )
 
 
-class Learner(ABC):
-    """A learner fits one spec's model on some windows, and predicts on others."""
+class Learner(FoldLearner[Fit]):
+    """Fits one spec's model on some windows, and predicts on others."""
 
     def __init__(self, spec: Spec, design: BaseDesign, predict: Predictor) -> None:
         self.spec = spec
@@ -66,6 +67,12 @@ class Learner(ABC):
             corrections |= correction.for_minute_labels()
         fit = self._fit(windows, labels, rows, rng, title)
         return replace(fit, weights=fit.weights | corrections)
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Fit:
+        return self.fit(windows, split.train, rng, title)
+
+    def predict_fold(self, fitted: Fit, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        return self.judge(fitted.weights, windows, split.test)
 
     def alone(self) -> "Learner":
         """Return a learner of one member of the ensemble, which is cheaper where a model is only measured."""
@@ -97,13 +104,13 @@ class Learner(ABC):
 
     def judge(self, weights: Weights, windows: Windows, rows: np.ndarray) -> pd.DataFrame:
         """Return these rows of the index with their `probability`, and with `clean` if the model has a noise filter."""
-        judged = windows.index.iloc[rows].assign(probability=self.predict(weights, windows, rows))
+        predictions = windows.index.iloc[rows].assign(probability=self.predict(weights, windows, rows))
         clean = self.clean(windows, rows)
-        return judged if clean is None else judged.assign(clean=clean)
+        return predictions if clean is None else predictions.assign(clean=clean)
 
-    def views(self, judged: list[pd.DataFrame]) -> pd.DataFrame:
-        """Return the epochs on which the model is scored, from each fold's judged windows."""
-        return views(pd.concat(judged), self.spec.inputs.window, self.spec.label_rule)
+    def views(self, predictions: list[pd.DataFrame]) -> pd.DataFrame:
+        """Return the epochs on which the model is scored, from each fold's predicted windows."""
+        return views(pd.concat(predictions), self.spec.inputs.window, self.spec.label_rule)
 
     @abstractmethod
     def _fit(

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,14 +16,13 @@ from tqdm import tqdm
 from apnealab.core.progress import progress
 from apnealab.errors import NotTrainableError
 from apnealab.models.family import Batch, NetworkDesign, Weights
-from apnealab.models.nn.layers import Network, load_weights, weights_of
+from apnealab.models.nn.layers import BatchNorm, Network, load_weights, weights_of
 from apnealab.models.nn.runtime import compile_for_training
 from apnealab.models.prediction import NetworkPredictor
 from apnealab.models.spec import Inputs, Recipe, Spec
 from apnealab.signals.window import Windows
 from apnealab.training.checkpoints import Checkpoint
 from apnealab.training.learner import Fit, Learner
-from apnealab.training.norm_statistics import Regatherer, dropout_feeds_a_norm
 
 WARM_UP_SHARE = 0.1  # of a cosine schedule
 REGATHERED_WINDOWS = 8192  # at most
@@ -31,10 +30,12 @@ REGATHERED_WINDOWS = 8192  # at most
 # JAX as long to walk at each call as a small network's step takes to run.
 State = list[Array]
 
+NORMS = (BatchNorm, nnx.BatchNorm)
+
 
 @dataclass
 class _Run:
-    """A run holds how far one network's training has come: with its random stream, all that it needs to go on."""
+    """How far one network's training has come: with its random stream, all that it needs to go on."""
 
     state: State
     losses: np.ndarray  # [epoch, step]
@@ -62,7 +63,7 @@ def _is_key(leaf: Array) -> bool:
 
 
 class NetworkLearner(Learner):
-    """This learner trains a network with Adam. With `freeze_trunk`, only the output layer learns."""
+    """Trains a network with Adam. With `freeze_trunk`, only the output layer learns."""
 
     def __init__(self, spec: Spec, design: NetworkDesign, freeze_trunk: bool = False) -> None:
         super().__init__(spec, design, NetworkPredictor(spec, design))
@@ -175,7 +176,7 @@ class NetworkLearner(Learner):
                     raise NotTrainableError("training diverged")
                 run.steps_done += 1
                 bar.update()
-                if checkpoint.is_due(finished=run.steps_done == run.losses.size):
+                if checkpoint.should_save(finished=run.steps_done == run.losses.size):
                     checkpoint.save(run.as_arrays())
 
     def _first_network(self, member: int, rng: np.random.Generator) -> Network:
@@ -190,11 +191,11 @@ class NetworkLearner(Learner):
         self, windows: Windows, labels: np.ndarray, order: np.ndarray, rng: np.random.Generator
     ) -> Iterator[Batch]:
         for rows in order:
-            batch = varied_batch(self.design, self.spec.inputs, windows, labels, rows, rng)
+            batch = augmented_batch(self.design, self.spec.inputs, windows, labels, rows, rng)
             yield batch._replace(windows=self.design.prepare(batch.windows, self.spec.inputs))
 
 
-def varied_batch(
+def augmented_batch(
     design: NetworkDesign,
     inputs: Inputs,
     windows: Windows,
@@ -241,3 +242,42 @@ def _optimizer(recipe: Recipe, accumulate: int) -> Any:
 
 def _kernels_only(weights: Any) -> Any:
     return jax.tree.map_with_path(lambda path, _: "kernel" in jax.tree_util.keystr(path), weights)
+
+
+def dropout_feeds_a_norm(network: Network) -> bool:
+    """Return whether a batch norm may follow a dropout.
+
+    Within one layer of the trunk the order is unknown, so there it may.
+    """
+    dropped = False
+    for layer in network.trunk.layers:
+        parts = [part for _, part in nnx.iter_graph(layer)] if isinstance(layer, nnx.Module) else []
+        dropped |= any(isinstance(part, nnx.Dropout) and part.rate > 0 for part in parts)
+        if dropped and any(isinstance(part, NORMS) for part in parts):
+            return True
+    return False
+
+
+class Regatherer:
+    """Sets a network's norm statistics anew. It is compiled once, for all of the template's shape."""
+
+    def __init__(self, template: Network) -> None:
+        template = nnx.clone(template)
+        template.set_attributes(nnx.Dropout, deterministic=True)
+        for _, part in nnx.iter_graph(template):
+            if isinstance(part, NORMS):
+                part.momentum = 0  # so that it holds the last batch's statistics alone
+        graph = nnx.graphdef(template)
+
+        def statistics_of(state: nnx.State, windows: Array) -> nnx.State:
+            network = nnx.merge(graph, state, copy=True)
+            network(windows)
+            return nnx.state(network, nnx.BatchStat)
+
+        self._statistics_of = compile_for_training(statistics_of)
+
+    def __call__(self, network: Network, batches: Iterable[np.ndarray]) -> None:
+        """Give each norm its mean statistics over these batches of prepared windows."""
+        state = nnx.state(network)
+        found = [self._statistics_of(state, windows) for windows in batches]
+        nnx.update(network, jax.tree.map(lambda *values: np.mean(values, axis=0), *found))

@@ -1,8 +1,7 @@
 """The adapt stage's job."""
 
-from apnealab.adaptation.choosing import others
-from apnealab.adaptation.lab import Lab
-from apnealab.adaptation.rehearsing import lab_folds, rehearse, why_not
+from apnealab.adaptation.selection import lab_folds, rehearse, why_not
+from apnealab.adaptation.site import Lab
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
 from apnealab.models.nn.runtime import use_one_core
@@ -37,7 +36,7 @@ def describe(params: Params, name: str, database: str) -> Job:
 
 
 def run(params: Params, name: str, database: str) -> None:
-    """Write a rehearsal for all the people outside each fold, and for each smaller number that the study asks for.
+    """Write the nested cross-validation with all training subjects, and with each smaller number that is asked for.
 
     Where there is no model, or too little to adapt it to, a note takes their place.
     """
@@ -55,8 +54,7 @@ def run(params: Params, name: str, database: str) -> None:
             return
         title = f"adapt {name} to {database}"
         rehearse(lab, title).save(folder / paths.ALL_PEOPLE)
-        folds = lab_folds(lab)
-        fewest = min(lab.nights.loc[others(folds, fold), "subject"].nunique() for fold in folds)
-        for people in params.transfer.adapt.people if params.transfer.adapt else []:
-            if people <= fewest:
-                rehearse(lab, f"{title}, {people} people", people).save(folder / str(people))
+        fewest = min(lab.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(lab))
+        for subjects in params.transfer.adapt.people if params.transfer.adapt else []:
+            if subjects <= fewest:
+                rehearse(lab, f"{title}, {subjects} people", subjects).save(folder / str(subjects))

@@ -66,7 +66,7 @@ def _seeds(params: Params, name: str, database: str) -> list[int]:
 
 def _targets(params: Params, name: str, database: str) -> dict[str, Protocol | None]:
     """Return the other databases, each with the protocol whose folds the retraining takes there, if any."""
-    if params.train.sweep:  # another database would be tested whole, with its locked people
+    if params.train.sweep:  # another database would be tested whole, with its locked subjects
         return {}
     retraining = params.retraining(name, database)
     others = [target for target in params.databases if target != database]

@@ -5,9 +5,8 @@ import itertools
 import pandas as pd
 
 from apnealab.core.recording import FEWEST_PEOPLE
-from apnealab.evaluation.caveats import Caveat, caveat_cells, caveats_in
+from apnealab.evaluation.caveats import Caveat, calls_one_class, caveat_cells, caveats_in, still_falling
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, RowName
-from apnealab.evaluation.failed_fits import calls_one_class, still_falling
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import KEY, pooled

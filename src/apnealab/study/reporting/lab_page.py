@@ -7,8 +7,7 @@ from urllib.parse import quote
 
 from apnealab.adaptation.adapted_model import Adaptation
 from apnealab.core.severity import ADULT_FROM_YEARS
-from apnealab.evaluation.ages import are_children
-from apnealab.evaluation.ahi_agreement import exactly_known
+from apnealab.evaluation.ahi_agreement import are_children, exactly_known
 from apnealab.evaluation.clinical import ALL, MINUTES
 from apnealab.evaluation.tallies import RECORDED, SLEEP
 from apnealab.models.card import Step

@@ -5,7 +5,6 @@ from typing import Any
 from apnealab.study.workspace.loading import forget_dropped_models
 
 OTHERS = "others"  # in a preset, `others: drop` removes the keys that it does not name
-FORMER_REPEATS = {"apnealab-spo2": {"ucddb": 6}}  # the weights that `shares` replaced, where they were not 1
 
 
 def apply_overlay(content: Any, overlay: Any) -> Any:
@@ -63,7 +62,7 @@ def _turn_shares_into_repeats(content: Any, overlay: Any) -> None:
     chosen = overlay.get("transfer", {}).get("pooled", {})
     for name, plan in content["transfer"]["pooled"].items():
         if "repeats" in chosen.get(name, {}) and "shares" in plan:
-            plan["repeats"] = dict.fromkeys(plan.pop("shares"), 1) | FORMER_REPEATS.get(name, {})
+            plan["repeats"] = dict.fromkeys(plan.pop("shares"), 1)
 
 
 def _drop_contradicted_pooling(content: Any, overlay: Any) -> None:

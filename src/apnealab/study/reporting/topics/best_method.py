@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
+from apnealab.evaluation.caveats import FAST_FALL, LEAST_FALL
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import OK
-from apnealab.evaluation.failed_fits import FAST_FALL, LEAST_FALL
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled

@@ -12,7 +12,7 @@ from mpl_toolkits.mplot3d import Axes3D
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation.estimates import EVOLVED, KAPPA_GAIN, Estimates
 from apnealab.search.candidate_score import OK
-from apnealab.search.picking import best_by_cost
+from apnealab.search.evolve import best_by_cost
 from apnealab.study.reporting.columns import rests_on
 from apnealab.study.reporting.drawing import BLUE, GREY, ORANGE, RED, cost_axis, facets, panels, series_look
 from apnealab.study.reporting.headlines import SIMULATED, cannot_say, row_named

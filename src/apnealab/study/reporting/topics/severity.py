@@ -7,8 +7,7 @@ import pandas as pd
 
 from apnealab.core.severity import CHILD_LIMITS, MILD, is_child
 from apnealab.evaluation import clinical
-from apnealab.evaluation.ages import ages_of
-from apnealab.evaluation.ahi_agreement import PATIENTS_FOUND
+from apnealab.evaluation.ahi_agreement import PATIENTS_FOUND, ages_of
 from apnealab.evaluation.caveats import marks_of
 from apnealab.evaluation.clinical import ALL, GAIN, MINUTES, Figures
 from apnealab.evaluation.estimates import AHI, APNEA_MINUTES, ERROR, MISSED, RIGHT_CLASS, Estimates
