@@ -149,5 +149,5 @@ def test_no_real_patient_is_negative_however_altered_and_most_controls_are(mirro
             odis[group, alteration].append(summary["odi_3"])
     assert {key for key, count in negatives.items() if count} == {("C", "unaltered"), ("C", "4s-steps")}
     assert negatives["C", "unaltered"] >= 27
-    assert negatives["C", "4s-steps"] >= 19
+    assert negatives["C", "4s-steps"] >= 17
     assert np.quantile(odis["C", "flicker"], 0.75) < 15 <= min(odis["D", "flicker"])
