@@ -16,7 +16,7 @@ from apnealab.study.jobs.due import describe_job, jobs_of, keyed_stages, start_s
 from apnealab.study.jobs.job_lines import JobLines
 from apnealab.study.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.ledgers import adopt_splits
+from apnealab.migrations.study import migrate_in_place
 from apnealab.study.workspace.recordings import guard_recordings
 
 
@@ -31,7 +31,7 @@ try:
     STAGES = keyed_stages()
     if STAGE in (None, "plan", "download"):
         guard_recordings(PARAMS)
-        adopt_splits(PARAMS)  # before the window stage deletes an older release's only record of who is locked
+        migrate_in_place(PARAMS)  # before the window stage deletes an older release's only record of who is locked
 except ApnealabError as error:
     stop(error)
 if STAGE:

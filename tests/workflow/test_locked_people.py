@@ -9,10 +9,10 @@ import pytest
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import read_roles
 from apnealab.evaluation.results import read_results
+from apnealab.migrations.study import move_study
 from apnealab.signals.night_file import read_nights
 from apnealab.study.jobs.window_job import run as window_database
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import create_workspace
 from apnealab.study.workspace.ledgers import study_roles
 from apnealab.study.workspace.loading import load_params
 
@@ -52,7 +52,7 @@ def test_a_study_made_from_another_has_its_files_and_its_people(study, tmp_path,
     if not has_ledger:
         as_an_older_release_left_it(study)
     edit(study / "params.yaml", "locked_share: 0.3", "locked_share: 0.6")  # never run, so it says nothing of the table
-    create_workspace(new := tmp_path / "new", old=study)
+    move_study(study, new := tmp_path / "new")
     for name in ("params.yaml", "data/own/night3.edf", ".store/checked-params"):
         assert (new / name).read_bytes() == (study / name).read_bytes()
     edit(new / "params.yaml", "locked_share: 0.6", "locked_share: 0.3")
@@ -66,9 +66,9 @@ def test_a_study_whose_splits_are_not_at_hand_cannot_be_gone_on_from(study, tmp_
     as_an_older_release_left_it(study)
     shutil.rmtree(study / paths.WINDOWS)
     with pytest.raises(ApnealabError, match="data/windows: is not here, and says who is locked"):
-        create_workspace(tmp_path / "new", old=study)
+        move_study(study, tmp_path / "new")
     with pytest.raises(ApnealabError, match="is no study"):
-        create_workspace(tmp_path / "new", old=tmp_path)
+        move_study(tmp_path, tmp_path / "new")
     assert not (tmp_path / "new").exists()
 
 

@@ -1,6 +1,5 @@
 """The kinds of method that can be compared, and how each is trained and tested under a protocol."""
 
-import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from apnealab.adaptation.overlap import nights_learned_from
 from apnealab.api.fitting import Family, spec_of
 from apnealab.api.opening_databases import roles_of
 from apnealab.api.windows import cohort_of, labels_of
+from apnealab.core.log import log
 from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
@@ -208,10 +208,9 @@ class _Trained(Method):
                 f"such as {met[0]}. Choose a protocol or a database that tests other people, or have it trained anew."
             )
         if namesakes := sorted(set(self._known.by_name) & set(tested)):
-            print(
-                f"warning: {name} learned from nights with the names of {len(namesakes)} tested ones, such as "
-                f"{namesakes[0]}, so its row is marked as sharing people",
-                file=sys.stderr,
+            log.warning(
+                f"{name} learned from nights with the names of {len(namesakes)} tested ones, such as "
+                f"{namesakes[0]}, so its row is marked as sharing people"
             )
 
     def run(self, setup: EvaluationSetup, seed: int) -> Experiment:

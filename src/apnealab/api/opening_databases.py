@@ -4,7 +4,6 @@ import atexit
 import hashlib
 import os
 import shutil
-import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 from platformdirs import user_cache_path, user_data_path
 
 from apnealab.core.files import atomic_folder
+from apnealab.core.log import log
 from apnealab.core.settings import validate
 from apnealab.databases.database import Database
 from apnealab.databases.download import Downloader, configured_mirror
@@ -94,7 +94,7 @@ def open_database(
     database = Database(path.name, reader, path, rule or FOLDER_RULE, cleaning, simulated, None, settings, key)
     database.ledger = registry or usual_registry(path)
     for night, reason in database.excluded.items():
-        print(f"warning: {source}: {night} is left out: {reason}", file=sys.stderr)
+        log.warning(f"{source}: {night} is left out: {reason}")
     if isinstance(database.layout, OwnFolder):
         _report_ignored(source, database.layout.ignored)
     return database
@@ -103,9 +103,9 @@ def open_database(
 def _report_ignored(source: str | os.PathLike[str], ignored: Counter[str]) -> None:
     """Print the commonest types of mark that do not count as events."""
     for mark, count in ignored.most_common(MOST_IGNORED_TYPES):
-        print(f"{source}: ignored {count} of type {mark!r}", file=sys.stderr)
+        log.info(f"{source}: ignored {count} of type {mark!r}")
     if len(ignored) > MOST_IGNORED_TYPES:
-        print(f"{source}: ignored marks of {len(ignored) - MOST_IGNORED_TYPES} rarer types", file=sys.stderr)
+        log.info(f"{source}: ignored marks of {len(ignored) - MOST_IGNORED_TYPES} rarer types")
 
 
 def _layout_for(layout: str | Layout | None, given: dict[str, object]) -> tuple[Layout, Folder]:
@@ -199,14 +199,14 @@ def _of_moved_folder(database: Database, scorings: dict[str, str]) -> Ledger | N
         try:
             registry = Ledger.read(path)
         except ApnealabError as error:  # it may be another cohort's, so it does not stop this one
-            print(f"warning: {error}", file=sys.stderr)
+            log.warning(error)
             continue
         count = len(scorings.items() & registry.scorings.items())
         if count > best_count:
             best_count = count
             best = registry
     if best:
-        print(f"{database.name}: {best_count} nights were split in another folder, and keep that", file=sys.stderr)
+        log.info(f"{database.name}: {best_count} nights were split in another folder, and keep that")
     return best
 
 
@@ -223,10 +223,9 @@ def _save(registry: Ledger, path: Path) -> None:
     except OSError as error:
         if path.parent != _registries():
             raise ApnealabError(f"{path}: cannot be written: {error.strerror}") from error
-        print(
-            f"warning: {path}: cannot be written ({error.strerror}), so a change of nights or labels may lock other "
-            "people; give open_database a file as `splits`",
-            file=sys.stderr,
+        log.warning(
+            f"{path}: cannot be written ({error.strerror}), so a change of nights or labels may lock other "
+            "people; give open_database a file as `splits`"
         )
 
 

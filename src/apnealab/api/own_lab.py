@@ -1,7 +1,6 @@
 """Measuring a model on a lab's scored nights, and adapting it to them."""
 
 import os
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from apnealab.adaptation.as_scored import examine_nights
 from apnealab.adaptation.overlap import nights_learned_from
 from apnealab.adaptation.site import Lab
 from apnealab.api.windows import facts_of, read_database, require_database
+from apnealab.core.log import log
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
 from apnealab.models.model import Model
@@ -180,5 +180,5 @@ def _warned(what: str, nights: list[str]) -> list[str]:
     if not nights:
         return []
     more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
-    print(f"warning: {what}: {', '.join(nights[:MOST_NAMED])}{more}", file=sys.stderr)
+    log.warning(f"{what}: {', '.join(nights[:MOST_NAMED])}{more}")
     return [f"{what[0].upper()}{what[1:]}: {counted(len(nights), 'night')}."]

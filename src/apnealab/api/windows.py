@@ -1,7 +1,6 @@
 """A database's minutes as windows, cut as the study cuts them. Its files are read once for any number of calls."""
 
 import math
-import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.api.opening_databases import roles_of
+from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.core.recording import Signal
 from apnealab.core.settings import validate
@@ -160,7 +160,7 @@ def _read(
             signals = signals_at(recording, inputs.signals, inputs.rate, cleaning) or []
             reasons = why_empty(recording, dict(zip(inputs.signals, signals, strict=False)), cleaning)
             for reason in reasons:
-                print(f"warning: {name} {reason}", file=sys.stderr)
+                log.warning(f"{name} {reason}")
             if signals and not reasons:
                 prepared[name] = signals
             bar.update()

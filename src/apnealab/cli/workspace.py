@@ -28,9 +28,15 @@ def init(
     ] = None,
 ) -> None:
     """Make a new study, ready for `dvc repro`."""
+    from apnealab.migrations.study import move_study
     from apnealab.study.workspace.create import create_workspace
 
-    create_workspace(folder, preset, old)
+    if old and preset:
+        raise ApnealabError("--from brings the old study's settings, so it cannot go with --preset")
+    if old:
+        move_study(old, folder)
+    else:
+        create_workspace(folder, preset)
     print(f"Made a study in {folder}. Its settings are in params.yaml; run `dvc repro` there.")
 
 

@@ -16,6 +16,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from apnealab.clinic.tables import clinicians
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError
 
 MIGRATIONS = Path(__file__).with_name("migrations")
@@ -63,7 +64,7 @@ def _prepare(engine: Engine, shown: str, create: bool) -> None:
             f"{shown}: cannot be opened as the clinic's database: its tables need a newer apnealab"
         ) from error
     if is_new and sys.stderr.isatty():  # a script may take all that `admit` prints for the token
-        print(f"Made a new and empty clinic in {shown}.", file=sys.stderr)
+        log.info(f"Made a new and empty clinic in {shown}.")
 
 
 def _no_clinic(shown: str) -> ApnealabError:

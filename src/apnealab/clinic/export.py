@@ -1,6 +1,5 @@
 """Fetched nights as files. The device's calls always get a file of their own, which no reader takes for a scoring."""
 
-import sys
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 
 from apnealab.clinic.clinician import Clinician, FetchedNight, list_nights
 from apnealab.core.files import atomic, atomic_folder, require_empty, write_table
+from apnealab.core.log import log
 from apnealab.core.recording import MINUTE_S, Event
 from apnealab.errors import ApnealabError
 from apnealab.signals.runs import runs
@@ -68,7 +68,7 @@ def export_cohort(clinician: Clinician, folder: Path) -> Counter[str]:
             try:
                 night = _as_scored(clinician.fetch(entry.name, "research"))
             except ApnealabError as error:
-                print(f"error: {entry.name} is left out: {error}", file=sys.stderr)
+                log.error(f"{entry.name} is left out: {error}")
                 written["failed"] += 1
                 continue
             subject = clinician.pseudonym(night.patient)
@@ -97,7 +97,7 @@ def _as_scored(night: FetchedNight) -> FetchedNight:
     late = set(night.opened.contents) - set(night.scored_chunks)
     if night.events is None or not late:
         return night
-    print(f"warning: {night.name}: {len(late) * CHUNK_S} s came after its scoring, and are left out", file=sys.stderr)
+    log.warning(f"{night.name}: {len(late) * CHUNK_S} s came after its scoring, and are left out")
     scored = {position: content for position, content in night.opened.contents.items() if position not in late}
     return replace(night, opened=replace(night.opened, contents=scored))
 
@@ -147,4 +147,4 @@ def _warn_of_faults(night: FetchedNight) -> None:
             f"for the usual AD8232 board, run `apnealab clinic set-gain {device} {USUAL_GAIN}`"
         )
     for fault in faults:
-        print(f"warning: {night.name}: {fault}", file=sys.stderr)
+        log.warning(f"{night.name}: {fault}")

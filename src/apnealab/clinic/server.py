@@ -1,7 +1,6 @@
 """The hospital's server."""
 
 import socket
-import sys
 from collections.abc import Awaitable, Callable
 
 import uvicorn
@@ -13,6 +12,7 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.exc import TimeoutError as BusyError
 
 from apnealab.clinic import records, uploads
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError
 from apnealab.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD
 
@@ -52,7 +52,7 @@ def _malformed(_request: Request, error: RequestValidationError) -> Response:
 
 def _database_failed(_request: Request, error: Exception) -> Response:
     cause = getattr(error, "orig", "it is busy")
-    print(f"error: the database failed: {cause}", file=sys.stderr)
+    log.error(f"the database failed: {cause}")
     return JSONResponse({"detail": "the database is out of reach, so nothing was stored; try again"}, 503)
 
 

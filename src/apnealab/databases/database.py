@@ -1,6 +1,5 @@
 """A database's files, read through its layout."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from apnealab.core.log import log
 from apnealab.core.recording import EventScoring, KnownAhi, NightInfo, Scoring
 from apnealab.databases.layout import Layout
 from apnealab.databases.line_up import FEWEST_TO_SHIFT, LineUp, misfit, oximetry
@@ -105,7 +105,7 @@ class Database(Mapping[str, Night]):
             keeps = self.layout.release.url or self._settings.keeps_misfit(own_name, info.pseudonym)
             (kept if keeps else checked)[own_name] = line_up
         if found := misfit(kept, subjects):
-            print(f"warning: {self.name}: {found[0]}", file=sys.stderr)
+            log.warning(f"{self.name}: {found[0]}")
             self._notes["Events that do not line up with the desaturations are kept."] = 0
         if found := misfit(checked, subjects):
             cause, setting = found
@@ -121,7 +121,7 @@ class Database(Mapping[str, Night]):
         if sentence not in self._notes and not self.layout.release.url:
             more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
             named = ", ".join(map(self.layout.own_name, nights[:MOST_NAMED]))
-            print(f"warning: {self.name}: {sentence} ({named}{more})", file=sys.stderr)
+            log.warning(f"{self.name}: {sentence} ({named}{more})")
         self._notes[sentence] = len(nights)
 
     def notes(self) -> list[str]:

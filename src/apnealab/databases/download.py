@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from apnealab.core.files import atomic, sha256
+from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.databases.archives import (
     archive_name,
@@ -223,7 +223,7 @@ def _collect_from_mirror(release: Release, mirror: Source, folder: Path, link: b
             bar.update()
     if missing or not origins:
         lacking = f"{len(missing)} of the {len(names)} files" if origins else "every file"
-        print(f"The mirror lacks {lacking} of {release.title}; the study uses what there is.", file=sys.stderr)
+        log.info(f"The mirror lacks {lacking} of {release.title}; the study uses what there is.")
     _write_manifest(release, folder, origins, missing)
 
 

@@ -1,19 +1,18 @@
 """A cohort of one's own: recordings in any format that apnealab reads, each with its scorer's events."""
 
-import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
 from apnealab.core.files import sha256
+from apnealab.core.log import log
 from apnealab.core.recording import Beats, EventScoring, NightInfo, Signal
 from apnealab.core.text import plain_id
 from apnealab.databases import subjects
 from apnealab.databases.folder_channels import ChannelReader
-from apnealab.databases.folder_faults import CohortError
 from apnealab.databases.folder_files import RECORDINGS, Files, NightFiles, find_files
 from apnealab.databases.folder_scoring import NightScoring
 from apnealab.databases.known_cohorts import known_night
@@ -24,8 +23,47 @@ from apnealab.databases.pseudonyms import Identities, identify
 from apnealab.databases.repeated_names import subjects_by_folder, suggested_groups
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf
+from apnealab.formats.events.marks import NeedsSettingError
+from apnealab.formats.events.selection import UnknownMarksError
 
 Part = TypeVar("Part")
+
+
+class CohortError(ApnealabError):
+    """A cohort has these `faults`. `settings_key` comes before a setting's name in advice."""
+
+    def __init__(self, faults: Iterable[ApnealabError], settings_key: str) -> None:
+        self.faults = _with_unknown_marks_joined(list({str(fault): fault for fault in faults}.values()))
+        causes_by_advice: dict[str, list[str]] = {}
+        for fault in self.faults:
+            advice = fault.advice_for(settings_key) if isinstance(fault, NeedsSettingError) else ""
+            causes_by_advice.setdefault(advice, []).append(str(fault))
+        paragraphs = [_paragraph(causes, advice) for advice, causes in causes_by_advice.items()]
+        if len(self.faults) > 1:
+            paragraphs.append(f"Mend these {len(self.faults)} faults, or list their nights under {settings_key}exclude")
+        super().__init__("\n".join(paragraphs))
+
+    def __reduce__(self) -> tuple[type[ApnealabError], tuple[str]]:
+        """Send only the message to another process, as from a worker."""
+        return ApnealabError, (str(self),)
+
+
+def _with_unknown_marks_joined(faults: list[ApnealabError]) -> list[ApnealabError]:
+    """Return the faults with one for the unknown marks of all files, since one setting answers for them all."""
+    unknown = [fault for fault in faults if isinstance(fault, UnknownMarksError)]
+    if len(unknown) < 2:
+        return faults
+    paths = [path for fault in unknown for path in fault.paths]
+    counts = sum((fault.counts for fault in unknown), Counter[str]())
+    others = [fault for fault in faults if not isinstance(fault, UnknownMarksError)]
+    return [*others, UnknownMarksError(paths, counts)]
+
+
+def _paragraph(causes: list[str], advice: str) -> str:
+    lines = "\n".join(causes)
+    if not advice:
+        return lines
+    return f"{lines}. {advice}" if len(causes) == 1 else f"{lines}\n{advice}"
 
 
 class OwnFolder(Layout):
@@ -196,7 +234,7 @@ class OwnFolder(Layout):
         for warning in warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
-                print(f"warning: {warning}", file=sys.stderr)
+                log.warning(warning)
 
 
 def _sharing(keys: Mapping[str, list[str]]) -> list[list[str]]:

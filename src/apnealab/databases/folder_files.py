@@ -13,7 +13,6 @@ from typing import NamedTuple
 from apnealab.core.files import visible_entries
 from apnealab.core.text import plain_id, simplify
 from apnealab.databases.known_cohorts import NSRR_RECORDINGS, NSRR_SIDE_FOLDERS
-from apnealab.databases.our_exports import is_our_export
 from apnealab.errors import ApnealabError
 from apnealab.formats import domino, edf, masimo, viatom
 from apnealab.formats.cells import first_bytes
@@ -46,6 +45,8 @@ ARCHIVES = {".zip", ".gz", ".tgz", ".bz2", ".xz", ".7z", ".rar", ".tar", ".edfz"
 SPARE, PACKED = "SpO2 as text is passed over for the recording beside it.", "Archives are not opened."
 MOST_PARTS = 24
 STAMPS_APART = timedelta(seconds=60)  # at most, in the names of a recording and its scoring
+EXPORT_ENDINGS = (".apnealab", ".apnealab.edf", ".apnealab.html")
+EXPORT_HEADERS = (b"start_s,probability,apnea", b"onset_s,duration_s,depth,nadir", b"file,model,status,")
 
 
 @dataclass
@@ -466,3 +467,10 @@ def _name_nights(files: Files, folder: Path, recordings: list[NightFiles]) -> No
             files.faults.append(
                 ApnealabError(f"{cause}; rename one. If one is a scoring, its header is not understood")
             )
+
+
+def is_our_export(path: Path) -> bool:
+    """Tell whether `apnealab score` wrote a file. Its calls must never pass for a scorer's."""
+    if path.name.endswith(EXPORT_ENDINGS):
+        return True
+    return path.suffix.lower() == ".csv" and first_bytes(path).startswith(EXPORT_HEADERS)

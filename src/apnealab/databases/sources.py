@@ -4,7 +4,6 @@ A source's list of SHA-256 checksums also says which files a release has.
 """
 
 import re
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +14,7 @@ import requests
 from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from apnealab.core.files import naming_full_disk
+from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.databases.layout import Release
 from apnealab.databases.options import Download
@@ -111,7 +111,7 @@ class UrlSource:
         failures: list[SourceError] = []
         for url in list(self.urls):
             if failures:
-                print(f"{failures[-1]}. Trying {url}", file=sys.stderr)
+                log.info(f"{failures[-1]}. Trying {url}")
             try:
                 ask(f"{url}/{name}")
             except SourceError as failure:

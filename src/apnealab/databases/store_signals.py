@@ -1,12 +1,12 @@
 """From a database's raw files to its cleaned, resampled signals."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 from apnealab.core.files import write_table
+from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.databases.database import Database
 from apnealab.signals import night_file
@@ -21,7 +21,7 @@ def prepare_night(database: Database, name: str, folder: Path, settings: Resampl
     recording = database[name].open_recording()
     signals = prepare_signals(recording, settings)
     for reason in why_empty(recording, {kind: versions[0] for kind, versions in signals.items()}, settings):
-        print(f"warning: {database.layout.own_name(name)} {reason}", file=sys.stderr)
+        log.warning(f"{database.layout.own_name(name)} {reason}")
     if signals:
         night_file.save_night(folder, name, signals)
     return {kind: float(versions[0].valid.mean()) for kind, versions in signals.items()}

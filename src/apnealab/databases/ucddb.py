@@ -1,13 +1,13 @@
 """UCDDB: one EDF file per night, named `.rec`, a fixed-width list of events in clock time, and a list of stages."""
 
 import re
-import sys
 from collections import Counter
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from apnealab.core.log import log
 from apnealab.core.recording import Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
 from apnealab.databases.people import facts_by_row
@@ -92,7 +92,7 @@ def _stages(path: Path, duration_s: float) -> np.ndarray | None:
     try:
         return read_stages(path, Span(None, duration_s))
     except ApnealabError as error:
-        print(f"warning: the night has no sleep stages: {error}", file=sys.stderr)
+        log.warning(f"the night has no sleep stages: {error}")
         return None
 
 

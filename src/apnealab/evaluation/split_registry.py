@@ -4,7 +4,6 @@ A subject's assignment is its side or fold in one split. No other night, label o
 calls the subjects `people`, the splits `deals` and the assignments `places`.
 """
 
-import sys
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.files import read_json, write_json
+from apnealab.core.log import log
 from apnealab.core.seeds import generator
 from apnealab.core.settings import Settings, validate
 from apnealab.core.text import plain_id
@@ -316,10 +316,7 @@ def _by_subject(assignments: Mapping[str, Assignment], subject_of: Mapping[str, 
 def _warn_of_unlocked(assignments_of: Mapping[str, list[Assignment]]) -> None:
     for subject, assignments in assignments_of.items():
         if LOCKED in assignments and set(assignments) != {LOCKED}:
-            print(
-                f"warning: {subject} now has nights of a locked person and of a development person, so is not locked",
-                file=sys.stderr,
-            )
+            log.warning(f"{subject} now has nights of a locked person and of a development person, so is not locked")
 
 
 def _developed_before(registry: Ledger, published: Ledger) -> set[str]:

@@ -1,7 +1,6 @@
 """Scoring designs on the workers of a Dask scheduler."""
 
 import shutil
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ from distributed import Client, KilledWorker, Reschedule, WorkerPlugin, as_compl
 
 from apnealab.core.extensions import extensions_folder, load_extensions
 from apnealab.core.files import atomic, visible_files
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError
 from apnealab.models.nn.runtime import set_up_process
 from apnealab.search.candidate_score import Score
@@ -124,7 +124,7 @@ class ClusterWorkers:
         self._name = f"apnealab-{self._client.id}"
         self._client.register_plugin(Delivery(scorer, describe_code), name=self._name)
         if not self._client.nthreads():
-            print(f"Waiting for a worker to join {address}", file=sys.stderr)
+            log.info(f"Waiting for a worker to join {address}")
 
     def __enter__(self) -> Self:
         return self

@@ -1,12 +1,12 @@
 """One search, from a search space to its pick."""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
@@ -42,7 +42,7 @@ def run_search(
         raise NotTrainableError(f"no candidate for {name} could be trained: {candidates['status'].iloc[-1]}")
     chosen = _pick(settings, database, space, candidates, survivors)
     if candidates.loc[chosen.candidate, "collapsed"]:
-        print(f"The pick of {name} calls nearly every minute one class; train its candidates longer.", file=sys.stderr)
+        log.info(f"The pick of {name} calls nearly every minute one class; train its candidates longer.")
     return Outcome(candidates, survivors, chosen)
 
 

@@ -1,12 +1,12 @@
 """Scoring designs in processes on this machine, one core each."""
 
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from apnealab.core.extensions import extensions_folder, load_extensions
+from apnealab.core.log import log
 from apnealab.core.pool import Death, Pool
 from apnealab.errors import ApnealabError
 from apnealab.models.nn.runtime import set_up_process
@@ -35,7 +35,7 @@ class LocalWorkers(Pool[str, Score]):
             deaths[design] += 1
             if deaths[design] == MOST_DEATHS:
                 raise too_many_deaths(design)
-            print(f"A worker died; trying again: {design}", file=sys.stderr)
+            log.info(f"A worker died; trying again: {design}")
             self.retry(design)
 
 

@@ -1,11 +1,11 @@
 """One night, with all that was recorded and scored, as a researcher meets it."""
 
-import sys
 from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
 
+from apnealab.core.log import log
 from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, PersonFacts, Scoring, Signal
 from apnealab.errors import ApnealabError
 from apnealab.signals.kind import KINDS, find_kind
@@ -60,7 +60,7 @@ class Night:
         if signals.unreadable and not signals:
             raise next(iter(signals.unreadable.values()))
         for name, cause in signals.unreadable.items():
-            print(f"warning: {self.name} has no {name}: {cause}", file=sys.stderr)
+            log.warning(f"{self.name} has no {name}: {cause}")
         return signals
 
     @property

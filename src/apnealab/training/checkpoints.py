@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-import sys
 import time
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from apnealab.core.files import atomic
+from apnealab.core.log import log
 from apnealab.models.spec import Spec
 
 INTERVAL_S = 60  # between two saves of one fit; a shorter job saves nothing
@@ -64,9 +64,9 @@ class Checkpoint:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
                 header, *arrays = stored.values()
         except (zipfile.BadZipFile, EOFError, ValueError):  # as a power cut can leave it
-            print(f"{path} is damaged, so its fit starts again", file=sys.stderr)
+            log.info(f"{path} is damaged, so its fit starts again")
             return None
-        print(f"Going on from {path}", file=sys.stderr)
+        log.info(f"Going on from {path}")
         described = json.loads(header.item())
         self._rng.bit_generator.state = described["random_state"]
         return dict(zip(described["names"], arrays, strict=True))

@@ -1,7 +1,6 @@
 """`apnealab wearable sync`: from the serial port or a capture to the disk, and from there to the hospital."""
 
 import signal
-import sys
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import serial
 
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError, is_full_disk
 from apnealab.wearable.hospital import Hospital
 from apnealab.wearable.keys import GatewayAccount
@@ -28,7 +28,7 @@ def sync(source: Path | None, account: GatewayAccount, folder: Path) -> bool:
     """
     spool = Spool(folder, account.device)
     if source is None and not spool.folder.is_dir():
-        print(f"warning: {folder} is no spool of the device {account.device}, so nothing waits there", file=sys.stderr)
+        log.warning(f"{folder} is no spool of the device {account.device}, so nothing waits there")
         return True
     answers: Counter[str] = Counter()
     received: Counter[str] = Counter()
@@ -41,7 +41,7 @@ def sync(source: Path | None, account: GatewayAccount, folder: Path) -> bool:
             if not received["kept"] and not received["no room"]:
                 raise ApnealabError(f"{source}: holds no whole chunk of the device {account.device}")
         if received["no room"]:
-            print(f"error: {folder}: {received['no room']} chunks found no room on the disk", file=sys.stderr)
+            log.error(f"{folder}: {received['no room']} chunks found no room on the disk")
         try:
             upload(spool, hospital, answers)
         except ApnealabError as error:
@@ -49,7 +49,7 @@ def sync(source: Path | None, account: GatewayAccount, folder: Path) -> bool:
             raise ApnealabError(f"{error}. {waiting} chunks wait in {folder} for the next sync.") from error
     print(f"The hospital stored {answers['stored']} chunks, and already had {answers['repeated']}.")
     if answers["refused"]:
-        print(f"error: it refused {answers['refused']}, which are kept in {spool.refused}", file=sys.stderr)
+        log.error(f"it refused {answers['refused']}, which are kept in {spool.refused}")
     return not answers["refused"] and not received["no room"]
 
 
@@ -65,11 +65,11 @@ def receive(pieces: Iterator[bytes], spool: Spool) -> Counter[str]:
             fate = _keep(chunk, spool)
             received[fate] += 1
             if fate == "no room" and received[fate] == 1:
-                print(f"warning: {spool.folder}: the disk is full, so chunks are not kept", file=sys.stderr)
+                log.warning(f"{spool.folder}: the disk is full, so chunks are not kept")
     if finder.unused_bytes:
-        print(f"warning: {finder.unused_bytes} bytes belong to no whole chunk, and leave a gap", file=sys.stderr)
+        log.warning(f"{finder.unused_bytes} bytes belong to no whole chunk, and leave a gap")
     if foreign := received["foreign"]:
-        print(f"warning: {foreign} chunks are of another device, and need that one's account", file=sys.stderr)
+        log.warning(f"{foreign} chunks are of another device, and need that one's account")
     return received
 
 
@@ -108,7 +108,7 @@ def _upload_batch(paths: list[Path], night: int, spool: Spool, hospital: Hospita
         if verdict["status"] in ACKNOWLEDGED:
             path.unlink()
         else:
-            print(f"warning: {path.name} is refused: {verdict['reason']}", file=sys.stderr)
+            log.warning(f"{path.name} is refused: {verdict['reason']}")
             spool.set_aside(path)
 
 
@@ -120,7 +120,7 @@ def _read_intact(paths: list[Path], spool: Spool, answers: Counter[str]) -> dict
         if Chunk(content).is_intact:
             intact[path] = content
         else:
-            print(f"warning: {path} is damaged", file=sys.stderr)
+            log.warning(f"{path} is damaged")
             answers["refused"] += 1
             spool.set_aside(path)
     return intact
@@ -138,7 +138,7 @@ def _follow(port: Path, spool: Spool, hospital: Hospital, answers: Counter[str])
             try:
                 upload(spool, hospital, answers)
             except (ApnealabError, OSError) as error:
-                print(f"warning: {error}; the chunks wait on the disk", file=sys.stderr)
+                log.warning(f"{error}; the chunks wait on the disk")
 
     uploader = threading.Thread(target=keep_uploading)
     uploader.start()
@@ -157,12 +157,12 @@ def _from_port(port: Path) -> Iterator[bytes]:
         raise ApnealabError(f"{port}: cannot be opened as a serial port: {error}") from error
     interrupted = threading.Event()  # as an exception, Ctrl-C could fall between reading a chunk and keeping it
     usual_handler = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    print(f"Listening on {port}. Ctrl-C ends the night.", file=sys.stderr, flush=True)
+    log.info(f"Listening on {port}. Ctrl-C ends the night.")
     try:
         while not interrupted.is_set():
             yield line.read(min(max(line.in_waiting, 1), CHUNK_BYTES))
     except OSError:
-        print(f"warning: {port} has gone", file=sys.stderr)
+        log.warning(f"{port} has gone")
     finally:
         line.close()
         signal.signal(signal.SIGINT, usual_handler)

@@ -19,6 +19,7 @@ from elftools.elf.sections import SymbolTableSection
 from platformdirs import user_cache_path
 
 from apnealab.core.files import atomic
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError
 from apnealab.wearable.keys import DeviceKeys
 from apnealab.wearable.model_source import model_sources
@@ -57,7 +58,7 @@ def compiled(model: Int8Model, board: Board) -> Path:
     recipe = repr([own_files, model_sources(model), board, STRICT, version("ziglang"), platform.machine()])
     program = user_cache_path("apnealab") / "firmware" / hashlib.sha256(recipe.encode()).hexdigest()[:24]
     if not program.exists():
-        print(f"Compiling the firmware for the {board.folder}", file=sys.stderr)
+        log.info(f"Compiling the firmware for the {board.folder}")
         with tempfile.TemporaryDirectory() as scratch, atomic(program) as temporary:
             inputs = compiler_inputs(model, board, Path(scratch))
             _zig("cc", *board.target, *board.options, *STRICT, *inputs, "-o", temporary, cwd=Path(scratch))

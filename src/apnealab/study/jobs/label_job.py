@@ -1,8 +1,7 @@
 """The label stage: each scored minute's label, and what is known of each night."""
 
-import sys
-
 from apnealab.core.files import write_table
+from apnealab.core.log import log
 from apnealab.databases.database import Database
 from apnealab.databases.labels import NightLabels, label_database, label_night
 from apnealab.databases.options import FOLDER_LAYOUT
@@ -66,9 +65,9 @@ def run(params: Params, name: str, batch: str | None = None) -> None:
     print(f"{name}: {labels['night'].nunique()} nights, {len(labels)} minutes, {labels['apnea'].sum()} apnea")
     for column in params.report.group_by:
         if params.databases[name].source == "own" and not fact_keys(database.listed, [column]):
-            print(f"warning: {name}: has no column {column!r}, which report.group_by names", file=sys.stderr)
+            log.warning(f"{name}: has no column {column!r}, which report.group_by names")
     for mark, count in ignored.most_common():
-        print(f"{name}: ignored {count} of type {mark!r}", file=sys.stderr)
+        log.info(f"{name}: ignored {count} of type {mark!r}")
 
 
 def _label_night(database: Database, night: str) -> NightLabels:

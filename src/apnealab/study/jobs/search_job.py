@@ -1,13 +1,13 @@
 """The search stage's job: its search space, its journal and its workers."""
 
 import os
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from apnealab.core.files import atomic_folder
+from apnealab.core.log import log
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.evaluation.protocols import search_folds
 from apnealab.models.nn.runtime import set_up_process
@@ -111,7 +111,7 @@ def run_named_search(params: Params, name: str, cores: int) -> Outcome:
     space = load_trial(params, name)
     journal = journal_of(space)
     if journal.scores:
-        print(f"{len(journal.scores)} candidates are already in {journal.path}", file=sys.stderr)
+        log.info(f"{len(journal.scores)} candidates are already in {journal.path}")
     settings = params.searches.named(name)
     with _workers(space, cores) as workers:
         try:

@@ -1,16 +1,17 @@
 """The window stage's job."""
 
-import sys
+from collections.abc import Iterable
 
 import pandas as pd
 
 from apnealab.core.files import write_table
+from apnealab.core.log import log
 from apnealab.databases.manifest import read_manifest
 from apnealab.databases.subjects import is_public
 from apnealab.errors import ApnealabError
-from apnealab.signals.night_file import read_nights
+from apnealab.signals.copies import find_copies, find_landmarks
+from apnealab.signals.night_file import load_signal, read_nights
 from apnealab.signals.window import labelled_index
-from apnealab.study.jobs.equal_signals import equal_signals
 from apnealab.study.jobs.job_keys import Job
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import study_roles
@@ -18,6 +19,7 @@ from apnealab.study.workspace.name_table import NameTable
 from apnealab.study.workspace.params import Params
 
 MOST_NAMED = 20
+StudyNight = tuple[str, str]  # a database and a night
 
 
 def jobs(params: Params) -> list[Job]:
@@ -72,8 +74,20 @@ def _public_subjects(database: str) -> dict[str, str]:
 
 def _warn_of_a_lost_ledger(database: str) -> None:
     if any(paths.DATA.glob(f"predictions/train/*/{database}")) and not paths.ledger(database).exists():
-        print(
-            f"warning: the study holds results on {database}, but there is no {paths.ledger(database)}, so other "
-            "people may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's",
-            file=sys.stderr,
+        log.warning(
+            f"the study holds results on {database}, but there is no {paths.ledger(database)}, so other "
+            "people may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's"
         )
+
+
+def equal_signals(params: Params, databases: Iterable[str]) -> list[tuple[StudyNight, StudyNight]]:
+    """Return the pairs of nights with an equal signal. The beats stand for an ECG, which is slow to read."""
+    rates = params.resample_in_use.rates
+    tables = {database: read_nights(paths.signals(database)) for database in databases}
+    pairs = []
+    for kind in [kind for kind in rates if kind != "ecg" or "rr" not in rates]:
+        nights = [(name, night) for name, table in tables.items() for night in table.loc[table[kind] > 0, "night"]]
+        signals = (load_signal(paths.signals(name), night, kind, min(rates[kind])) for name, night in nights)
+        copies = find_copies([find_landmarks(kind, signal) for signal in signals])
+        pairs += [(nights[first], nights[second]) for first, second in copies]
+    return list(dict.fromkeys(pairs))

@@ -11,7 +11,7 @@ from apnealab.evaluation.protocols import Fold, Protocol, folds, read_roles
 from apnealab.evaluation.split_registry import Ledger, Locking
 from apnealab.models.card import nights_of_database, read_card
 from apnealab.search.outcome import Pick
-from apnealab.study.jobs.equal_signals import equal_signals
+from apnealab.study.jobs.window_job import equal_signals
 from apnealab.study.reporting.study import Study
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.ledgers import study_roles

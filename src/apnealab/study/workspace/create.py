@@ -3,6 +3,7 @@
 import io
 import shutil
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -11,11 +12,8 @@ from apnealab.core.files import atomic_folder, require_empty
 from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError, reading
 from apnealab.study.workspace import paths
-from apnealab.study.workspace.hiding import hide_former_names
-from apnealab.study.workspace.ledgers import adopt_splits, last_split
 from apnealab.study.workspace.loading import examine_params, load_params
 from apnealab.study.workspace.overlay import apply_overlay
-from apnealab.study.workspace.params import Params
 from apnealab.study.workspace.recordings import ignore_recordings
 
 PACKAGE = Path(__file__).resolve().parents[2]
@@ -36,20 +34,22 @@ WORKFLOW = [
 ]
 
 
-def create_workspace(folder: Path, preset: str | None = None, old: Path | None = None) -> None:
-    """Make a study in an empty folder, with the default settings, a preset, or all that is the user's in `old`."""
+def create_workspace(
+    folder: Path,
+    preset: str | None = None,
+    params: Path = WORKFLOW_ORIGIN / paths.PARAMS,
+    furnish: Callable[[Path], None] = lambda _: None,
+) -> None:
+    """Make a study in an empty folder, with these `params` and any preset. `furnish` adds to it before it appears."""
     require_empty(folder)
     if not shutil.which("git"):
         raise ApnealabError("git is not installed, and DVC needs it")
-    if old:
-        _check_old_study(old, folder, preset)
-    params = ((old or WORKFLOW_ORIGIN) / paths.PARAMS).read_text(encoding="utf-8")
+    settings = params.read_text(encoding="utf-8")
     if preset:
-        params = _with_preset(params, preset)
+        settings = _with_preset(settings, preset)
     with atomic_folder(folder.resolve() / ".new") as draft:
-        _fill(draft, WORKFLOW_ORIGIN, params)
-        if old:
-            _bring_along(old, draft)
+        _fill(draft, WORKFLOW_ORIGIN, settings)
+        furnish(draft)
         ignore_recordings(load_params(draft / paths.PARAMS), draft)
     # Into the folder and not in its place: the user's shell may be in it.
     for path in (folder / ".new").iterdir():
@@ -72,57 +72,6 @@ def _fill(folder: Path, origin: Path, params: str) -> None:
     started = subprocess.run(["git", "init", "--quiet", str(folder)], capture_output=True, text=True)
     if started.returncode:
         raise ApnealabError(f"git init failed: {started.stderr.strip()}")
-
-
-def _check_old_study(old: Path, new: Path, preset: str | None) -> None:
-    if preset:
-        raise ApnealabError("--from brings the old study's settings, so it cannot go with --preset")
-    if not (old / paths.PARAMS).is_file():
-        raise ApnealabError(f"{old}: is no study, since it has no {paths.PARAMS}")
-    params = load_params(old / paths.PARAMS)
-    for kept in _users_files(params):
-        if new.resolve().is_relative_to((old / kept).resolve()):
-            raise ApnealabError(f"{new}: lies inside {old / kept}, which would be copied into it")
-    has_splits = (old / paths.LEDGERS).is_dir() or (old / paths.WINDOWS).is_dir()
-    if last_split(old) and not has_splits:
-        raise ApnealabError(
-            f"{old / paths.WINDOWS}: is not here, and says who is locked; `dvc pull` or `dvc repro` there brings it"
-        )
-
-
-def _users_files(params: Params) -> list[Path]:
-    """Return what a study holds that no run can make again, or only at a cost."""
-    kept = [paths.EXTENSIONS, paths.LEDGERS, paths.PSEUDONYMS, paths.BY_HAND, paths.BASELINE, paths.STORE]
-    recordings = Path(params.own_recordings)
-    if not recordings.is_absolute() and ".." not in recordings.parts:
-        kept.append(recordings)
-    return kept
-
-
-def _bring_along(old: Path, new: Path) -> None:
-    """Copy the user's files from an old study, and record its people's places if it kept no ledger."""
-    params = load_params(old / paths.PARAMS)
-    for kept in _users_files(params):
-        try:
-            if (old / kept).is_dir():
-                shutil.copytree(old / kept, new / kept, symlinks=True, dirs_exist_ok=True)
-                _keep_links_alive(old / kept, new / kept)
-            elif (old / kept).is_file():
-                (new / kept).parent.mkdir(exist_ok=True)
-                shutil.copyfile(old / kept, new / kept)
-        except OSError as error:
-            raise ApnealabError(f"{old / kept}: cannot be copied: {error}") from error
-    adopt_splits(params, old, new)
-    hide_former_names(params, new)
-
-
-def _keep_links_alive(original: Path, copy: Path) -> None:
-    """Make a copied folder's relative links absolute where they lead out of it, so that no linked night is lost."""
-    for link in [path for path in copy.rglob("*") if path.is_symlink()]:
-        target = (original / link.relative_to(copy)).resolve()
-        if not link.readlink().is_absolute() and not target.is_relative_to(original.resolve()):
-            link.unlink()
-            link.symlink_to(target)
 
 
 def _with_preset(params: str, preset: str) -> str:

@@ -2,8 +2,6 @@
 
 import io
 import re
-import secrets
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -11,17 +9,11 @@ from ruamel.yaml import YAML
 
 from apnealab.core.files import write_text
 from apnealab.core.recording import NightInfo
-from apnealab.databases.options import NAMING_NIGHTS, PUBLIC
-from apnealab.databases.pseudonyms import DIGITS, PSEUDONYM, subject_pseudonyms
+from apnealab.databases.options import NAMING_NIGHTS
+from apnealab.databases.pseudonyms import subject_pseudonyms
 from apnealab.evaluation.split_registry import Ledger
 from apnealab.study.workspace import paths
 from apnealab.study.workspace.name_table import Names, NameTable
-from apnealab.study.workspace.params import Params
-
-STILL_THERE = (
-    "warning: {}: its nights and subjects now go by pseudonyms, which {} explains. What was committed or pushed before "
-    "still holds their names, in git's history and on your DVC remote. Delete those, or keep them private."
-)
 
 
 def record_names(database: str, nights: Sequence[NightInfo]) -> dict[str, str]:
@@ -30,7 +22,7 @@ def record_names(database: str, nights: Sequence[NightInfo]) -> dict[str, str]:
     A night that has kept its name while its signal changed, as after a new export, takes its places along.
     """
     table, path = NameTable.read(database), paths.ledger(database)
-    ledger = _without_names(database, table, path)
+    ledger = Ledger.read(path) if path.exists() else None
     placed = ledger.people if ledger else {}
     present = {night.pseudonym for night in nights}
     absent = placed.keys() - present
@@ -47,38 +39,6 @@ def record_names(database: str, nights: Sequence[NightInfo]) -> dict[str, str]:
     if ledger and moved:
         ledger.renamed(moved, {}).save(path)
     return subjects
-
-
-def hide_former_names(params: Params, study: Path) -> None:
-    """Take an older release's names out of a study's ledgers and settings, without reading any recording."""
-    public = {layout for layout, _ in PUBLIC.values()}
-    for database, entry in params.databases.items():
-        if entry.source == "own" and entry.layout not in public:
-            table = NameTable.read(database, study)
-            _without_names(database, table, study / paths.ledger(database))
-            named = [night for nights in entry.folder.named_nights().values() for night in nights]
-            known = {row.night: row.night_pseudonym for row in table.rows}
-            new = [night for night in named if night not in known and not PSEUDONYM.fullmatch(night)]
-            table.add([Names(night, _stand_in("former"), "", "") for night in new])
-            rename_in_settings(study / paths.PARAMS, database, {row.night: row.night_pseudonym for row in table.rows})
-
-
-def _without_names(database: str, table: NameTable, path: Path) -> Ledger | None:
-    """Return a ledger, after giving each name in it a stand-in. A night's pseudonym later replaces that."""
-    ledger = Ledger.read(path) if path.exists() else None
-    named = {night: one for night, one in ledger.people.items() if not PSEUDONYM.fullmatch(night)} if ledger else {}
-    if ledger and named:
-        nights = {night: _stand_in("former") for night in named}
-        people = {person: _stand_in("subject") for person in named.values()}
-        table.add([Names(night, nights[night], person, people[person]) for night, person in named.items()])
-        ledger = ledger.renamed(nights, people)
-        ledger.save(path)
-        print(STILL_THERE.format(database, paths.pseudonyms(database)), file=sys.stderr)
-    return ledger
-
-
-def _stand_in(kind: str) -> str:
-    return f"{kind}-{secrets.token_hex(DIGITS // 2)}"
 
 
 def rename_in_settings(path: Path, database: str, names: Mapping[str, str | None]) -> list[str]:

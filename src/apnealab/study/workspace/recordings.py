@@ -3,11 +3,11 @@
 import os
 import re
 import subprocess
-import sys
 from collections.abc import Collection
 from pathlib import Path
 
 from apnealab.core.files import visible_entries, visible_files, write_text
+from apnealab.core.log import log
 from apnealab.databases.manifest import NAME
 from apnealab.errors import ApnealabError
 from apnealab.study.workspace import paths
@@ -64,7 +64,7 @@ def guard_recordings(params: Params) -> None:
         pipeline = paths.PIPELINE.read_text(encoding="utf-8")
         if any(parent.is_symlink() for parent in parents) and ALWAYS not in pipeline:
             write_text(paths.PIPELINE, pipeline.replace(DOWNLOAD_STAGE, DOWNLOAD_STAGE + ALWAYS))
-            print(f"{paths.PIPELINE}: the download stage now always runs, since {folder} has links", file=sys.stderr)
+            log.info(f"{paths.PIPELINE}: the download stage now always runs, since {folder} has links")
 
 
 def ignore_recordings(params: Params, study: Path = Path()) -> None:

@@ -1,0 +1,1 @@
+"""Bringing what an older release stored up to date: a study, and the tables of a clinic."""
