@@ -50,8 +50,8 @@ bench: develop
 # figures that the README and the report quote.
 ship: install
 	cp data/models/pooled/*/*.json data/models/pooled/*/*.safetensors src/apnealab/scoring/shipped/
-	for pick in data/search/*/pick.json; do cp $$pick src/apnealab/study/picks/$$(basename $$(dirname $$pick)).json; done
-	cp params.yaml src/apnealab/study/workspace/defaults.yaml
+	for pick in data/search/*/pick.json; do cp $$pick src/apnealab/pipeline/picks/$$(basename $$(dirname $$pick)).json; done
+	cp params.yaml src/apnealab/pipeline/workspace/defaults.yaml
 	.venv/bin/python -m publishing quote
 
 # Shipping changes the package, on which the last stages depend, so those run a second time.

@@ -11,7 +11,7 @@ from typer import Argument
 from apnealab.core import command
 from apnealab.core.files import read_json, write_json
 from apnealab.errors import ApnealabError
-from apnealab.study.workspace import paths
+from apnealab.pipeline.workspace import paths
 
 FORMAT = 1
 USUAL = ["steps", "search", "scoring"]

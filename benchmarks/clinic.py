@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 import psutil
 
-from apnealab.clinic.clinician import Clinician
-from apnealab.clinic.local import local_server, token_for
+from apnealab.device.clinic.clinician import Clinician
+from apnealab.device.clinic.local import local_server, token_for
+from apnealab.device.wearable.hospital import Hospital
+from apnealab.device.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
+from apnealab.device.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD, SAMPLE_RATE
+from apnealab.device.wearable.quantise import quantise
+from apnealab.device.wearable.simulated_device import play_on_host
+from apnealab.device.wearable.toolchain import HOST, compiled
 from apnealab.errors import ApnealabError
 from apnealab.scoring.models import load_model
-from apnealab.wearable.hospital import Hospital
-from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
-from apnealab.wearable.protocol import CHUNK_BYTES, MOST_IN_AN_UPLOAD, SAMPLE_RATE
-from apnealab.wearable.quantise import quantise
-from apnealab.wearable.simulated_device import play_on_host
-from apnealab.wearable.toolchain import HOST, compiled
 
 DEVICES, HOURS = 200, 8
 UPLOAD_BYTES = MOST_IN_AN_UPLOAD * CHUNK_BYTES

@@ -11,6 +11,12 @@ import pandas as pd
 import apnealab
 from apnealab.core.recording import MINUTE_S, Signal
 from apnealab.databases.database import Database
+from apnealab.device.wearable.emulator import Pico
+from apnealab.device.wearable.keys import DeviceKeys
+from apnealab.device.wearable.protocol import CHUNK_S, SAMPLE_RATE
+from apnealab.device.wearable.quantise import quantise
+from apnealab.device.wearable.simulated_device import MINUTE_SAMPLES, SimulatedDevice, play_on_host, worn
+from apnealab.device.wearable.toolchain import HOST, PICO, compiled, make_uf2, ram_bytes
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.metrics import THRESHOLD, score_calls
 from apnealab.formats.any_format import read_channel
@@ -19,12 +25,6 @@ from apnealab.models.model import Model
 from apnealab.scoring.examination import examine
 from apnealab.signals.kinds.ecg import beats_of
 from apnealab.signals.recorded import Recording
-from apnealab.wearable.emulator import Pico
-from apnealab.wearable.keys import DeviceKeys
-from apnealab.wearable.protocol import CHUNK_S, SAMPLE_RATE
-from apnealab.wearable.quantise import quantise
-from apnealab.wearable.simulated_device import MINUTE_SAMPLES, SimulatedDevice, play_on_host, worn
-from apnealab.wearable.toolchain import HOST, PICO, compiled, make_uf2, ram_bytes
 
 WITHIN_S = 0.15
 EMULATED_MINUTES = 17  # the last two have a full window

@@ -12,10 +12,10 @@ from apnealab.core import command
 from apnealab.core.files import sha256
 from apnealab.core.seeds import generator
 from apnealab.databases import apnea_ecg, ucddb
+from apnealab.databases.simulator.simulate import CHANNEL_RATES
 from apnealab.errors import ApnealabError
 from apnealab.formats import wfdb
 from apnealab.formats.channels import Request
-from apnealab.simulator.simulate import CHANNEL_RATES
 from benchmarks.drawn_ecg import LIMIT_MV, BeatShape, beat_shape, draw_ecg, draw_spo2
 
 STAND_INS = "STAND-INS.sha256"

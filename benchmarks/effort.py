@@ -20,11 +20,11 @@ from apnealab.evaluation.protocols import Protocol, search_folds
 from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
-from apnealab.study.jobs.cohorts import load_cohort
-from apnealab.study.published import published_params, published_spec
-from apnealab.study.reporting import drawing
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
+from apnealab.pipeline.jobs.cohorts import load_cohort
+from apnealab.pipeline.published import published_params, published_spec
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.report import drawing
 from apnealab.training.cohort import Cohort
 from apnealab.training.cross_validation import fold_stream
 from apnealab.training.learners import make_learner
@@ -101,7 +101,7 @@ def _halves(cohort: Cohort) -> list[Any]:
 def _doubled_epochs(spec: Spec, cohort: Cohort) -> Iterator[int]:
     design = parse_design(spec)
     if spec.recipe and isinstance(design, NetworkDesign):
-        updates = len(_halves(cohort)[0].train) / (spec.recipe.batch * design.epochs_judged(spec.inputs))
+        updates = len(_halves(cohort)[0].train) / (spec.recipe.batch * design.epochs_predicted(spec.inputs))
         epochs = max(2 ** math.ceil(math.log2(FEWEST_UPDATES / updates)), FEWEST_EPOCHS)
         while epochs <= MOST_EPOCHS:
             yield epochs
@@ -113,7 +113,7 @@ def _tried(name: str, spec: Spec, cohort: Cohort) -> Rung:
     learner, predictions, fits = make_learner(spec), [], []
     for fold, train, test in _halves(cohort):
         fits.append(learner.fit(cohort.windows, train, fold_stream(0, name, "effort", Protocol.DEVELOPMENT, fold.name)))
-        predictions.append(learner.judge(fits[-1].weights, cohort.windows, test).assign(fold=fold.name))
+        predictions.append(learner.predict_table(fits[-1].weights, cohort.windows, test).assign(fold=fold.name))
     epochs: pd.DataFrame = learner.views(predictions)
     minutes = epochs[epochs["view"] == MINUTES]
     return {

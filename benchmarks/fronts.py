@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pymoo.indicators.hv import HV
 
+from apnealab.pipeline.jobs.search_job import journal_of
 from apnealab.search.candidate_score import OK, Score
 from apnealab.search.evolve import LOWER_IS_BETTER
 from apnealab.search.plans import PAPERS_OBJECTIVES, Objective
 from apnealab.search.run import score_once
-from apnealab.search.space import Trial
+from apnealab.search.space import SearchSpace
 from apnealab.search.workers import LocalWorkers
-from apnealab.study.jobs.search_job import journal_of
 from benchmarks.harness import ONE_CORE
 
 CORES = os.cpu_count() or 1
@@ -28,20 +28,20 @@ MOST_MULTIPLY_ADDS = 100_000
 
 
 @contextmanager
-def scoring(trial: Trial) -> Iterator[Callable[[list[str]], list[Score]]]:
+def scoring(trial: SearchSpace) -> Iterator[Callable[[list[str]], list[Score]]]:
     """As in a search: on all cores, and each design only once."""
     with patch.dict(os.environ, ONE_CORE), LocalWorkers(trial, CORES) as workers:
         yield partial(score_once, journal_of(trial), workers)
 
 
-def trained(trial: Trial, designs: Iterable[str]) -> pd.DataFrame:
+def trained(trial: SearchSpace, designs: Iterable[str]) -> pd.DataFrame:
     """Their scores, by design."""
     distinct = sorted(set(designs))
     with scoring(trial) as score:
         return pd.DataFrame(map(asdict, score(distinct)), index=distinct)
 
 
-def retrained(trial: Trial, designs: Iterable[str]) -> pd.DataFrame:
+def retrained(trial: SearchSpace, designs: Iterable[str]) -> pd.DataFrame:
     return trained(replace(trial, seed=FRESH_SEED), designs)
 
 

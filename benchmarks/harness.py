@@ -15,6 +15,7 @@ from apnealab.errors import ApnealabError
 from benchmarks import meter
 
 # As stages/job.py starts each job.
+JOB = ["-m", "apnealab.pipeline.jobs"]
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
 
 

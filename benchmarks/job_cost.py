@@ -10,10 +10,10 @@ import numpy as np
 
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
-from apnealab.study.jobs.cohorts import cohort_for
-from apnealab.study.published import published_spec
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.params import Params
+from apnealab.pipeline.jobs.cohorts import cohort_for
+from apnealab.pipeline.published import published_spec
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.params import Params
 from apnealab.training.cohort import Cohort
 from apnealab.training.learners import make_learner
 from apnealab.training.transfer import Target

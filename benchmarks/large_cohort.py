@@ -20,14 +20,14 @@ from apnealab.core import command
 from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError
 from apnealab.models.nn.runtime import use_one_core
+from apnealab.pipeline.jobs.cohorts import cohort_for
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.create import PACKAGE
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals import stored_samples
-from apnealab.study.jobs.cohorts import cohort_for
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import PACKAGE
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
-from benchmarks.harness import ONE_CORE, Run, python
+from benchmarks.harness import JOB, ONE_CORE, Run, python
 from benchmarks.made_up_cohort import write_nights
 from benchmarks.study import prepare, scratch_study
 
@@ -87,7 +87,7 @@ def epoch_peak_gb(study: Path, nights: int) -> float:
     """Train the study's model for its one epoch on so many nights, and return the job's memory."""
     write_nights(study / OWN, range(nights))
     prepare(study, "own")
-    return round(python("stages/train.py", FAST_MODEL, "own", cwd=study, env=ONE_CORE).peak_gb, 2)
+    return round(python(*JOB, "train", FAST_MODEL, "own", cwd=study, env=ONE_CORE).peak_gb, 2)
 
 
 def _repro(study: Path, *stages: str) -> Run:
@@ -119,12 +119,7 @@ def _prepare(study: Path, cores: int) -> Run:
     profile.mkdir()
     (profile / "config.yaml").write_text(f"cores: {cores}\n")
     environment = {"SNAKEMAKE_PROFILE": str(profile)}
-    return _in_turn(
-        [
-            python("stages/run.py", stage, f"{stage}_database", f"{stage}_batch", cwd=study, env=environment)
-            for stage in ("resample", "label")
-        ]
-    )
+    return _in_turn([python("stages/run.py", stage, cwd=study, env=environment) for stage in ("resample", "label")])
 
 
 def one_epoch_at_50_hz() -> dict[str, Any]:

@@ -20,13 +20,13 @@ from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.nn.layers import weights_of
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
+from apnealab.pipeline.jobs.cohorts import cohort_for
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.window import Windows
-from apnealab.study.jobs.cohorts import cohort_for
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.specs import model_spec
 from apnealab.training.loop import NetworkLearner, State
 from benchmarks.effort import with_epochs
-from benchmarks.harness import ONE_CORE, python
+from benchmarks.harness import JOB, ONE_CORE, python
 from benchmarks.rhythm_control import peaks_in, rates_of
 from benchmarks.study import DATA_STAGES, scratch_study
 
@@ -43,7 +43,7 @@ def measure() -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch, scratch_study(preset) as study:
         python("-m", "benchmarks.drawn_mirror", mirror, excerpts, whole := Path(scratch, "mirror"), cwd=Path.cwd())
         for stage in DATA_STAGES:
-            python(f"stages/{stage}.py", DATABASE, cwd=study, env=ONE_CORE | {"APNEALAB_MIRROR": str(whole)})
+            python(*JOB, stage, DATABASE, cwd=study, env=ONE_CORE | {"APNEALAB_MIRROR": str(whole)})
         run = python("-m", __name__, cwd=study, env=ONE_CORE)
     return {"long_ecg": json.loads(run.output.splitlines()[-1])}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from apnealab.core.recording import STAGE_S, Event
 from apnealab.core.seeds import generator
-from apnealab.simulator.physiology import Person, SimulatedNight
+from apnealab.databases.simulator.physiology import SimulatedNight, Subject
 
 NIGHT_S = 8 * 3600
 SIMULATED = 50  # nights; the cohort's are put together from their hours, which is far quicker
@@ -32,7 +32,7 @@ def write_nights(folder: Path, numbers: range) -> None:
 @cache
 def _simulated(number: int) -> tuple[np.ndarray, list[Event]]:
     rng = generator(number, "made-up night")
-    night = SimulatedNight(Person.draw(rng), (0.5, 0.05, 0.3)[number % 3], NIGHT_S, rng)
+    night = SimulatedNight(Subject.draw(rng), (0.5, 0.05, 0.3)[number % 3], NIGHT_S, rng)
     return night.spo2(1), night.scoring.events
 
 

@@ -3,20 +3,20 @@
 import numpy as np
 
 from apnealab.core.seeds import generator
+from apnealab.pipeline.jobs.search_job import load_space
+from apnealab.pipeline.workspace.params import Params
 from apnealab.search.candidate_score import Score, score_folds
 from apnealab.search.evolve import evolve
 from apnealab.search.mostafa_space import parse
 from apnealab.search.outcome import Outcome, Pick
 from apnealab.search.run import evolution_seed
-from apnealab.search.space import Trial
-from apnealab.study.jobs.search_job import load_trial
-from apnealab.study.workspace.params import Params
+from apnealab.search.space import SearchSpace
 from apnealab.training.loop import learning_rates
 from benchmarks.stock_flax import StockTrainer
 
 
 def plain_search(params: Params, window: str) -> Outcome:
-    trial, rng = load_trial(params, window), generator(params.searches.seed, "plain search")
+    trial, rng = load_space(params, window), generator(params.searches.seed, "plain search")
 
     def score(designs: list[str]) -> list[Score]:
         return [_score(params, trial, design, rng) for design in designs]
@@ -25,7 +25,7 @@ def plain_search(params: Params, window: str) -> Outcome:
     return Outcome(*tables, Pick(0, {}, params.source_database, trial.folds))
 
 
-def _score(params: Params, trial: Trial, description: str, rng: np.random.Generator) -> Score:
+def _score(params: Params, trial: SearchSpace, description: str, rng: np.random.Generator) -> Score:
     design = parse(description)
     recipe, windows = params.searches.recipe, trial.windows
     trainer, labels = StockTrainer(design, windows.length), windows.index["label"].to_numpy(dtype=bool)

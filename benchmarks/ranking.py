@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from apnealab.core.seeds import generator
-from apnealab.search.space import Trial
-from apnealab.study.jobs.search_job import load_trial
-from apnealab.study.workspace.loading import load_params
+from apnealab.pipeline.jobs.search_job import load_space
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.search.space import SearchSpace
 from benchmarks.fronts import FRESH_SEED, trained
 from benchmarks.study import real_search_study
 
@@ -20,7 +20,7 @@ FULL: dict[str, dict[str, Any]] = {
 }
 
 
-def _in_full(trial: Trial, changes: dict[str, Any]) -> Trial:
+def _in_full(trial: SearchSpace, changes: dict[str, Any]) -> SearchSpace:
     recipe = trial.spec.recipe and trial.spec.recipe.model_copy(update=changes)
     return replace(trial, spec=trial.spec.model_copy(update={"recipe": recipe}), seed=FRESH_SEED)
 
@@ -29,7 +29,7 @@ def measure() -> dict[str, Any]:
     params, found = load_params(), {}
     for name, changes in FULL.items():
         with real_search_study(name) as study, chdir(study):
-            trial, quality = load_trial(params, name), params.searches.named(name).objective_names()[0]
+            trial, quality = load_space(params, name), params.searches.named(name).objective_names()[0]
             designs = [trial.decode(genes) for genes in generator(0, "ranking").random((DESIGNS, trial.genes))]
             short, full = trained(trial, designs), trained(_in_full(trial, changes), designs)
         found[name] = {

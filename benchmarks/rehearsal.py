@@ -12,9 +12,9 @@ from apnealab.errors import ApnealabError
 from apnealab.evaluation.caveats import still_falling
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.models.card import FoldRecord, read_card
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
-from benchmarks.harness import ONE_CORE, Run, python, two_at_once
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
+from benchmarks.harness import JOB, ONE_CORE, Run, python, two_at_once
 from benchmarks.job_cost import growing_models
 from benchmarks.rhythm_control import rates_of
 from benchmarks.study import DATA_STAGES, scratch_study
@@ -51,13 +51,13 @@ def data_stages(study: Path, mirror: Path) -> dict[str, Any]:
     for stage in DATA_STAGES:
         before = _gigabytes(study / paths.DATA)
         databases = load_params(study / paths.PARAMS).databases
-        runs = [python(f"stages/{stage}.py", database, cwd=study, env=environment) for database in databases]
+        runs = [python(*JOB, stage, database, cwd=study, env=environment) for database in databases]
         found[stage] = _cost(*runs) | {"disk_gb": round(_gigabytes(study / paths.DATA) - before, 2)}
     return found
 
 
 def trained_models(study: Path, names: list[str]) -> dict[str, Any]:
-    runs = two_at_once(lambda name: python("stages/train.py", name, DATABASE, cwd=study, env=ONE_CORE), names)
+    runs = two_at_once(lambda name: python(*JOB, "train", name, DATABASE, cwd=study, env=ONE_CORE), names)
     return {name: _cost(run) | _outcome(study, name) for name, run in runs.items()}
 
 

@@ -11,11 +11,11 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from apnealab.evaluation.metrics import score
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.nn.runtime import use_one_core
+from apnealab.pipeline.jobs.cohorts import cohort_for
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.window import minute_probabilities
-from apnealab.study.jobs.cohorts import cohort_for
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.params import Params
-from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
 
 FEWEST_OF_A_CLASS = 30  # minutes, for a night to have an AUC of its own

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from apnealab.core.seeds import generator
-from apnealab.simulator.physiology import Person, SimulatedNight
-from apnealab.simulator.simulate import write_edf_night
+from apnealab.databases.simulator.physiology import SimulatedNight, Subject
+from apnealab.databases.simulator.simulate import write_edf_night
 from benchmarks.harness import interleaved
 
 NIGHTS, NIGHT_S, ROUNDS = 100, 8 * 3600, 5
@@ -21,7 +21,7 @@ def measure() -> dict[str, Any]:
         stamps = pd.date_range(datetime(2024, 3, 5, 23), periods=NIGHT_S, freq="s").strftime("%Y-%m-%d %H:%M:%S")
         for number in range(NIGHTS):
             rng = generator(number, "night")
-            night = SimulatedNight(Person.draw(rng), 0.3, NIGHT_S, rng)
+            night = SimulatedNight(Subject.draw(rng), 0.3, NIGHT_S, rng)
             write_edf_night(Path(scratch), str(number), night)
             table = pd.DataFrame({"Time": stamps, "SpO2": night.spo2(1).astype(int), "Pulse": 60})
             table.to_csv(Path(scratch, f"{number}.csv"), index=False)

@@ -6,10 +6,10 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from apnealab.pipeline.jobs.search_job import load_space, run_named_search
+from apnealab.pipeline.workspace.loading import load_params
 from apnealab.search.evolve import last_front
 from apnealab.search.outcome import Outcome, load_outcome, save_outcome
-from apnealab.study.jobs.search_job import load_trial, run_named_search
-from apnealab.study.workspace.loading import load_params
 from benchmarks.fronts import CORES, papers_hypervolume, retrained
 from benchmarks.harness import ONE_CORE, python
 from benchmarks.study import search_data, search_study
@@ -28,7 +28,7 @@ def measure() -> dict[str, Any]:
     with search_study(population=POPULATION, generations=GENERATIONS) as study, chdir(study):
         runs = [timed_search(study, kind, seed) for seed in SEEDS for kind in ("ours", "plain")]
         fronts = [last_front(outcome.candidates, outcome.survivors)["design"] for _, outcome in runs]
-        scores = retrained(load_trial(load_params(), WINDOW), set().union(*fronts))
+        scores = retrained(load_space(load_params(), WINDOW), set().union(*fronts))
     seconds, volumes = [taken for taken, _ in runs], [papers_hypervolume(scores.loc[front]) for front in fronts]
     return {
         "search_data": search_data(),

@@ -8,8 +8,8 @@ from ruamel.yaml import YAML
 
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.results import WITH_SPREAD
-from apnealab.study.lineage.gate import read_metrics
-from apnealab.study.workspace import paths
+from apnealab.lineage.gate import read_metrics
+from apnealab.pipeline.workspace import paths
 from benchmarks.harness import python
 from benchmarks.study import scratch_study, search_data
 

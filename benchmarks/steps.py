@@ -16,9 +16,9 @@ from apnealab.models.families.mostafa import Design
 from apnealab.models.family import Batch, NetworkDesign
 from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.specs import model_spec, search_spec
 from apnealab.search.mostafa_space import GENES, decode, describe
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.specs import model_spec, search_spec
 from apnealab.training.loop import NetworkLearner
 from benchmarks.harness import ONE_CORE, python
 from benchmarks.stock_flax import StockTrainer

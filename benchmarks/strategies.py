@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from apnealab.pipeline.jobs.search_job import load_space
+from apnealab.pipeline.workspace.loading import load_params
 from apnealab.search.candidate_score import OK, Score
 from apnealab.search.evolve import best_by_cost, evolve, last_front
 from apnealab.search.plans import CompactSearch, Evolution
-from apnealab.search.space import Trial
-from apnealab.study.jobs.search_job import load_trial
-from apnealab.study.workspace.loading import load_params
+from apnealab.search.space import SearchSpace
 from benchmarks.fronts import budget_hypervolume, papers_hypervolume, retrained, scoring
 from benchmarks.study import real_search_study
 
@@ -45,7 +45,7 @@ def against_chance(search: str, seeds: Sequence[int]) -> tuple[float, dict[str, 
 def in_this_study(search: str, seeds: Sequence[int]) -> tuple[float, dict[str, Any]]:
     """Do as `against_chance` does, in a study whose data is ready."""
     params = load_params()
-    settings, trial = params.searches.named(search), load_trial(params, search)
+    settings, trial = params.searches.named(search), load_space(params, search)
     with scoring(trial) as score:
         runs = [_fronts(settings, trial, seed, score) for seed in seeds]
     scores = retrained(trial, [design for run in runs for front in run.values() for design in front])
@@ -66,7 +66,7 @@ def in_this_study(search: str, seeds: Sequence[int]) -> tuple[float, dict[str, A
 
 
 def _fronts(
-    settings: Evolution, trial: Trial, seed: int, score: Callable[[list[str]], list[Score]]
+    settings: Evolution, trial: SearchSpace, seed: int, score: Callable[[list[str]], list[Score]]
 ) -> dict[str, pd.Series]:
     """Return the designs that each strategy ends with, and for a search of ours also those of evolution's start."""
     searches = {

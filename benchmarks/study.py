@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from apnealab.errors import ApnealabError
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import create_workspace
-from apnealab.study.workspace.loading import load_params
-from benchmarks.harness import ONE_CORE, Run, python
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.create import create_workspace
+from apnealab.pipeline.workspace.loading import load_params
+from benchmarks.harness import JOB, ONE_CORE, Run, python
 
 DATA_STAGES = ["download", "resample", "label", "window"]
 SIMULATED_HUGCDN = {"source": "simulator", "simulation": {"nights": 82, "minutes": 408}}
@@ -36,7 +36,7 @@ def scratch_study(preset: str | dict[str, Any], share_store: bool = False) -> It
 
 
 def prepare(study: Path, database: str) -> dict[str, Run]:
-    return {stage: python(f"stages/{stage}.py", database, cwd=study, env=ONE_CORE) for stage in DATA_STAGES}
+    return {stage: python(*JOB, stage, database, cwd=study, env=ONE_CORE) for stage in DATA_STAGES}
 
 
 def search_data() -> str:

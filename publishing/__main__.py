@@ -8,11 +8,11 @@ from typer import Option
 
 from apnealab.core import command
 from apnealab.core.files import write_json, write_text
-from apnealab.study.lineage import gate
-from apnealab.study.lineage.lock import Lock
-from apnealab.study.reporting.topics.microcontroller import BENCHMARKED
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import DEFAULTS, load_params
+from apnealab.lineage import gate
+from apnealab.lineage.lock import Lock
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import DEFAULTS, load_params
+from apnealab.report.topics.microcontroller import BENCHMARKED
 from publishing.agreement import disagreements, other_versions, project_version, quoted_benchmarks
 from publishing.generated import PAGES, with_fresh_results
 from publishing.night_picture import picture

@@ -11,19 +11,19 @@ from apnealab.core.files import read_csv, read_json, read_yaml
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.result_row import result_rows
 from apnealab.evaluation.results import pooled, read_results
-from apnealab.study.lineage import gate
-from apnealab.study.lineage.audit import RESULTS, rates_against_counts
-from apnealab.study.lineage.lock import Lock
-from apnealab.study.lineage.versions import FORMAT as VERSIONS_FORMAT
-from apnealab.study.lineage.versions import VERSIONS
-from apnealab.study.reporting.columns import cells
-from apnealab.study.reporting.metrics_file import write_metrics
-from apnealab.study.reporting.pages import plain
-from apnealab.study.reporting.topics.best_method import LEADERBOARD
-from apnealab.study.reporting.topics.microcontroller import BENCHMARKED, Benchmarked, Device, read_benchmarked
-from apnealab.study.reporting.topics.whole_nights import EXPERIMENT
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
+from apnealab.lineage import gate
+from apnealab.lineage.audit import RESULTS, rates_against_counts
+from apnealab.lineage.lock import Lock
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.report.columns import cells
+from apnealab.report.metrics_file import write_metrics
+from apnealab.report.pages import plain
+from apnealab.report.topics.best_method import LEADERBOARD
+from apnealab.report.topics.microcontroller import BENCHMARKED, Benchmarked, Device, read_benchmarked
+from apnealab.report.topics.whole_nights import EXPERIMENT
+from apnealab.report.versions import FORMAT as VERSIONS_FORMAT
+from apnealab.report.versions import VERSIONS
 from publishing.generated import PAGES, with_fresh_results
 
 BENCHMARKS = paths.REPORTS / "benchmarks.json"

@@ -11,13 +11,13 @@ from apnealab.evaluation.caveats import notes_for
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import read_results
-from apnealab.evaluation.standings import on_enough_people
+from apnealab.evaluation.standings import on_enough_subjects
 from apnealab.models.card import HELD_OUT, PooledRecord
+from apnealab.pipeline.workspace import paths
+from apnealab.report.columns import cells
+from apnealab.report.pages import Table, markdown
+from apnealab.report.wording import listed, people_tested, signal_words
 from apnealab.scoring.models import SHIPPED, load_model
-from apnealab.study.reporting.columns import cells
-from apnealab.study.reporting.pages import Table, markdown
-from apnealab.study.reporting.wording import listed, people_tested, signal_words
-from apnealab.study.workspace import paths
 
 GENERATED = re.compile(r"(?<=<!-- `make ship` writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
 README = Path("README.md")
@@ -54,7 +54,7 @@ def _results_text() -> str:
 
 def _rows(results: pd.DataFrame) -> list[ResultRow]:
     is_shown = (results["tested_on"] == DATABASE) & (results["protocol"] == PROTOCOL) & results["model"].isin(MODELS)
-    rows = on_enough_people(results[is_shown]).sort_values("kappa", ascending=False, kind="stable")
+    rows = on_enough_subjects(results[is_shown]).sort_values("kappa", ascending=False, kind="stable")
     if missing := set(MODELS) - set(rows["model"]):
         raise ApnealabError(
             f"{README}: its table shows {listed(sorted(missing))}, which results.csv lacks on {DATABASE}"

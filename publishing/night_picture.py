@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 from apnealab.core.files import atomic
 from apnealab.core.seeds import generator
+from apnealab.databases.simulator.physiology import SimulatedNight, Subject
+from apnealab.databases.simulator.simulate import write_edf_night as write
 from apnealab.errors import ApnealabError
-from apnealab.simulator.physiology import Person, SimulatedNight
-from apnealab.simulator.simulate import write_edf_night as write
 
 PICTURE = Path("docs/night.png")
 NIGHT, NIGHT_S, SHARE_IN_RUNS = "simulated", 8 * 3600, 0.4
@@ -33,7 +33,7 @@ def picture() -> None:
         raise ApnealabError("chromium: is not on the PATH")
     with TemporaryDirectory() as folder, sync_playwright() as playwright, atomic(PICTURE) as temporary:
         rng = generator(0, "the README's night")
-        write(Path(folder), NIGHT, SimulatedNight(Person.draw(rng), SHARE_IN_RUNS, NIGHT_S, rng))
+        write(Path(folder), NIGHT, SimulatedNight(Subject.draw(rng), SHARE_IN_RUNS, NIGHT_S, rng))
         command = [str(Path(sys.executable).with_name("apnealab")), "score", f"{NIGHT}.edf", "--html"]
         subprocess.run(command, cwd=folder, check=True)
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)

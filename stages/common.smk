@@ -11,13 +11,13 @@ garbage.collect_rarely()  # before the slow imports
 from snakemake.logging import logger
 
 from apnealab.errors import ApnealabError
-from apnealab.study.jobs import memory
-from apnealab.study.jobs.due import describe_job, jobs_of, keyed_stages, start_stage
-from apnealab.study.jobs.job_lines import JobLines
-from apnealab.study.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
-from apnealab.study.workspace import paths
+from apnealab.pipeline.jobs import memory
+from apnealab.pipeline.jobs.stale import describe_job, jobs_of, keyed_stages, start_stage
+from apnealab.pipeline.jobs.job_lines import JobLines
+from apnealab.pipeline.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
+from apnealab.pipeline.workspace import paths
 from apnealab.migrations.study import migrate_in_place
-from apnealab.study.workspace.recordings import guard_recordings
+from apnealab.pipeline.workspace.recordings import guard_recordings
 
 
 def stop(error):

@@ -8,7 +8,7 @@ def batches_before(stage):
     def batches(database):
         if workflow.remote_exec or not STAGE:  # only under DVC is the manifest sure to be up to date
             return []
-        from apnealab.study.jobs.night_store import batches_of  # slow to import
+        from apnealab.pipeline.jobs.night_store import batches_of  # slow to import
 
         most = workflow.cores if workflow.local_exec else workflow.nodes
         names = batches_of(PARAMS, describe_job(PARAMS, stage, database), most)
@@ -19,9 +19,9 @@ def batches_before(stage):
 
 onstart:
     # Before any job, so that a host's refusal comes in the first seconds, while the user still watches.
-    due = {job.wildcards.database for job in workflow.dag.needrun_jobs() if job.name == "download_database"}
-    if to_fetch := [name for name in DATABASES if name in due and PARAMS.databases[name].source == "official"]:
-        from apnealab.study.jobs.download_job import check_hosts  # slow to import
+    stale = {job.wildcards.database for job in workflow.dag.needrun_jobs() if job.name == "download_database"}
+    if to_fetch := [name for name in DATABASES if name in stale and PARAMS.databases[name].source == "official"]:
+        from apnealab.pipeline.jobs.download_job import check_hosts  # slow to import
 
         try:
             check_hosts(PARAMS, to_fetch)

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-RUNNER = [sys.executable, "-P", "-m", "apnealab.study.jobs"]
+RUNNER = [sys.executable, "-P", "-m", "apnealab.pipeline.jobs"]
 ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",  # jobs are the parallelism
     "OPENBLAS_NUM_THREADS": "1",

@@ -9,7 +9,7 @@ def search_of(job):
 
 
 def trained(job):
-    from apnealab.study.workspace.specs import protocols_by_seed  # slow to import
+    from apnealab.pipeline.workspace.specs import protocols_by_seed  # slow to import
 
     seeds = range(len(protocols_by_seed(PARAMS, job.model, job.database)))
     return [path for seed in seeds for path in paths.findings("train", job.model, job.database, seed)]

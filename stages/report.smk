@@ -1,6 +1,6 @@
 """The two stages that see the whole study: the plan before all others, and the report after them."""
 
-from apnealab.study.workspace.pipeline import read_pipeline
+from apnealab.pipeline.workspace.dvc_stages import read_pipeline
 
 
 use rule job as plan with:

@@ -26,12 +26,12 @@ threadpool_limits(1)  # the tests run side by side, and BLAS threads that wait f
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _no_ledgers_of_the_users(tmp_path_factory):
+def _no_registries_of_the_users(tmp_path_factory):
     os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("data-home"))
 
 
 @pytest.fixture(autouse=True)
-def _no_ledgers_of_other_tests(tmp_path_factory, monkeypatch):
+def _no_registries_of_other_tests(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data-home")))
 
 

@@ -11,9 +11,9 @@ from apnealab.core.recording import Beats, NightInfo, Signal
 from apnealab.core.seeds import generator
 from apnealab.databases.database import Database
 from apnealab.databases.layout import Layout
-from apnealab.simulator.physiology import Person, SimulatedNight
-from apnealab.simulator.simulate import write_edf_night
-from apnealab.study.workspace.loading import load_params
+from apnealab.databases.simulator.physiology import SimulatedNight, Subject
+from apnealab.databases.simulator.simulate import write_edf_night
+from apnealab.pipeline.workspace.loading import load_params
 
 ROOT = Path(__file__).parents[1]
 PARAMS = load_params(ROOT / "params.yaml")
@@ -22,7 +22,7 @@ HUGCDN_LOCKED = {
     *(f"D{number}" for number in (9, 12, 15, 16, 17, 23, 30, 31, 33, 34)),
     *(f"ND{number}" for number in (2, 4, 8)),
 }
-JOB = [sys.executable, "-m", "apnealab.study.jobs"]
+JOB = [sys.executable, "-m", "apnealab.pipeline.jobs"]
 LAPTOP = {"viewport": {"width": 1280, "height": 1000}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
@@ -47,7 +47,7 @@ def edit(path, old, new):
 
 
 def simulated_night(number=0, minutes=60, burden=0.5, **traits):
-    person = replace(Person.draw(generator(number, "person")), **traits)
+    person = replace(Subject.draw(generator(number, "person")), **traits)
     return SimulatedNight(person, burden, minutes * 60, generator(number, "night"))
 
 

@@ -10,13 +10,13 @@ from ruamel.yaml import YAML
 from apnealab.core.files import read_yaml
 from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError
-from apnealab.study.jobs.plan_job import plan_of
-from apnealab.study.jobs.planning import checked_params
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import _with_preset, create_workspace
-from apnealab.study.workspace.loading import examine_params, load_params
-from apnealab.study.workspace.pipeline import read_pipeline
-from apnealab.study.workspace.specs import check_models, pooled_spec
+from apnealab.pipeline.jobs.plan_job import plan_of
+from apnealab.pipeline.jobs.planning import checked_params
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.create import _with_preset, create_workspace
+from apnealab.pipeline.workspace.dvc_stages import read_pipeline
+from apnealab.pipeline.workspace.loading import examine_params, load_params
+from apnealab.pipeline.workspace.specs import check_models, pooled_spec
 
 from support import PARAMS, ROOT, changed, edit, run
 
@@ -135,7 +135,7 @@ def test_a_model_can_be_deleted_from_the_text_and_leaves_its_siblings(tmp_path):
 
 def test_the_librarys_defaults_ignore_the_params_beside_its_source(tmp_path):
     create_workspace(study := tmp_path / "study", "quick")  # which has a copy of the library, and no svm
-    code = "from apnealab.study import published as p; print(p.__file__, p.published_spec('svm').family)"
+    code = "from apnealab.pipeline import published as p; print(p.__file__, p.published_spec('svm').family)"
     shown = run("python", "-c", code, cwd=study, env=os.environ | {"PYTHONPATH": str(study / "src")}).stdout
     assert shown.startswith(str(study))
     assert shown.endswith(" oximetry_features\n")

@@ -13,23 +13,24 @@ from flax import nnx
 from safetensors.numpy import load_file
 
 import apnealab
-from apnealab.adaptation.selection import Rehearsal
 from apnealab.core.files import read_json
 from apnealab.evaluation.experiments import load_experiments
-from apnealab.evaluation.split_registry import Ledger
+from apnealab.evaluation.split_registry import SplitRegistry
+from apnealab.lineage import gate
 from apnealab.models.family import FAMILIES, parse_design
 from apnealab.models.nn.layers import load_weights
 from apnealab.models.spec import Inputs
+from apnealab.pipeline.jobs.job_keys import changed_installed, processors_used
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.specs import check_models, search_spec
+from apnealab.report import versions
+from apnealab.scoring.adaptation.selection import NestedPredictions
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import load_outcome
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.references import References
-from apnealab.study.jobs.job_keys import changed_installed, processors_used
-from apnealab.study.lineage import gate, versions
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.specs import check_models, search_spec
 
-from support import PARAMS, ROOT, run, write_cohort
+from support import PARAMS, ROOT, pseudonym, run, write_cohort
 
 FIRST, SECOND, THIRD = (ROOT / "tests/released" / commit for commit in ("413924a", "bb88bf3", "7b2772a"))
 PROCESSOR = "AMD x86_64 with AVX-512"  # on which the third release's files were made
@@ -158,7 +159,7 @@ def test_a_cache_record_names_its_processor(tmp_path, monkeypatch):
 
 
 def test_a_split_registry_keeps_each_subjects_assignments():
-    registry = Ledger.read(THIRD / "splits.json")
+    registry = SplitRegistry.read(THIRD / "splits.json")
     assigned = {split.column: split.places["ucddb003"] for split in registry.deals}
     assert assigned == {"search_fold": 1, "twofold": 1, "grouped": 3, "holdout": "validation", "serial": 2}
 
@@ -170,13 +171,13 @@ def test_the_references_keep_each_nights_ahi_and_events():
 
 
 def test_an_adaptation_opens_with_its_folds_and_predictions():
-    adaptation = Rehearsal.load(THIRD / "adapted")
+    adaptation = NestedPredictions.load(THIRD / "adapted")
     assert (adaptation.folds[0].test, adaptation.kept) == (["C16", "D7", "ND20", "ND5"], [[]] * 5)
     assert adaptation.judged.minutes["probability"].sum() == pytest.approx(964.411, abs=1e-3)
     assert adaptation.judged.nights["scorer_per_hour"].sum() == 429
 
 
-@pytest.fixture(scope="module", params=[FIRST.name, SECOND.name])
+@pytest.fixture(scope="module", params=[FIRST.name, SECOND.name, THIRD.name])
 def old_study(tmp_path_factory, request):
     """Made and run by a release's own code, from the repository's history."""
     folder = tmp_path_factory.mktemp("released")
@@ -195,20 +196,32 @@ def old_study(tmp_path_factory, request):
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("released")
-def test_a_workspace_is_audited_traced_and_gated(old_study):
-    found = json.loads(run("apnealab", "audit", "--json", cwd=old_study).stdout)
-    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (6, [], [])
-    assert "night0.edf" in run("apnealab", "audit", "evolved-3", cwd=old_study).stdout
+def test_a_workspace_is_gated_and_audited_or_told_how_to_move(old_study):
+    audit = run("apnealab", "audit", "--json", cwd=old_study, check=False)
+    if (old_study / "data/keys").exists():
+        found = json.loads(audit.stdout)
+        assert (len(found["passed"]), found["faults"], found["not_checked"]) == (8, [], [])
+        assert "night0.edf" in run("apnealab", "audit", "evolved-3", cwd=old_study).stdout
+    else:
+        assert "move the study with `apnealab init NEW --from .`" in audit.stdout
     run("apnealab", "check", "--accept", cwd=old_study)
     assert run("apnealab", "check", cwd=old_study).stdout.endswith("Passed.\n")
 
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("released")
-def test_a_workspace_moves_to_this_release_with_the_same_results(old_study, tmp_path):
+def test_a_workspace_moves_to_this_release_with_its_splits_and_results(old_study, tmp_path):
+    """Nights now come in the order of their pseudonyms, so a model that draws at random draws otherwise."""
     run("apnealab", "init", "new", "--from", old_study, cwd=tmp_path)
     new = tmp_path / "new"
-    assert (new / "data/splits/mine.json").exists()
     run("dvc", "repro", cwd=new)
+    assert json.loads(run("apnealab", "audit", "--json", cwd=new).stdout)["faults"] == []
+    before, after = (pd.read_csv(study / "data/windows/mine/splits.csv", index_col=0) for study in (old_study, new))
+    places = ["locked", "search_fold", "twofold", "grouped", "holdout"]
+    moved = after.loc[[pseudonym(new, night) for night in before.index], places]
+    assert moved.to_numpy().tolist() == before[places].to_numpy().tolist()
     before, after = (pd.read_csv(study / "reports/results.csv") for study in (old_study, new))
-    pd.testing.assert_frame_equal(after.iloc[:, : before.shape[1]], before)
+    tested = ["model", "tested_on", "protocol", "fold", "nights", "subjects", "epochs"]
+    pd.testing.assert_frame_equal(after[tested], before[tested])
+    counts = [table.query("model == 'lda'")[["tp", "fp", "tn", "fn"]] for table in (after, before)]
+    pd.testing.assert_frame_equal(*counts)

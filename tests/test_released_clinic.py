@@ -14,13 +14,13 @@ import edfio
 import pandas as pd
 import pytest
 
-from apnealab.clinic.clinician import Clinician, list_nights
-from apnealab.clinic.export import export_cohort, write_fetched
-from apnealab.clinic.local import local_server, token_for
-from apnealab.wearable.gateway import sync
-from apnealab.wearable.hospital import Hospital
-from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey
-from apnealab.wearable.morning import describe_night
+from apnealab.device.clinic.clinician import Clinician, list_nights
+from apnealab.device.clinic.export import export_cohort, write_fetched
+from apnealab.device.clinic.local import local_server, token_for
+from apnealab.device.wearable.gateway import sync
+from apnealab.device.wearable.hospital import Hospital
+from apnealab.device.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, PatientKey
+from apnealab.device.wearable.morning import describe_night
 
 from support import ROOT
 

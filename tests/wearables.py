@@ -13,15 +13,15 @@ from pathlib import Path
 import pytest
 
 from apnealab import load_model
-from apnealab.clinic.clinician import Clinician
-from apnealab.clinic.local import token_for
 from apnealab.core.recording import Signal
-from apnealab.wearable.front_end import simulated_counts
-from apnealab.wearable.hospital import Hospital
-from apnealab.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
-from apnealab.wearable.protocol import split_chunks
-from apnealab.wearable.quantise import quantise
-from apnealab.wearable.simulated_device import play_on_host
+from apnealab.device.clinic.clinician import Clinician
+from apnealab.device.clinic.local import token_for
+from apnealab.device.wearable.front_end import simulated_counts
+from apnealab.device.wearable.hospital import Hospital
+from apnealab.device.wearable.keys import DeviceKeys, GatewayAccount, HospitalKey, new_key
+from apnealab.device.wearable.protocol import split_chunks
+from apnealab.device.wearable.quantise import quantise
+from apnealab.device.wearable.simulated_device import play_on_host
 
 from support import simulated_night
 

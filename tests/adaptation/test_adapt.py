@@ -10,20 +10,20 @@ import pandas as pd
 import pytest
 
 import apnealab
-from apnealab.adaptation.adapted_model import adapt
-from apnealab.adaptation.overlap import nights_to_hand_down
-from apnealab.adaptation.selection import choose, lab_folds, rehearse
-from apnealab.adaptation.site import Lab
 from apnealab.core.files import sha256
+from apnealab.databases.simulator.simulate import write_edf_night
+from apnealab.device.wearable.quantise import beside_float, quantise
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.models import correction
 from apnealab.models.ahi import LabScale
 from apnealab.models.spec import Blend
+from apnealab.report.site_findings import SiteFindings
+from apnealab.report.site_page import lines_of
+from apnealab.scoring.adaptation.adapted_model import adapt
+from apnealab.scoring.adaptation.overlap import nights_to_hand_down
+from apnealab.scoring.adaptation.selection import choose, lab_folds, nested_cross_validate
+from apnealab.scoring.adaptation.site import SiteAdaptation
 from apnealab.scoring.models import SHIPPED
-from apnealab.simulator.simulate import write_edf_night
-from apnealab.study.reporting.lab_findings import LabFindings
-from apnealab.study.reporting.lab_page import lines_of
-from apnealab.wearable.quantise import beside_float, quantise
 
 from support import PHONE, run, simulated_cohort, simulated_night
 
@@ -51,7 +51,7 @@ def shifted(model, offset):
 
 def lab_of(model, nights=8, **traits):
     cohort = simulated_cohort(model.spec.inputs, nights, **traits)
-    return Lab(model, cohort, cohort.references)
+    return SiteAdaptation(model, cohort, cohort.references)
 
 
 def steps_of(record):
@@ -189,7 +189,7 @@ def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
 
     def said(kept_by_fold):
         shown = replace(adaptation, rehearsal=replace(adaptation.rehearsal, kept=kept_by_fold))
-        return " ".join(lines_of(LabFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown)))
+        return " ".join(lines_of(SiteFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown)))
 
     assert "2 of its 5 folds chose otherwise" in said([kept, [], kept, ["recalibration"], kept])
     assert "chose otherwise" not in said([kept] * 5)
@@ -202,8 +202,8 @@ def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):
     flip = index["night"].isin(first)
     windows = replace(lab.cohort.windows, index=index.assign(label=index["label"] ^ flip, apnea=index["apnea"] ^ flip))
     nights.loc[first, ["known_lowest", "known_highest"]] = 999.0
-    misled = Lab(lab.model, replace(lab.cohort, windows=windows), replace(lab.references, nights=nights))
-    right, wrong = (rehearse(one, "").judged for one in (lab, misled))
+    misled = SiteAdaptation(lab.model, replace(lab.cohort, windows=windows), replace(lab.references, nights=nights))
+    right, wrong = (nested_cross_validate(one, "").judged for one in (lab, misled))
     for table, columns in (("minutes", ["probability"]), ("nights", ["estimate", "low", "high"])):
         ours, theirs = (getattr(one, table).set_index("night")[columns] for one in (right, wrong))
         pd.testing.assert_frame_equal(ours.loc[first], theirs.loc[first])

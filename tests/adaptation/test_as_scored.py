@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import apnealab
-from apnealab.adaptation.as_scored import as_scored, examine_nights
 from apnealab.api.own_lab import adapted_with_findings, assessed
-from apnealab.study.reporting.lab_page import lines_of, write_lab_page
+from apnealab.report.site_page import lines_of, write_site_page
+from apnealab.scoring.adaptation.as_scored import as_scored, examine_nights
 
 from support import LAPTOP, PHONE, simulated_night
 
@@ -87,7 +87,7 @@ def test_a_night_that_is_scored_in_part_has_the_estimate_of_that_part(tmp_path):
 
 
 def test_the_summary_says_what_it_left_out_and_names_nobody(odd, tmp_path):
-    write_lab_page(odd[1], tmp_path / "check.html")
+    write_site_page(odd[1], tmp_path / "check.html")
     page = re.sub(r'base64,[^"]*', "", (tmp_path / "check.html").read_text())
     assert not re.search("Byron|Ada[0-9]", page)
     for note in (
@@ -101,7 +101,7 @@ def test_the_summary_says_what_it_left_out_and_names_nobody(odd, tmp_path):
 
 @pytest.mark.parametrize("screen", [LAPTOP, PHONE], ids=["laptop", "phone"])
 def test_the_first_screen_answers_and_leads_to_the_worst_minutes(odd, tmp_path, browser, screen):
-    write_lab_page(odd[1], tmp_path / "our #1.html")
+    write_site_page(odd[1], tmp_path / "our #1.html")
     page = browser.new_page(**screen)
     page.goto((tmp_path / "our #1.html").as_uri())
     first, box = page.locator("#in-short"), page.locator("#in-short").bounding_box()
@@ -124,16 +124,16 @@ def test_the_first_screen_answers_and_leads_to_the_worst_minutes(odd, tmp_path, 
 def test_the_nights_pages_stay_out_of_git_and_replace_only_their_own(odd, tmp_path):
     subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
     pages = tmp_path / "check-nights"
-    write_lab_page(odd[1], tmp_path / "check.html")
+    write_site_page(odd[1], tmp_path / "check.html")
     written = {path.name: path.read_bytes() for path in pages.iterdir()}
     (pages / "09-of an earlier run.html").write_bytes(written["index.html"])
-    write_lab_page(odd[1], tmp_path / "check.html")
+    write_site_page(odd[1], tmp_path / "check.html")
     assert {path.name: path.read_bytes() for path in pages.iterdir()} == written
     status = subprocess.run(["git", "status", "-s", "-uall"], cwd=tmp_path, check=True, capture_output=True, text=True)
     assert status.stdout == "?? check.html\n"
     (pages / "index.html").write_text("mine")
     with pytest.raises(apnealab.ApnealabError, match=r"index\.html: is no file of apnealab's"):
-        write_lab_page(odd[1], tmp_path / "check.html")
+        write_site_page(odd[1], tmp_path / "check.html")
     assert (pages / "index.html").read_text() == "mine"
 
 

@@ -10,10 +10,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import apnealab
+from apnealab.databases.simulator.simulate import write_edf_night
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.bootstrap import counts_by_seed, intervals, p_values
 from apnealab.evaluation.results import read_results
-from apnealab.simulator.simulate import write_edf_night
 
 from support import PARAMS, ROOT, simulated_night, write_cohort
 

@@ -33,7 +33,7 @@ def test_a_folder_keeps_its_locked_people_when_a_night_joins_also_after_a_move(r
     assert sorted(recordings.iterdir()) == files
 
 
-def test_a_ledger_that_cannot_be_written_is_a_warning_unless_it_was_asked_for(
+def test_a_registry_that_cannot_be_written_is_a_warning_unless_it_was_asked_for(
     recordings, tmp_path, monkeypatch, capsys
 ):
     (tmp_path / "file").touch()
@@ -61,11 +61,11 @@ def test_a_part_of_hugcdn_has_the_published_locked_people(some_of_hugcdn):
 
 
 def test_a_new_deal_marks_a_tuned_model_optimistic(some_of_hugcdn, tmp_path, monkeypatch):
-    monkeypatch.setattr("apnealab.study.workspace.params.Params.chosen_on", lambda *_: ["hugcdn"])
-    ledger = tmp_path / "splits.json"
-    database = apnealab.open_database(some_of_hugcdn, layout="hugcdn", rule="either-half", splits=ledger)
+    monkeypatch.setattr("apnealab.pipeline.workspace.params.Params.chosen_on", lambda *_: ["hugcdn"])
+    registry = tmp_path / "splits.json"
+    database = apnealab.open_database(some_of_hugcdn, layout="hugcdn", rule="either-half", splits=registry)
     assert apnealab.evaluate("desaturation-3", database).loc[0, "caveat"] == ""
-    content = json.loads(ledger.read_text())
+    content = json.loads(registry.read_text())
     content["split"]["seed"] = 1
-    ledger.write_text(json.dumps(content))
+    registry.write_text(json.dumps(content))
     assert apnealab.evaluate("desaturation-3", database).loc[0, "caveat"] == "optimistic"

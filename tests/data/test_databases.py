@@ -9,6 +9,8 @@ from apnealab.databases.database import Database
 from apnealab.databases.download import Downloader
 from apnealab.databases.labels import label_database
 from apnealab.databases.manifest import read_manifest
+from apnealab.databases.simulator.cohort_size import Simulation
+from apnealab.databases.simulator.simulate import WRITERS, simulate
 from apnealab.databases.store_signals import prepare_database
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf, wfdb
@@ -17,8 +19,6 @@ from apnealab.signals.beats import detect_beats
 from apnealab.signals.kinds.ecg import clean_ecg
 from apnealab.signals.label import RULES
 from apnealab.signals.night_file import load_signal, read_nights
-from apnealab.simulator.cohort_size import Simulation
-from apnealab.simulator.simulate import WRITERS, simulate
 
 from support import PARAMS, simulated_night
 

@@ -320,7 +320,7 @@ def test_the_stage_tells_of_a_refusal_before_any_job_and_goes_on_after_a_later_o
     edit(study / "src/apnealab/databases/hugcdn.py", "https://data.mendeley.com/public-api", host.url)
     host.faults = [403]
     environment = {name: value for name, value in os.environ.items() if name != "APNEALAB_MIRROR"}
-    stage = partial(run, "python", "stages/run.py", "download", "download_database", cwd=study, env=environment)
+    stage = partial(run, "python", "stages/run.py", "download", cwd=study, env=environment)
     done = stage(check=False)
     assert done.returncode == 1
     assert re.match(r"error: .*status 403.*datasets/cdxs63gdzc/1 .*data/by-hand ", done.stdout.splitlines()[-1])

@@ -14,7 +14,7 @@ from apnealab.core.recording import Event, EventScoring, KnownAhi, NightInfo
 from apnealab.core.severity import severity_of
 from apnealab.databases.labels import label_database
 from apnealab.evaluation.ahi_agreement import share_of_nights
-from apnealab.evaluation.clinical import Figures, Judged, as_table, clinical_figures, groupings
+from apnealab.evaluation.clinical import Figures, Predictions, as_table, clinical_figures, groupings
 from apnealab.evaluation.gains import error_gain
 from apnealab.evaluation.tallies import night_tallies
 from apnealab.signals.label import minute_labels
@@ -87,7 +87,7 @@ def figures():
     night = pd.DataFrame({"start_s": 60.0 * np.arange(120), "label": labels_of(STAGED), "scorable": True})
     night["probability"] = night.index.isin([30, 61, 110]).astype(float)
     minutes = pd.concat([night.assign(night=f"n{at}", subject=f"p{at}") for at in range(3)], ignore_index=True)
-    judged = Judged(minutes, with_estimates(night_tallies(minutes, found, with_odi=False), None), reads_spo2=False)
+    judged = Predictions(minutes, with_estimates(night_tallies(minutes, found, with_odi=False), None), reads_spo2=False)
     assert judged.nights.groupby("hours")["per_hour"].mean().to_dict() == {"hours of sleep": 2, "recorded hours": 1.5}
     return Figures(as_table(clinical_figures(judged, found, PARAMS.report)))
 

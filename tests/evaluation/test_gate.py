@@ -2,8 +2,8 @@ import pytest
 
 from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError
-from apnealab.study.lineage.gate import compare, markdown, processor_note, read_baseline, read_metrics
-from apnealab.study.workspace.params import Check
+from apnealab.lineage.gate import compare, markdown, processor_note, read_baseline, read_metrics
+from apnealab.pipeline.workspace.params import Check
 
 from support import ROOT
 
@@ -92,7 +92,7 @@ def test_an_empty_baseline_name_is_refused(tmp_path):
 
 def test_every_demo_model_learns_and_would_trip_the_gate_by_losing_half_its_kappa():
     baseline = read_metrics(ROOT / ".ci/baselines/demo.json")
-    settings = read_yaml(ROOT / "src/apnealab/study/workspace/presets/demo.yaml")["check"]
+    settings = read_yaml(ROOT / "src/apnealab/pipeline/workspace/presets/demo.yaml")["check"]
     del settings["by_model"]["others"]
     kappas = {key: value for key, value in baseline.items() if key[-1] == "kappa"}
     halved = {key: value / 2 for key, value in kappas.items()}

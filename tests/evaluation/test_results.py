@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from apnealab.evaluation.bootstrap import Bootstrap, best_of, mean_over_people
+from apnealab.evaluation.bootstrap import Bootstrap, best_of, mean_over_subjects
 from apnealab.evaluation.experiments import MINUTES, Experiment, RowName
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.protocols import Fold, Protocol
@@ -68,7 +68,7 @@ def test_under_five_people_are_few():
 
 
 def test_a_mean_s_interval_draws_people_and_not_their_nights():
-    found = mean_over_people(pd.Series([0] * 98 + [10, 10]), pd.Series(["a"] * 98 + ["b", "c"]), BOOTSTRAP)
+    found = mean_over_subjects(pd.Series([0] * 98 + [10, 10]), pd.Series(["a"] * 98 + ["b", "c"]), BOOTSTRAP)
     assert found == (0.2, 0, 10)
 
 

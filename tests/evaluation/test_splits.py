@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from apnealab.evaluation.protocols import folds, leave_one_out, search_folds
-from apnealab.evaluation.split_registry import Ledger, assign_roles
+from apnealab.evaluation.split_registry import SplitRegistry, assign_roles
 
 from support import PARAMS, changed
 
@@ -14,7 +14,7 @@ def random_roles(seed):
     nights = pd.DataFrame({"night": [f"n{i}" for i in range(count)], "subject": rng.integers(count // 2, size=count)})
     nights = nights.assign(subject=nights["subject"].astype(str), group=nights["subject"] % 3, official="")
     labels = pd.DataFrame({"night": nights["night"].repeat(10), "apnea": rng.random(10 * count) < 0.3})
-    return assign_roles(nights, labels, Ledger(split=changed(PARAMS.split, seed=seed)))[0].set_index(
+    return assign_roles(nights, labels, SplitRegistry(split=changed(PARAMS.split, seed=seed)))[0].set_index(
         "night", drop=False
     )
 

@@ -11,9 +11,9 @@ from apnealab.evaluation.caveats import calls_one_class, still_falling
 from apnealab.models import correction
 from apnealab.models.family import parse_design
 from apnealab.models.nn.layers import Network, load_weights
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import minute_probabilities, window_index
-from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
 from apnealab.training.loop import Regatherer, dropout_feeds_a_norm
 from apnealab.training.pooled import _joined
@@ -43,7 +43,7 @@ def test_halves_that_were_taught_their_minutes_label_are_not_counted_twice():
     windows, learner = simulated_cohort(spec.inputs, nights=3).windows, make_learner(spec)
     index, rows = windows.index, np.arange(len(windows.index))
     for taught in (windows, replace(windows, index=index.drop(columns="half").assign(label=index["apnea"]))):
-        judged = learner.judge(learner.fit(taught, rows, RNG).weights, taught, rows)
+        judged = learner.predict_table(learner.fit(taught, rows, RNG).weights, taught, rows)
         minutes = minute_probabilities(judged, spec.inputs.window, ["night", "minute"])
         assert minutes.mean() == pytest.approx(index["apnea"].mean(), abs=0.04)
 

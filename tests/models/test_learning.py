@@ -14,9 +14,9 @@ from apnealab.formats import wfdb
 from apnealab.formats.channels import Request
 from apnealab.models import classifiers
 from apnealab.models.family import Batch, parse_design
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import Windows
-from apnealab.study.workspace.specs import model_spec
 from apnealab.training.learners import make_learner
 from apnealab.training.within import Training
 

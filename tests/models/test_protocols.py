@@ -12,7 +12,7 @@ from apnealab.models.card import Credit
 from apnealab.models.model import read_model
 from apnealab.models.prediction import SUREST
 from apnealab.models.spec import Blend
-from apnealab.study.workspace.specs import model_spec
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.training.cross_validation import fold_stream, pooled_stream, transfer_stream
 from apnealab.training.learners import make_learner
 from apnealab.training.pooled import Pooling, is_held_out, screening_of

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from apnealab.study.workspace.specs import model_spec
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.training import checkpoints
 from apnealab.training.checkpoints import Checkpoint, checkpoints_in
 from apnealab.training.learners import make_learner

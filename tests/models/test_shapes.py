@@ -9,12 +9,12 @@ from apnealab.core.files import read_yaml
 from apnealab.models.families import mobilenet, thompson, zleepnet
 from apnealab.models.family import parse_design
 from apnealab.models.nn import layers
-from apnealab.study.workspace.specs import model_spec
+from apnealab.pipeline.workspace.specs import model_spec
 
 from support import PARAMS, ROOT, changed
 
 BATCH = 2
-PRESETS = ROOT / "src/apnealab/study/workspace/presets"
+PRESETS = ROOT / "src/apnealab/pipeline/workspace/presets"
 
 
 def shapes(name, *kinds, **design):

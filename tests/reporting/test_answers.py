@@ -11,13 +11,13 @@ import pytest
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import MINUTES, Experiment
 from apnealab.evaluation.protocols import Fold, Protocol
+from apnealab.pipeline.workspace.params import Retuned
+from apnealab.report.estimates_table import estimates_table
+from apnealab.report.headlines import all_boards
+from apnealab.report.report import QUESTIONS
+from apnealab.report.study import Study
+from apnealab.report.topics import another_lab, best_method, evolution, leak, microcontroller, papers, severity
 from apnealab.search.outcome import Outcome, Pick
-from apnealab.study.reporting.estimates_table import estimates_table
-from apnealab.study.reporting.headlines import all_boards
-from apnealab.study.reporting.report import QUESTIONS
-from apnealab.study.reporting.study import Study
-from apnealab.study.reporting.topics import another_lab, best_method, evolution, leak, microcontroller, papers, severity
-from apnealab.study.workspace.params import Retuned
 
 from support import PARAMS, changed
 

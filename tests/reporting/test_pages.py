@@ -1,7 +1,7 @@
 import pytest
 
-from apnealab.study.reporting.drawing import panels, spread_labels
-from apnealab.study.reporting.pages import Chapter, Report, Section, Table, write_pages
+from apnealab.report.drawing import panels, spread_labels
+from apnealab.report.pages import Chapter, Report, Section, Table, write_pages
 
 from support import LAPTOP, PHONE, ROOT
 

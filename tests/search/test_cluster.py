@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from apnealab.errors import ApnealabError
-from apnealab.study.jobs.fingerprint import code_fingerprint
+from apnealab.pipeline.jobs.fingerprint import code_fingerprint
 
 from scorers import number_in_extension, own_pid, retire_the_worker
 

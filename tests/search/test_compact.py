@@ -11,10 +11,10 @@ from apnealab.models.cost import multiply_adds, traced_multiply_adds
 from apnealab.models.families.compact import Design
 from apnealab.models.family import parse_design
 from apnealab.models.nn.layers import weights_of
+from apnealab.pipeline.workspace.specs import model_spec, search_spec
 from apnealab.search import compact_space as genome
-from apnealab.search.compact_space import CompactTrial
+from apnealab.search.compact_space import CompactSpace
 from apnealab.search.outcome import BestAtCost, Pick
-from apnealab.study.workspace.specs import model_spec, search_spec
 
 from support import PARAMS, changed, simulated_cohort
 
@@ -80,7 +80,7 @@ def test_a_wrong_design_is_named(changes, complaint):
 def test_a_candidate_learns_and_its_score_does_not_depend_on_those_before_it():
     spec = changed(SPEC, recipe={"epochs": 60, "batch": 8})
     cohort, design = simulated_cohort(spec.inputs, nights=10), "spo2-swing, average 5, conv 8x7/2, mean 6, conv 8x3/1"
-    fresh, used = (CompactTrial(spec, cohort.windows, search_folds(cohort.roles), 0) for _ in range(2))
+    fresh, used = (CompactSpace(spec, cohort.windows, search_folds(cohort.roles), 0) for _ in range(2))
     used("spo2-slope, average 10, conv 2x6/6")
     score = fresh(design)
     assert score == used(design)

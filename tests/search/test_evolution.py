@@ -11,13 +11,13 @@ from apnealab.evaluation.protocols import search_folds
 from apnealab.models.cost import traced_multiply_adds
 from apnealab.models.families.mostafa import Layer
 from apnealab.models.nn.layers import weights_of
+from apnealab.pipeline.jobs.search_job import journal_of
+from apnealab.pipeline.workspace.specs import search_spec
 from apnealab.search.candidate_score import Score, score_folds
-from apnealab.search.compact_space import CompactTrial
+from apnealab.search.compact_space import CompactSpace
 from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
 from apnealab.search.journal import Journal
-from apnealab.search.mostafa_space import GENES, MostafaTrial, decode, describe, parse
-from apnealab.study.jobs.search_job import journal_of
-from apnealab.study.workspace.specs import search_spec
+from apnealab.search.mostafa_space import GENES, MostafaSpace, decode, describe, parse
 
 from support import PARAMS, changed, simulated_cohort
 
@@ -72,7 +72,7 @@ def test_numpy_predicts_what_the_network_does():
 
 def test_a_score_is_the_same_when_the_windows_do_not_fit_in_memory(monkeypatch):
     cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
-    trial = MostafaTrial(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
+    trial = MostafaSpace(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
     kept = trial(design)
     monkeypatch.setattr("apnealab.search.mostafa_space.MOST_KEPT_BYTES", 0)
     assert kept.status == "ok"
@@ -92,7 +92,7 @@ def toy_scores(designs):
 
 def search(score=toy_scores, **settings):
     settings = changed(PARAMS.search, **{"population": 16, "generations": 15} | settings)
-    return evolve(settings, MostafaTrial(SPEC, None, [], 0, 100), 0, score)
+    return evolve(settings, MostafaSpace(SPEC, None, [], 0, 100), 0, score)
 
 
 def pick(candidates, survivors):
@@ -108,7 +108,7 @@ def test_evolution_beats_random_sampling_and_outlives_failures():
 
 
 def test_screening_children_trains_no_more_of_them_and_finds_better_ones():
-    trial = CompactTrial(search_spec(PARAMS, "rr"), None, [], 0)
+    trial = CompactSpace(search_spec(PARAMS, "rr"), None, [], 0)
 
     def score(designs):
         """Two of the five views help, and each of the others harms."""
@@ -177,10 +177,10 @@ def test_each_best_for_its_cost_beats_all_that_are_cheaper():
 def test_a_diverged_or_oversized_candidate_gets_the_worst_fitness():
     cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
     halves = search_folds(cohort.roles)
-    diverged = MostafaTrial(changed(SPEC, recipe={"learning_rate": 1e30}), cohort.windows, halves, 0, 100)(design)
+    diverged = MostafaSpace(changed(SPEC, recipe={"learning_rate": 1e30}), cohort.windows, halves, 0, 100)(design)
     assert diverged == Score("training diverged", 2490, multiply_adds=3040)
     vast = f"conv 4x5/2, dense {10**10}"  # building it would fail
-    assert MostafaTrial(SPEC, cohort.windows, halves, 0, 100)(vast).status == "too large for the memory budget"
+    assert MostafaSpace(SPEC, cohort.windows, halves, 0, 100)(vast).status == "too large for the memory budget"
 
 
 def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
@@ -197,6 +197,6 @@ def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
 
 def test_another_recipe_has_another_journal():
     cohort = simulated_cohort(SPEC.inputs, nights=6, minutes=10)
-    trial = MostafaTrial(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
+    trial = MostafaSpace(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
     assert journal_of(trial).path == journal_of(replace(trial)).path
     assert journal_of(replace(trial, spec=changed(SPEC, recipe={"epochs": 99}))).path != journal_of(trial).path

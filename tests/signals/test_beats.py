@@ -4,11 +4,11 @@ import sleepecg
 
 from apnealab.core.recording import Signal
 from apnealab.databases.apnea_ecg import LAYOUT
+from apnealab.databases.simulator.physiology import WAVES
 from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Request
 from apnealab.signals.beats import detect_beats
 from apnealab.signals.kinds.ecg import clean_ecg
-from apnealab.simulator.physiology import WAVES
 
 RATE = 100
 BEATS_S = np.cumsum(0.9 + 0.15 * np.sin(np.arange(200) / 5))

@@ -10,11 +10,11 @@ import pytest
 
 from apnealab.core.recording import Signal
 from apnealab.errors import ApnealabError
+from apnealab.pipeline.jobs.fingerprint import fingerprint
 from apnealab.signals import stored_samples
 from apnealab.signals.night_file import load_signal, locate_signal, save_night
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import Windows, end_to_end, window_index
-from apnealab.study.jobs.fingerprint import fingerprint
 
 KINDS = ("spo2", "rr")
 RATE = 4

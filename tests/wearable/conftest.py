@@ -1,8 +1,8 @@
 import pytest
 
-from apnealab.clinic.local import local_server
-from apnealab.wearable.keys import DeviceKeys
-from apnealab.wearable.toolchain import HOST, compiled
+from apnealab.device.clinic.local import local_server
+from apnealab.device.wearable.keys import DeviceKeys
+from apnealab.device.wearable.toolchain import HOST, compiled
 
 from wearables import INT8, Clinic, postgres_server
 

@@ -14,18 +14,18 @@ from sqlalchemy import select, update
 
 import apnealab
 from apnealab.cli.clinic import dismiss
-from apnealab.clinic import tables
-from apnealab.clinic.access import admit_clinician, dismiss_clinician
-from apnealab.clinic.clinician import Clinician, list_nights
-from apnealab.clinic.engine import open_store
-from apnealab.clinic.export import export_cohort, write_fetched
-from apnealab.clinic.local import token_for
 from apnealab.core.recording import Signal
+from apnealab.device.clinic import tables
+from apnealab.device.clinic.access import admit_clinician, dismiss_clinician
+from apnealab.device.clinic.clinician import Clinician, list_nights
+from apnealab.device.clinic.engine import open_store
+from apnealab.device.clinic.export import export_cohort, write_fetched
+from apnealab.device.clinic.local import token_for
+from apnealab.device.wearable.front_end import simulated_counts
+from apnealab.device.wearable.hospital import Hospital
+from apnealab.device.wearable.keys import HospitalKey, new_key
+from apnealab.device.wearable.protocol import LEAD_OFF
 from apnealab.errors import ApnealabError
-from apnealab.wearable.front_end import simulated_counts
-from apnealab.wearable.hospital import Hospital
-from apnealab.wearable.keys import HospitalKey, new_key
-from apnealab.wearable.protocol import LEAD_OFF
 
 from wearables import SAMPLES
 
@@ -104,7 +104,7 @@ def test_a_scoring_that_0_3_0_sealed_keeps_its_types(clinic, monkeypatch):
     patient = clinic.enrol("care")
     patient.upload(patient.chunks())
     stored = '{"format": 2, "events": [[5, 20], [70, 12]], "types": ["central", "hypopnea"], "chunks": [0]}'
-    monkeypatch.setattr("apnealab.clinic.clinician._scoring_as_text", lambda *_: stored)
+    monkeypatch.setattr("apnealab.device.clinic.clinician._scoring_as_text", lambda *_: stored)
     score(clinic, patient.night(), 100)
     events = clinic.clinician.fetch(patient.night()).events
     assert [(one.onset_s, one.duration_s, one.type) for one in events] == [(5, 20, "central"), (70, 12, "hypopnea")]
@@ -114,7 +114,7 @@ def test_a_scoring_from_a_newer_release_is_refused_by_name(clinic, monkeypatch):
     patient = clinic.enrol("care")
     patient.upload(patient.chunks())
     with monkeypatch.context() as newer:
-        newer.setattr("apnealab.clinic.clinician.SCORING_FORMAT", 4)
+        newer.setattr("apnealab.device.clinic.clinician.SCORING_FORMAT", 4)
         score(clinic, patient.night(), 100)
     with pytest.raises(ApnealabError, match="its scoring has format 4, which needs a newer apnealab"):
         clinic.clinician.fetch(patient.night())

@@ -4,7 +4,7 @@ import os
 
 import edfio
 
-from apnealab.clinic.local import local_server
+from apnealab.device.clinic.local import local_server
 
 from support import run
 from wearables import ECG

@@ -12,6 +12,12 @@ import pytest
 
 from apnealab.core.recording import Beats, Signal
 from apnealab.databases.apnea_ecg import LAYOUT
+from apnealab.device.wearable.model_source import INPUT_ZERO, WINDOW_MINUTES
+from apnealab.device.wearable.opening import open_night
+from apnealab.device.wearable.protocol import LEAD_OFF, split_chunks
+from apnealab.device.wearable.quantise import beside_float, quantise, quantised_views
+from apnealab.device.wearable.simulated_device import SimulatedDevice, play_on_host, worn
+from apnealab.device.wearable.toolchain import HOST, STRICT, compiler_inputs
 from apnealab.errors import ApnealabError
 from apnealab.formats.any_format import read_channel
 from apnealab.formats.channels import Request
@@ -21,12 +27,6 @@ from apnealab.scoring.models import load_model
 from apnealab.signals import frozen
 from apnealab.signals.kinds.rr import interval_series
 from apnealab.signals.recorded import Recording
-from apnealab.wearable.model_source import INPUT_ZERO, WINDOW_MINUTES
-from apnealab.wearable.opening import open_night
-from apnealab.wearable.protocol import LEAD_OFF, split_chunks
-from apnealab.wearable.quantise import beside_float, quantise, quantised_views
-from apnealab.wearable.simulated_device import SimulatedDevice, play_on_host, worn
-from apnealab.wearable.toolchain import HOST, STRICT, compiler_inputs
 
 from support import run, simulated_cohort
 from wearables import ECG, INT8, MODEL, SAMPLES, SLEEPER

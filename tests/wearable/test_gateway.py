@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from apnealab.clinic.clinician import list_nights
-from apnealab.clinic.local import local_server
+from apnealab.device.clinic.clinician import list_nights
+from apnealab.device.clinic.local import local_server
+from apnealab.device.wearable import spool
+from apnealab.device.wearable.gateway import sync
+from apnealab.device.wearable.keys import DeviceKeys, PatientKey
+from apnealab.device.wearable.morning import describe_night
+from apnealab.device.wearable.protocol import MAGIC, ChunkFinder, split_chunks
+from apnealab.device.wearable.simulated_device import SimulatedDevice, play_on_host
 from apnealab.errors import ApnealabError
-from apnealab.wearable import spool
-from apnealab.wearable.gateway import sync
-from apnealab.wearable.keys import DeviceKeys, PatientKey
-from apnealab.wearable.morning import describe_night
-from apnealab.wearable.protocol import MAGIC, ChunkFinder, split_chunks
-from apnealab.wearable.simulated_device import SimulatedDevice, play_on_host
 
 from support import run
 from wearables import SAMPLES, Clinic

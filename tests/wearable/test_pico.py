@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from apnealab.device.wearable.emulator import Pico
+from apnealab.device.wearable.keys import DeviceKeys
+from apnealab.device.wearable.protocol import LEAD_OFF, Header
+from apnealab.device.wearable.simulated_device import play_on_host
+from apnealab.device.wearable.toolchain import PICO, compiled, make_uf2
 from apnealab.errors import ApnealabError
-from apnealab.wearable.emulator import Pico
-from apnealab.wearable.keys import DeviceKeys
-from apnealab.wearable.protocol import LEAD_OFF, Header
-from apnealab.wearable.simulated_device import play_on_host
-from apnealab.wearable.toolchain import PICO, compiled, make_uf2
 
 from support import run
 from wearables import INT8, SAMPLES

@@ -10,18 +10,18 @@ from ruamel.yaml import YAML
 from apnealab import load_model
 from apnealab.core.files import sha256
 from apnealab.core.processor import processor_type
+from apnealab.device.wearable.quantise import quantise
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Fold
+from apnealab.lineage.audit import audit_study
+from apnealab.lineage.lock import Lock
+from apnealab.lineage.split_checks import _official_test_faults
+from apnealab.lineage.trace import trace
+from apnealab.pipeline.jobs.quantise_job import run as quantise_model
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.report.study import Study
 from apnealab.search.outcome import Pick
-from apnealab.study.jobs.quantise_job import run as quantise_model
-from apnealab.study.lineage.audit import audit_study
-from apnealab.study.lineage.lock import Lock
-from apnealab.study.lineage.split_checks import _official_test_faults
-from apnealab.study.lineage.trace import trace
-from apnealab.study.reporting.study import Study
-from apnealab.study.workspace.loading import load_params
 from apnealab.training.transfer_plans import Pooled
-from apnealab.wearable.quantise import quantise
 
 from support import edit, run
 
@@ -121,7 +121,7 @@ def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch)
 
 def test_another_type_of_processor_is_a_note(finished, monkeypatch):
     monkeypatch.chdir(finished)
-    monkeypatch.setattr("apnealab.study.lineage.audit.processor_type", lambda: "an abacus")
+    monkeypatch.setattr("apnealab.lineage.audit.processor_type", lambda: "an abacus")
     found = audit_study(Study(load_params()), Lock())
     assert not found.faults
     assert f"trained on {processor_type()}, against an abacus here" in " ".join(found.notes)
@@ -167,7 +167,7 @@ def test_a_view_is_traced_from_its_own_row(study, monkeypatch):
 
 def test_a_pooled_model_is_traced_and_held_against_the_shipped_one(study, monkeypatch, tmp_path):
     monkeypatch.chdir(study)
-    monkeypatch.setattr("apnealab.study.lineage.trace.SHIPPED", tmp_path)
+    monkeypatch.setattr("apnealab.lineage.trace.SHIPPED", tmp_path)
     params = load_params()
     params.transfer.pooled["lda"] = Pooled(repeats={"mine": 1, "sim-psg": 2})
     Path("data/models/pooled/lda").mkdir(exist_ok=True)

@@ -6,9 +6,9 @@ import shutil
 import pandas as pd
 import pytest
 
-from apnealab.study.jobs import memory
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
+from apnealab.pipeline.jobs import memory
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
 
 from support import edit, pseudonym, run
 
@@ -31,7 +31,7 @@ def run_jobs(study, *stages):
 
 
 def test_batches_give_the_bytes_of_one_job(study, finished):
-    edit(study / "src/apnealab/study/jobs/night_store.py", "FEWEST_IN_A_BATCH = 100", "FEWEST_IN_A_BATCH = 3")
+    edit(study / "src/apnealab/pipeline/jobs/night_store.py", "FEWEST_IN_A_BATCH = 100", "FEWEST_IN_A_BATCH = 3")
     edit(study / "profiles/local/config.yaml", "cores: all", "cores: 3")
     for stage in STAGES:
         run("python", "stages/run.py", stage, cwd=study, env=os.environ | {"SNAKEMAKE_PROFILE": ""})

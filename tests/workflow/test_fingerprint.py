@@ -10,18 +10,18 @@ from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import write_text
 from apnealab.models.family import FAMILIES
 from apnealab.models.nn.runtime import set_up_process
-from apnealab.search.compact_space import CompactTrial
-from apnealab.search.mostafa_space import MostafaTrial
-from apnealab.study.jobs.fingerprint import _default_backend, code_fingerprint
-from apnealab.study.jobs.imports import reachable_code
-from apnealab.study.jobs.job_keys import Job, changed_installed, with_receipt
-from apnealab.study.workspace.create import create_workspace
+from apnealab.pipeline.jobs.fingerprint import _default_backend, code_fingerprint
+from apnealab.pipeline.jobs.imports import reachable_code
+from apnealab.pipeline.jobs.job_keys import Job, changed_installed, with_cache_record
+from apnealab.pipeline.workspace.create import create_workspace
+from apnealab.search.compact_space import CompactSpace
+from apnealab.search.mostafa_space import MostafaSpace
 
 from support import run
 
 KEY = """
-from apnealab.study.jobs.fingerprint import code_fingerprint
-print(code_fingerprint("apnealab.study.jobs.train_job", "apnealab.models.families.oximetry_features"))
+from apnealab.pipeline.jobs.fingerprint import code_fingerprint
+print(code_fingerprint("apnealab.pipeline.jobs.train_job", "apnealab.models.families.oximetry_features"))
 """
 
 
@@ -40,12 +40,12 @@ def workspace(tmp_path_factory):
     [
         ("src/apnealab/__init__.py", "SETTING = 1", True),
         ("src/apnealab/models/families/__init__.py", "SETTING = 1", True),
-        ("src/apnealab/study/workspace/params.py", "SETTING = 1", True),
+        ("src/apnealab/pipeline/workspace/params.py", "SETTING = 1", True),
         ("src/apnealab/models/nn/runtime.py", "SETTING = 1", True),
         ("src/apnealab/training/loop.py", "SETTING = 1", True),
-        ("src/apnealab/study/jobs/train_job.py", "SETTING = 1", True),
+        ("src/apnealab/pipeline/jobs/train_job.py", "SETTING = 1", True),
         ("src/apnealab/training/loop.py", "# a comment", False),
-        ("src/apnealab/study/reporting/report.py", "SETTING = 1", False),
+        ("src/apnealab/report/report.py", "SETTING = 1", False),
         ("src/apnealab/models/families/zleepnet.py", "SETTING = 1", False),
     ],
 )
@@ -91,7 +91,7 @@ def test_an_extensions_libraries_count_with_what_they_require(extensions):
     assert {"scikit-learn", "scipy", "threadpoolctl"} <= reachable_code(f"{EXTENSIONS_PACKAGE}.mine").libraries
 
 
-@pytest.mark.parametrize("trial", [MostafaTrial, CompactTrial])
+@pytest.mark.parametrize("trial", [MostafaSpace, CompactSpace])
 def test_a_search_is_keyed_by_its_training_code_and_not_by_evolution(trial):
     files = reachable_code(trial.__module__, set_up_process.__module__).files
     assert {"apnealab.training.loop", "apnealab.models.nn.kernels", "apnealab.models.nn.runtime"} <= set(files)
@@ -117,7 +117,7 @@ def test_the_audit_notices_a_change_to_outside_code_that_an_extension_imports(ex
     (tmp_path / "her_tools.py").write_text("Design = 1")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
-    with with_receipt(Job("train", "mine", [], None, list, uses=[(FAMILIES, ["mine", "sequence"])])):
+    with with_cache_record(Job("train", "mine", [], None, list, uses=[(FAMILIES, ["mine", "sequence"])])):
         pass
     assert list(changed_installed()) == []
     (tmp_path / "her_tools.py").write_text("Design = 2")
@@ -130,7 +130,7 @@ def done(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("JAX_PLATFORMS", raising=False)
     job = Job("train", "mine", [Path("model")], {"seed": 0}, list, computes_with_jax=True)
-    with with_receipt(job):
+    with with_cache_record(job):
         write_text(Path("model/weights"), "whole")
     assert job.changes() == set()
     return job
@@ -143,7 +143,7 @@ def test_a_job_whose_files_were_cut_or_added_to_is_not_done(done, file):
 
 
 def test_a_key_knows_the_backend(done, monkeypatch):
-    monkeypatch.setattr("apnealab.study.jobs.fingerprint._default_backend", lambda: "another kind of GPU")
+    monkeypatch.setattr("apnealab.pipeline.jobs.fingerprint._default_backend", lambda: "another kind of GPU")
     assert done.changes() == {"machine"}
 
 

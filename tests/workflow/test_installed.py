@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
-from apnealab.study.workspace.create import create_workspace
+from apnealab.pipeline.workspace.create import create_workspace
 
 from support import ROOT, run, write_cohort
 

@@ -2,7 +2,7 @@ import logging
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from apnealab.study.jobs.job_lines import JobLines
+from apnealab.pipeline.jobs.job_lines import JobLines
 
 
 def test_the_lines_name_each_job_and_allow_for_those_that_run_side_by_side(capsys):

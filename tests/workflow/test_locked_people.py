@@ -10,16 +10,16 @@ from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import read_roles
 from apnealab.evaluation.results import read_results
 from apnealab.migrations.study import move_study
+from apnealab.pipeline.jobs.window_job import run as window_database
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.split_registries import study_roles
 from apnealab.signals.night_file import read_nights
-from apnealab.study.jobs.window_job import run as window_database
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.ledgers import study_roles
-from apnealab.study.workspace.loading import load_params
 
 from support import edit, pseudonym, run
 
 pytestmark = pytest.mark.xdist_group("study")
-SPLITS, LEDGER = paths.splits("mine"), paths.ledger("mine")
+SPLITS, REGISTRY = paths.splits("mine"), paths.registry("mine")
 
 
 def without_night0(roles, study):
@@ -27,29 +27,29 @@ def without_night0(roles, study):
 
 
 def as_an_older_release_left_it(study):
-    shutil.rmtree(study / paths.LEDGERS)
+    shutil.rmtree(study / paths.SPLIT_REGISTRIES)
     for table in study.glob("data/windows/*/splits.csv"):
         read_roles(table).drop(columns=["serial", "exposed"]).to_csv(table, index=False)
 
 
-def test_git_holds_the_ledger(finished):
-    assert LEDGER.as_posix() in run("git", "ls-files", "data", cwd=finished).stdout.split()
+def test_git_holds_the_registry(finished):
+    assert REGISTRY.as_posix() in run("git", "ls-files", "data", cwd=finished).stdout.split()
 
 
 @pytest.mark.slow
-def test_a_night_that_leaves_moves_nobody_also_in_the_run_that_first_keeps_a_ledger(study):
+def test_a_night_that_leaves_moves_nobody_also_in_the_run_that_first_keeps_a_registry(study):
     before = read_roles(study / SPLITS)
     as_an_older_release_left_it(study)
     edit(study / "params.yaml", "people: people.csv", "people: people.csv, exclude: [night0]")
     run("dvc", "repro", "window", cwd=study)
     pd.testing.assert_frame_equal(read_roles(study / SPLITS), without_night0(before, study))
-    assert pseudonym(study, "night0") in json.loads((study / LEDGER).read_text())["people"]
+    assert pseudonym(study, "night0") in json.loads((study / REGISTRY).read_text())["people"]
 
 
-@pytest.mark.parametrize("has_ledger", [True, False])
-def test_a_study_made_from_another_has_its_files_and_its_people(study, tmp_path, monkeypatch, has_ledger):
+@pytest.mark.parametrize("has_registry", [True, False])
+def test_a_study_made_from_another_has_its_files_and_its_people(study, tmp_path, monkeypatch, has_registry):
     before = read_roles(study / SPLITS)
-    if not has_ledger:
+    if not has_registry:
         as_an_older_release_left_it(study)
     edit(study / "params.yaml", "locked_share: 0.3", "locked_share: 0.6")  # never run, so it says nothing of the table
     move_study(study, new := tmp_path / "new")
@@ -72,9 +72,9 @@ def test_a_study_whose_splits_are_not_at_hand_cannot_be_gone_on_from(study, tmp_
     assert not (tmp_path / "new").exists()
 
 
-def test_a_store_without_its_ledger_gets_a_warning(study, monkeypatch, capsys):
+def test_a_store_without_its_registry_gets_a_warning(study, monkeypatch, capsys):
     monkeypatch.chdir(study)
-    LEDGER.unlink()
+    REGISTRY.unlink()
     window_database(load_params(), "mine")
     assert "holds results on mine, but there is no data/splits/mine.json" in capsys.readouterr().err
 

@@ -11,9 +11,9 @@ import pytest
 
 import apnealab
 from apnealab.core.files import read_csv
+from apnealab.databases.simulator.simulate import write_edf_night as write_night
 from apnealab.evaluation.protocols import read_roles
 from apnealab.signals.night_file import load_signal, save_night
-from apnealab.simulator.simulate import write_edf_night as write_night
 
 from support import ROOT, edit, run, simulated_night
 
@@ -100,7 +100,7 @@ def test_no_figure_draws_a_name_or_a_patients_night(study):
         "import runpy; from matplotlib.figure import Figure; from matplotlib.text import Text; save = Figure.savefig\n"
         "def noted(self, *given, **named): print(*(text.get_text() for text in self.findobj(Text))); "
         "save(self, *given, **named)\n"
-        "Figure.savefig = noted; runpy.run_module('apnealab.study.jobs', run_name='__main__')"
+        "Figure.savefig = noted; runpy.run_module('apnealab.pipeline.jobs', run_name='__main__')"
     )
     drawn = run("python", "-c", noting, "report", cwd=study).stdout
     assert "kappa" in drawn
@@ -155,12 +155,12 @@ def test_the_audit_says_what_subjects_rest_on_and_fails_on_equal_signals(study):
 
 
 def test_a_notebook_has_her_names_and_writes_none(study):
-    ledger = study / "data/splits/own.json"
-    before = ledger.read_bytes()
-    database = apnealab.open_database(study / "recordings", splits=ledger, exclude=[NIGHTS[-1]])
+    registry = study / "data/splits/own.json"
+    before = registry.read_bytes()
+    database = apnealab.open_database(study / "recordings", splits=registry, exclude=[NIGHTS[-1]])
     minutes = apnealab.cut_windows(database).minutes
     assert set(minutes.loc[minutes["locked"], "night"]) == set(places(study).query("locked").index)
-    assert ledger.read_bytes() == before
+    assert registry.read_bytes() == before
     database.name = "own"
     comparison = apnealab.compare("lda", database, "twofold", saved=study)
     assert set(comparison.predictions["night"]) == set(NIGHTS[:-1])
@@ -193,7 +193,7 @@ def test_a_study_of_the_third_release_moves_over_with_its_sides_and_without_its_
     write_hospital(old / "recordings")
     before = read_roles(old / "splits.csv").set_index("night")[PLACES]
     (old / "data/splits").mkdir(parents=True)
-    (old / "ledger.json").rename(old / "data/splits/own.json")
+    (old / "registry.json").rename(old / "data/splits/own.json")
     said = run("apnealab", "init", "new", "--from", "old", cwd=tmp_path).stdout
     assert "in git's history and on your DVC remote" in said
     commit(new := tmp_path / "new")

@@ -11,9 +11,9 @@ import pytest
 
 from apnealab.core.files import read_yaml
 from apnealab.evaluation.results import read_results
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.dvc_stages import read_pipeline
 from apnealab.scoring import score_night
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.pipeline import read_pipeline
 
 from support import ROOT, edit, pseudonym, run, write_cohort
 
@@ -99,7 +99,7 @@ def test_the_own_preset_needs_only_the_files_and_prints_little(tmp_path):
 
 
 def test_changed_code_reruns_the_stages_that_use_it(study):
-    edit(study / "src/apnealab/study/reporting/report.py", '"Questions and answers"', '"What we found"')
+    edit(study / "src/apnealab/report/report.py", '"Questions and answers"', '"What we found"')
     assert repro(study) == ["plan", "report"]
     assert "What we found" in (study / "reports/index.html").read_text()
     edit(study / "src/apnealab/models/families/oximetry_features.py", "(-30, 0)", "(-20, 0)")
@@ -134,7 +134,7 @@ def test_any_shell_runs_a_stage_with_the_users_profile(study, shell):
 
 def job(code, tmp_path):
     """Run the wrapper around some code, which stands in for the study's library."""
-    (module := tmp_path / "src/apnealab/study/jobs/__main__.py").parent.mkdir(parents=True)
+    (module := tmp_path / "src/apnealab/pipeline/jobs/__main__.py").parent.mkdir(parents=True)
     for folder in module.parents[:3]:
         (folder / "__init__.py").touch()
     module.write_text(code)
@@ -193,7 +193,9 @@ def test_dvc_watches_all_that_a_job_reads_and_writes(study, monkeypatch):
     for name, stage in pipeline.items():
         data = [dep for dep in stage.deps if any(dep in other.outs for other in pipeline.values())]
         data = [dep for dep in data if dep.parent != paths.PLAN]  # only DVC reads the plan
-        outs = [out for out in stage.outs if out not in (paths.LEDGERS, paths.KEYS / name)]  # written on the side
+        outs = [
+            out for out in stage.outs if out not in (paths.SPLIT_REGISTRIES, paths.KEYS / name)
+        ]  # written on the side
         for declared, side in ((data, 1), (outs, 2)):
             used = [Path(path) for job in jobs if job[0] == name and job[side] for path in job[side].split(", ")]
             assert all(any(path.is_relative_to(root) for root in declared) for path in used), (name, used)

@@ -12,8 +12,8 @@ import apnealab
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import read_results
-from apnealab.study.jobs.train_job import train_job
-from apnealab.study.workspace.specs import protocols_by_seed
+from apnealab.pipeline.jobs.train_job import train_job
+from apnealab.pipeline.workspace.specs import protocols_by_seed
 from publishing.results_file import pack_results
 
 from support import PARAMS, changed, edit, run

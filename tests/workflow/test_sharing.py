@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from apnealab.core.files import read_json, sha256
-from apnealab.study.jobs.job_keys import hashes_of
+from apnealab.pipeline.jobs.job_keys import hashes_of
 
 from support import edit, run
 

@@ -28,8 +28,8 @@ from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import Context, results_table, scored_with_intervals
 from apnealab.models.model import Model
 from apnealab.models.prediction import checked_probabilities
-from apnealab.study.published import published_params
-from apnealab.study.reporting.wording import estimate_of, marked, people_tested, signal_words, with_interval
+from apnealab.pipeline.published import published_params
+from apnealab.report.wording import estimate_of, marked, people_tested, signal_words, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -149,7 +149,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Draw each method's kappa with its interval, best first, and return the Matplotlib figure."""
-        from apnealab.study.reporting import drawing  # slow to import
+        from apnealab.report import drawing  # slow to import
 
         rows = self._ranked()
         kappas = {marked(row): {signal_words(row.signal): estimate_of(row, "kappa")} for row in rows}

@@ -12,7 +12,7 @@ from apnealab.evaluation.protocols import Fold
 from apnealab.models.family import parse_design
 from apnealab.models.model import Model
 from apnealab.models.spec import Inputs, Spec
-from apnealab.study.published import published_spec
+from apnealab.pipeline.published import published_spec
 from apnealab.training.ahi_scale import with_own_scale
 from apnealab.training.learners import make_learner
 

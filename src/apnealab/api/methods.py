@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.adaptation.overlap import nights_learned_from
 from apnealab.api.fitting import Family, spec_of
 from apnealab.api.opening_databases import roles_of
 from apnealab.api.windows import cohort_of, labels_of
@@ -19,11 +18,12 @@ from apnealab.evaluation.protocols import Fold, Protocol, folds
 from apnealab.models.card import Credit, FoldRecord, PooledRecord
 from apnealab.models.model import Model
 from apnealab.models.spec import Inputs, Spec
+from apnealab.pipeline.published import published_params
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.specs import pooled_spec
+from apnealab.scoring.adaptation.overlap import nights_learned_from
 from apnealab.signals.preprocessing import Resample
-from apnealab.study.published import published_params
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.specs import pooled_spec
 from apnealab.training.cohort import Cohort
 from apnealab.training.cross_validation import Pretrained, cross_validate
 from apnealab.training.estimator import Estimator, EstimatorLearner
@@ -342,11 +342,11 @@ def _require_the_same_minutes(experiment: Experiment, setup: EvaluationSetup, st
             f"{study}: its minutes of {setup.tested.name} are not those of the opened database, as in night "
             f"{odd['night'].iloc[0]}. Open the same recordings, with the same rule for labels."
         )
-    if setup.protocol.crosses_databases or setup.protocol.mixes_people:
+    if setup.protocol.crosses_databases or setup.protocol.mixes_subjects:
         return
     planned = {fold.name: set(fold.test) for fold in folds(roles_of(setup.tested, labels), setup.protocol)}
     if not all(set(fold.test) <= planned.get(fold.name, set()) for fold in experiment.folds):
         raise ApnealabError(
             f"{study}: it split the people of {setup.tested.name} otherwise. "
-            f"Pass {study / paths.ledger(setup.tested.name)} to open_database as `splits`."
+            f"Pass {study / paths.registry(setup.tested.name)} to open_database as `splits`."
         )

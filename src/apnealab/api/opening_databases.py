@@ -23,10 +23,10 @@ from apnealab.databases.manifest import read_manifest
 from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, PUBLIC, Folder
 from apnealab.databases.pseudonyms import PSEUDONYM, subject_pseudonyms
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.split_registry import Ledger, assign_roles
+from apnealab.evaluation.split_registry import SplitRegistry, assign_roles
+from apnealab.pipeline.published import published_params
+from apnealab.pipeline.workspace.split_registries import published_registry
 from apnealab.signals.label import RULES
-from apnealab.study.published import published_params
-from apnealab.study.workspace.ledgers import published_ledger
 
 FOLDER_RULE = "ten-seconds"
 MOST_IGNORED_TYPES = 50
@@ -83,7 +83,7 @@ def open_database(
         layout_name, usual_rule = PUBLIC[source]
         public = find_layout(layout_name)
         database = Database(source, public, _fetched(public.release), rule or usual_rule, cleaning)
-        database.ledger = registry
+        database.registry = registry
         return database
     path = Path(source).expanduser().resolve()
     if not path.is_dir():
@@ -92,7 +92,7 @@ def open_database(
     reader, settings = _layout_for(layout, folder)
     key = reader.settings_key if isinstance(reader, OwnFolder) else SETTINGS_KEY
     database = Database(path.name, reader, path, rule or FOLDER_RULE, cleaning, simulated, None, settings, key)
-    database.ledger = registry or usual_registry(path)
+    database.registry = registry or usual_registry(path)
     for night, reason in database.excluded.items():
         log.warning(f"{source}: {night} is left out: {reason}")
     if isinstance(database.layout, OwnFolder):
@@ -158,11 +158,11 @@ def usual_registry(folder: Path) -> Path:
 
 def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
     """Return the assignments of each labelled night's subject, and record those of newcomers."""
-    path = database.ledger
-    fresh = Ledger(split=published_params().split)
+    path = database.registry
+    fresh = SplitRegistry(split=published_params().split)
     if path is None:
         return assign_roles(database.people(), labels, fresh, _published(database))[0]
-    stored = Ledger.read(path) if path.exists() else None
+    stored = SplitRegistry.read(path) if path.exists() else None
     registry = stored or fresh
     if registry.people and all(map(PSEUDONYM.fullmatch, registry.people)):
         return _roles_by_pseudonym(database, labels, registry, path)
@@ -176,7 +176,7 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
     return roles
 
 
-def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: Ledger, path: Path) -> pd.DataFrame:
+def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: SplitRegistry, path: Path) -> pd.DataFrame:
     """Return the roles under her own names, from a study's split registry, which must never learn those."""
     nights = database.pseudonyms
     if stored.people.keys().isdisjoint(nights.values()):
@@ -191,13 +191,13 @@ def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: Ledger
     return roles.assign(night=own["night"].to_numpy(), subject=own["subject"].to_numpy())
 
 
-def _of_moved_folder(database: Database, scorings: dict[str, str]) -> Ledger | None:
+def _of_moved_folder(database: Database, scorings: dict[str, str]) -> SplitRegistry | None:
     """Return the user's split registry that knows the most of these nights by name and labels, if that is over half."""
     best_count = len(scorings) // 2
     best = None
     for path in sorted(_registries().glob("[!.]*.json"), key=lambda path: path.stat().st_mtime):
         try:
-            registry = Ledger.read(path)
+            registry = SplitRegistry.read(path)
         except ApnealabError as error:  # it may be another cohort's, so it does not stop this one
             log.warning(error)
             continue
@@ -210,14 +210,14 @@ def _of_moved_folder(database: Database, scorings: dict[str, str]) -> Ledger | N
     return best
 
 
-def _published(database: Database) -> Ledger | None:
+def _published(database: Database) -> SplitRegistry | None:
     for layout, _ in PUBLIC.values():
         if not database.simulated and find_layout(layout).release.title == database.layout.release.title:
-            return published_ledger(layout)
+            return published_registry(layout)
     return None
 
 
-def _save(registry: Ledger, path: Path) -> None:
+def _save(registry: SplitRegistry, path: Path) -> None:
     try:
         registry.save(path)
     except OSError as error:

@@ -7,23 +7,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.adaptation.adapted_model import adapt
-from apnealab.adaptation.as_scored import examine_nights
-from apnealab.adaptation.overlap import nights_learned_from
-from apnealab.adaptation.site import Lab
 from apnealab.api.windows import facts_of, read_database, require_database
 from apnealab.core.log import log
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
 from apnealab.models.model import Model
+from apnealab.pipeline.published import published_params
+from apnealab.report.site_findings import SiteFindings
+from apnealab.report.site_page import write_site_page
+from apnealab.report.wording import counted
+from apnealab.report.worst_nights import folder_beside, require_own_folder
+from apnealab.scoring.adaptation.adapted_model import adapt
+from apnealab.scoring.adaptation.as_scored import examine_nights
+from apnealab.scoring.adaptation.overlap import nights_learned_from
+from apnealab.scoring.adaptation.site import SiteAdaptation
 from apnealab.scoring.models import load_model
 from apnealab.signals.references import KEPT_FACTS, fact_keys
 from apnealab.signals.window import labelled_index
-from apnealab.study.published import published_params
-from apnealab.study.reporting.lab_findings import LabFindings
-from apnealab.study.reporting.lab_page import write_lab_page
-from apnealab.study.reporting.wording import counted
-from apnealab.study.reporting.worst_nights import folder_beside, require_own_folder
 from apnealab.training.cohort import Cohort
 
 ModelSource = str | os.PathLike[str] | Model
@@ -63,7 +63,7 @@ def assess_model(
         require_own_folder(folder_beside(Path(page)))
     findings = assessed(model, database, group_by)
     if page is not None:
-        write_lab_page(findings, Path(page))
+        write_site_page(findings, Path(page))
     return findings.before.figures.table
 
 
@@ -108,28 +108,28 @@ def adapt_model(
     """
     adapted, findings = adapted_with_findings(model, database, name, group_by, seed)
     if page is not None:
-        write_lab_page(findings, Path(page))
+        write_site_page(findings, Path(page))
     return adapted
 
 
-def assessed(model: ModelSource, database: Database, group_by: Sequence[str]) -> LabFindings:
+def assessed(model: ModelSource, database: Database, group_by: Sequence[str]) -> SiteFindings:
     """Return what a model's page says of it at a lab."""
     lab, notes, is_flattered = _lab_of(model, database, group_by, seed=0, keep_known=False)
-    return LabFindings.of(lab, notes, published_params().report, None, is_flattered)
+    return SiteFindings.of(lab, notes, published_params().report, None, is_flattered)
 
 
 def adapted_with_findings(
     model: ModelSource, database: Database, name: str | None, group_by: Sequence[str], seed: int
-) -> tuple[Model, LabFindings]:
+) -> tuple[Model, SiteFindings]:
     """Return the adapted model, and what its page says of it."""
     lab, notes, is_flattered = _lab_of(model, database, group_by, seed, keep_known=True)
     adaptation = adapt(lab, name or f"{lab.model.name}-adapted")
-    return adaptation.model, LabFindings.of(lab, notes, published_params().report, adaptation, is_flattered)
+    return adaptation.model, SiteFindings.of(lab, notes, published_params().report, adaptation, is_flattered)
 
 
 def _lab_of(
     source: ModelSource, database: Database, group_by: Sequence[str], seed: int, keep_known: bool
-) -> tuple[Lab, list[str], bool]:
+) -> tuple[SiteAdaptation, list[str], bool]:
     """Return the lab, the notes from reading it, and whether the model has learned from any of its nights.
 
     Without `keep_known`, the subjects of those nights are left out, unless nobody else is there.
@@ -162,7 +162,11 @@ def _lab_of(
 
     references = replace(labels.references, people=labels.references.people[columns])
     examined = examine_nights(model, database, cohort.windows.index, references)
-    return Lab(model, replace(cohort, pseudonyms=database.pseudonyms), references, seed, examined), notes, bool(surely)
+    return (
+        SiteAdaptation(model, replace(cohort, pseudonyms=database.pseudonyms), references, seed, examined),
+        notes,
+        bool(surely),
+    )
 
 
 def _columns(database: Database, group_by: list[str]) -> list[str]:

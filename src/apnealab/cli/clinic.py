@@ -10,13 +10,13 @@ from urllib.parse import quote
 from typer import Argument, Option
 
 from apnealab.cli.shared import Gain, require_extra
-from apnealab.wearable.protocol import CHUNK_S, HIGHEST_GAIN, LOWEST_GAIN, USUAL_GAIN
+from apnealab.device.wearable.protocol import CHUNK_S, HIGHEST_GAIN, LOWEST_GAIN, USUAL_GAIN
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
-    from apnealab.clinic.clinician import Clinician
-    from apnealab.wearable.hospital import Hospital
+    from apnealab.device.clinic.clinician import Clinician
+    from apnealab.device.wearable.hospital import Hospital
 
 Database = Annotated[str, Option(envvar="APNEALAB_CLINIC_DATABASE", help="An SQLite file, or a postgresql:// URL.")]
 Url = Annotated[str, Option(envvar="APNEALAB_CLINIC_URL", help="The server's address.")]
@@ -32,14 +32,14 @@ KEY = Path("hospital.json")
 
 def _store(database: str, create: bool = False) -> AbstractContextManager["Engine"]:
     require_extra("clinic")
-    from apnealab.clinic.engine import open_store
+    from apnealab.device.clinic.engine import open_store
 
     return open_store(database, create)
 
 
 def _hospital(url: str, token: str) -> closing["Hospital"]:
     require_extra("clinic")
-    from apnealab.wearable.hospital import Hospital
+    from apnealab.device.wearable.hospital import Hospital
 
     return closing(Hospital(url, token))
 
@@ -47,8 +47,8 @@ def _hospital(url: str, token: str) -> closing["Hospital"]:
 @contextmanager
 def _clinician(url: str, token: str, key: Path) -> Iterator["Clinician"]:
     with _hospital(url, token) as hospital:
-        from apnealab.clinic.clinician import Clinician
-        from apnealab.wearable.keys import HospitalKey
+        from apnealab.device.clinic.clinician import Clinician
+        from apnealab.device.wearable.keys import HospitalKey
 
         yield Clinician(hospital, HospitalKey.read(key))
 
@@ -60,7 +60,7 @@ def serve(
 ) -> None:
     """Start the server. It makes or migrates its tables first."""
     with _store(database, create=True) as engine:
-        from apnealab.clinic import server
+        from apnealab.device.clinic import server
 
         server.serve(engine, host, port)
 
@@ -68,7 +68,7 @@ def serve(
 def admit(name: str, database: Database = DATABASE) -> None:
     """On the server: give a clinician a new token, and print it."""
     with _store(database, create=True) as engine:
-        from apnealab.clinic.access import admit_clinician
+        from apnealab.device.clinic.access import admit_clinician
 
         print(admit_clinician(engine, name))
 
@@ -76,14 +76,14 @@ def admit(name: str, database: Database = DATABASE) -> None:
 def dismiss(name: str, database: Database = DATABASE) -> None:
     """On the server: revoke a clinician's token."""
     with _store(database) as engine:
-        from apnealab.clinic.access import dismiss_clinician
+        from apnealab.device.clinic.access import dismiss_clinician
 
         dismiss_clinician(engine, name)
 
 
 def new_key(key: KeyFile = KEY) -> None:
     """Make the hospital's key, which opens all recordings. Keep it off the server."""
-    from apnealab.wearable import keys
+    from apnealab.device.wearable import keys
 
     keys.HospitalKey(hospital=keys.new_key()).write(key)
     print(f"Wrote {key}. Keep a copy in a safe place: without it, no recording can be opened.")
@@ -137,7 +137,7 @@ def nights(token: Token, patient: str | None = None, url: Url = URL) -> None:
     from tabulate import tabulate
 
     with _hospital(url, token) as hospital:
-        from apnealab.clinic.clinician import list_nights
+        from apnealab.device.clinic.clinician import list_nights
 
         rows = [
             (one.name, one.patient, one.first_received, one.chunks * CHUNK_S // 60, one.missing * CHUNK_S, one.scored)
@@ -150,7 +150,7 @@ def nights(token: Token, patient: str | None = None, url: Url = URL) -> None:
 def fetch(night: Night, token: Token, out: Path = Path(), url: Url = URL, key: KeyFile = KEY) -> None:
     """Write a night as EDF+, and the device's calls beside it."""
     with _clinician(url, token, key) as clinician:
-        from apnealab.clinic.export import write_fetched
+        from apnealab.device.clinic.export import write_fetched
 
         print("Wrote", *write_fetched(clinician.fetch(night), out))
 
@@ -174,7 +174,7 @@ def add_scoring(
 def export(folder: Annotated[Path, Argument(metavar="DIR")], token: Token, url: Url = URL, key: KeyFile = KEY) -> None:
     """Write the nights with consent to research, under pseudonyms."""
     with _clinician(url, token, key) as clinician:
-        from apnealab.clinic.export import export_cohort
+        from apnealab.device.clinic.export import export_cohort
 
         written = export_cohort(clinician, folder)
     print(f"{folder / 'cohort'} has {written['cohort']} scored nights, and {written['unscored']} more are unscored.")

@@ -33,8 +33,8 @@ def assess(
 ) -> None:
     """Measure a model on your scored nights, in a clinician's terms."""
     from apnealab.api.own_lab import assessed
-    from apnealab.study.reporting.lab_page import lines_of, write_lab_page
-    from apnealab.study.reporting.worst_nights import folder_beside, require_own_folder
+    from apnealab.report.site_page import lines_of, write_site_page
+    from apnealab.report.worst_nights import folder_beside, require_own_folder
 
     if out is not None:
         if out.suffix != ".html":
@@ -46,7 +46,7 @@ def assess(
     findings = assessed(model or _shipped_for(database), database, group_by or [])
     print(*lines_of(findings), sep="\n")
     if out is not None:
-        write_lab_page(findings, out)
+        write_site_page(findings, out)
         print(f"Wrote {out}, which names nobody, and the pages of the worst nights in {folder_beside(out)}.")
 
 
@@ -63,7 +63,7 @@ def adapt(
     from apnealab.api.own_lab import adapted_with_findings
     from apnealab.models.model import model_files
     from apnealab.models.nn.runtime import use_one_core
-    from apnealab.study.reporting.lab_page import lines_of, write_lab_page
+    from apnealab.report.site_page import lines_of, write_site_page
 
     if out.name in ("", ".."):
         raise ApnealabError(f"--out {out}: needs a name, as in our-lab")
@@ -76,7 +76,7 @@ def adapt(
     database = _opened(folder, settings)
     adapted, findings = adapted_with_findings(model or _shipped_for(database), database, card.stem, group_by or [], 0)
     adapted.save(card)
-    write_lab_page(findings, page)
+    write_site_page(findings, page)
     print(*lines_of(findings), sep="\n")
     print(f"Wrote {card}, {weights} and {page}. The first is what `apnealab score --model` takes.")
 
@@ -129,7 +129,7 @@ def _require_room_for_model(card: Path, weights: Path, parent: str | None) -> No
 
 def _require_room_for_page(page: Path) -> None:
     """Refuse now what would fail only after the work, and any file that is not an earlier page."""
-    from apnealab.study.reporting.pages import is_single_page
+    from apnealab.report.pages import is_single_page
 
     folder = next(parent for parent in page.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from apnealab.device.wearable.protocol import HIGHEST_GAIN, LOWEST_GAIN
 from apnealab.errors import ApnealabError
-from apnealab.study.workspace import paths
-from apnealab.wearable.protocol import HIGHEST_GAIN, LOWEST_GAIN
+from apnealab.pipeline.workspace import paths
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON for programs, and nothing else.")]
 Channel = Annotated[str | None, Option(help="A label, or a position from 1. By default SpO2, or else ECG.")]

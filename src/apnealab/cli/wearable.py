@@ -9,8 +9,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from apnealab.cli.shared import AsJson, Gain, HourJump, Rate, require_extra
+from apnealab.device.wearable.protocol import USUAL_GAIN
 from apnealab.errors import ApnealabError
-from apnealab.wearable.protocol import USUAL_GAIN
 
 ModelName = Annotated[str, Option(help="A shipped model's name, or the file of a `sequence` model of rr.")]
 SpoolFolder = Annotated[Path, Option(help="The gateway's folder, which holds only ciphertext.")]
@@ -26,10 +26,10 @@ def build(
     """Build the firmware for one Raspberry Pi Pico."""
     require_extra("wearable")
     from apnealab.core.files import write_private
+    from apnealab.device.wearable.keys import DeviceKeys
+    from apnealab.device.wearable.quantise import quantise
+    from apnealab.device.wearable.toolchain import PICO, compiled, make_uf2, ram_bytes
     from apnealab.scoring.models import load_model
-    from apnealab.wearable.keys import DeviceKeys
-    from apnealab.wearable.quantise import quantise
-    from apnealab.wearable.toolchain import PICO, compiled, make_uf2, ram_bytes
 
     if out.suffix.lower() != ".uf2":
         raise ApnealabError(f"{out}: a Pico takes only a file that ends in .uf2")
@@ -58,13 +58,13 @@ def simulate(
 ) -> None:
     """Play recorded ECG through the firmware, and show its calls as `score` does."""
     require_extra("wearable")
+    from apnealab.device.wearable.keys import DeviceKeys
+    from apnealab.device.wearable.quantise import quantise
+    from apnealab.device.wearable.simulated_device import SimulatedDevice, simulate_night
+    from apnealab.device.wearable.toolchain import HOST, PICO, compiled
     from apnealab.formats.channels import Request
     from apnealab.scoring.batch import score_files
     from apnealab.scoring.models import load_model
-    from apnealab.wearable.keys import DeviceKeys
-    from apnealab.wearable.quantise import quantise
-    from apnealab.wearable.simulated_device import SimulatedDevice, simulate_night
-    from apnealab.wearable.toolchain import HOST, PICO, compiled
 
     if capture and (keys is None or len(files) > 1):
         raise ApnealabError("--capture needs --keys, and one file")
@@ -91,8 +91,8 @@ def sync(
 ) -> None:
     """Keep the device's sealed chunks on disk, and upload them if the patient consents."""
     require_extra("wearable")
-    from apnealab.wearable import gateway
-    from apnealab.wearable.keys import GatewayAccount
+    from apnealab.device.wearable import gateway
+    from apnealab.device.wearable.keys import GatewayAccount
 
     none_refused = gateway.sync(source, GatewayAccount.read(account), spool)
     if not none_refused:
@@ -106,8 +106,8 @@ def episodes(
 ) -> None:
     """Show the patient a night's episodes."""
     require_extra("wearable")
-    from apnealab.wearable.keys import PatientKey
-    from apnealab.wearable.morning import describe_night
+    from apnealab.device.wearable.keys import PatientKey
+    from apnealab.device.wearable.morning import describe_night
 
     print(describe_night(spool, PatientKey.read(key), night))
 
@@ -115,6 +115,6 @@ def episodes(
 def demo(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
     """Run the whole chain on simulated ECG: build, wear, sync, fetch, export, and train on the export."""
     require_extra("wearable", "clinic")
-    from apnealab.clinic.demo import run_demo
+    from apnealab.cli.clinic_demo import run_demo
 
     run_demo(folder)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from apnealab.cli.shared import AsJson
 from apnealab.errors import ApnealabError
-from apnealab.study.workspace import paths
+from apnealab.pipeline.workspace import paths
 
 
 def init(
@@ -29,7 +29,7 @@ def init(
 ) -> None:
     """Make a new study, ready for `dvc repro`."""
     from apnealab.migrations.study import move_study
-    from apnealab.study.workspace.create import create_workspace
+    from apnealab.pipeline.workspace.create import create_workspace
 
     if old and preset:
         raise ApnealabError("--from brings the old study's settings, so it cannot go with --preset")
@@ -45,11 +45,11 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Check the chain from raw files to tables, or trace one result back along it."""
-    from apnealab.study.lineage.audit import audit_study
-    from apnealab.study.lineage.lock import Lock
-    from apnealab.study.lineage.trace import trace, traces_as_json, traces_as_text
-    from apnealab.study.reporting.study import Study
-    from apnealab.study.workspace.loading import load_params
+    from apnealab.lineage.audit import audit_study
+    from apnealab.lineage.lock import Lock
+    from apnealab.lineage.trace import trace, traces_as_json, traces_as_text
+    from apnealab.pipeline.workspace.loading import load_params
+    from apnealab.report.study import Study
 
     lock = Lock()
     lock.require_this_layout()
@@ -74,9 +74,9 @@ def check(
 ) -> None:
     """Compare reports/metrics.json with a baseline, and fail on a regression."""
     from apnealab.core.files import write_text
-    from apnealab.study.lineage import gate
-    from apnealab.study.lineage.lock import Lock
-    from apnealab.study.workspace.loading import load_params
+    from apnealab.lineage import gate
+    from apnealab.lineage.lock import Lock
+    from apnealab.pipeline.workspace.loading import load_params
 
     settings = load_params().check
     metrics = paths.REPORTS / "metrics.json"

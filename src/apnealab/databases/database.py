@@ -43,7 +43,7 @@ class Database(Mapping[str, Night]):
     ) -> None:
         self.name, self.layout, self.folder = name, layout, folder
         self.rule, self.cleaning, self.simulated = rule, cleaning, simulated
-        self.ledger: Path | None = None  # the file that keeps its people's places, outside a study
+        self.registry: Path | None = None  # the file that keeps its people's places, outside a study
         self.memory: dict[str, Any] = {}  # what the functions for a notebook have read of it
         self._settings, self._settings_key = settings or Folder(), settings_key
         self._notes: dict[str, int] = {}

@@ -82,8 +82,8 @@ class PeopleTable(NamedTuple):
 
 
 def read_people(path: Path) -> dict[str, Listing]:
-    """Read a table of people, by each night's `plain_id`."""
-    return {plain_id(row.night): row.listing for row in read_table(path).rows if row.night}
+    """Read a table of people, by each night's `plain_id`. A table of subjects gives each one's first visit."""
+    return {plain_id(row.night or row.listing.person): row.listing for row in reversed(read_table(path).rows)}
 
 
 def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:

@@ -73,7 +73,7 @@ def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> 
     return found
 
 
-def mean_over_people(values: pd.Series, subjects: pd.Series | list[pd.Series], settings: Bootstrap) -> Estimate:
+def mean_over_subjects(values: pd.Series, subjects: pd.Series | list[pd.Series], settings: Bootstrap) -> Estimate:
     """Return the mean of all values with its interval, where a subject may have several.
 
     With several seeds, `subjects` is two columns: `seed`, and the subjects.

@@ -46,7 +46,7 @@ def exposure_caveat(protocol: Protocol, tuned_on_tested: bool, retuned: bool, ex
 
     `exposed` says that it tests locked subjects who were development subjects in an earlier split.
     """
-    if protocol.mixes_people:
+    if protocol.mixes_subjects:
         return MIXED.name
     if tuned_on_tested and (exposed or not protocol.spares_development):
         return OPTIMISTIC.name

@@ -30,7 +30,7 @@ from apnealab.evaluation.bootstrap import (
     counts_by_subject,
     differences,
     from_totals,
-    mean_over_people,
+    mean_over_subjects,
     share_of,
 )
 from apnealab.evaluation.metrics import COUNTS, THRESHOLD, counts_by, rates
@@ -74,7 +74,7 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judged:
+class Predictions:
     """What a model said of a cohort.
 
     `minutes` has each one's `night`, `subject`, `start_s`, `label`, `scorable` and `probability`. `nights` are rows of
@@ -115,7 +115,7 @@ class Figures:
         return {row[:3]: Figure(*row) for row in rows}
 
 
-def clinical_figures(predictions: Judged, references: References, settings: Bootstrap) -> list[Figure]:
+def clinical_figures(predictions: Predictions, references: References, settings: Bootstrap) -> list[Figure]:
     """Return each figure for which the cohort has what it needs."""
     predictions = replace(predictions, nights=with_ages(predictions.nights, references))
     counts = counts_by(predictions.minutes, "night")
@@ -130,7 +130,7 @@ def clinical_figures(predictions: Judged, references: References, settings: Boot
     return figures
 
 
-def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure]:
+def gains(after: Predictions, before: Predictions, settings: Bootstrap) -> Iterator[Figure]:
     """Yield the change of kappa and of the AHI's error between two models, paired over subjects."""
     counts = counts_by_subject(after.minutes)
     kappa = differences(counts, counts_by_subject(before.minutes), settings)["kappa"]
@@ -138,15 +138,15 @@ def gains(after: Judged, before: Judged, settings: Bootstrap) -> Iterator[Figure
     both = after.with_ahi().merge(before.with_ahi()[["night", "estimate"]], on="night", suffixes=("", "_before"))
     if len(both):
         changes = (both["estimate"] - both["known"]).abs() - (both["estimate_before"] - both["known"]).abs()
-        change = mean_over_people(changes, both["subject"], settings)
+        change = mean_over_subjects(changes, both["subject"], settings)
         yield Figure(GAIN, ALL, "mean absolute error", *change, *_sizes(both))
 
 
-def errors_by_group(predictions: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
+def errors_by_group(predictions: Predictions, references: References, settings: Bootstrap) -> Iterator[Figure]:
     """Yield each group's error of the AHI, for each kind of hours."""
     for hours in predictions.nights["hours"].unique():
         for topic, part, nights in by_group(predictions.with_ahi(hours), references):
-            error = mean_over_people((nights["estimate"] - nights["known"]).abs(), nights["subject"], settings)
+            error = mean_over_subjects((nights["estimate"] - nights["known"]).abs(), nights["subject"], settings)
             yield Figure(topic, part, error_in(hours), *error, *_sizes(nights))
 
 
@@ -183,7 +183,7 @@ def _rates(topic: str, part: str, counts: pd.DataFrame, settings: Bootstrap) -> 
         yield Figure(topic, part, rate, *found[rate], int(by_subject.to_numpy().sum()), len(by_subject))
 
 
-def _of_the_ahi(predictions: Judged, settings: Bootstrap) -> Iterator[Figure]:
+def _of_the_ahi(predictions: Predictions, settings: Bootstrap) -> Iterator[Figure]:
     for hours, tallied in predictions.nights.groupby("hours", sort=False):
         if "screening" in tallied and len(patients := tallied[is_patient(tallied)]):
             count, subjects = _sizes(patients)
@@ -198,7 +198,7 @@ def _of_the_ahi(predictions: Judged, settings: Bootstrap) -> Iterator[Figure]:
             count, subjects = _sizes(nights.loc[is_right.index])
             yield Figure(AHI, hours, name, *share_of_nights(is_right, subjects, settings.confidence), count, subjects)
         if len(bounded := nights.dropna(subset="low")):
-            width = mean_over_people(bounded["high"] - bounded["low"], bounded["subject"], settings)
+            width = mean_over_subjects(bounded["high"] - bounded["low"], bounded["subject"], settings)
             yield Figure(AHI, hours, "width of the interval", *width, *_sizes(bounded))
         if lacking := len(tallied) - len(nights):
             yield Figure(AHI, hours, "nights without an estimate or a true AHI", *_exact(lacking), *_sizes(tallied))
@@ -230,7 +230,7 @@ def _of_events(minutes: pd.DataFrame, references: References, settings: Bootstra
     is_found = calls_before[night_of, beyond] > calls_before[night_of, first]
     events = pd.DataFrame({"type": events["type"], "subject": subject_of[night_of], "found": is_found})
     for name, part in [(ALL, events), *events.groupby("type", observed=True)]:
-        found = mean_over_people(part["found"], part["subject"], settings)
+        found = mean_over_subjects(part["found"], part["subject"], settings)
         yield Figure(EVENTS, name, "found", *found, *_sizes(part))
 
 
@@ -265,7 +265,7 @@ def _of_desaturations(nights: pd.DataFrame, settings: Bootstrap) -> Iterator[Fig
         yield Figure(DESATURATIONS, ALL, figure, *share, int(by_subject[whole].sum()), len(by_subject))
 
 
-def benefits(after: Judged, before: Judged, references: References, settings: Bootstrap) -> Iterator[Figure]:
+def benefits(after: Predictions, before: Predictions, references: References, settings: Bootstrap) -> Iterator[Figure]:
     """Yield the rise of kappa and the fall of the AHI's error, paired over subjects: for all, and for each group."""
     old = counts_by(before.minutes, "night")
     counts = counts_by(after.minutes, "night").join(references.nights["subject"]).reset_index()
@@ -277,11 +277,11 @@ def benefits(after: Judged, before: Judged, references: References, settings: Bo
     for hours in after.nights["hours"].unique():
         if len(nights := nearer_by(after, before, hours)):
             for topic, part, some in [(GAIN, ALL, nights), *by_group(nights, references)]:
-                gain = mean_over_people(some["gain"], some["subject"], settings)
+                gain = mean_over_subjects(some["gain"], some["subject"], settings)
                 yield Figure(topic, part, error_in(hours), *gain, len(some), some["subject"].nunique())
 
 
-def nearer_by(after: Judged, before: Judged, hours: str) -> pd.DataFrame:
+def nearer_by(after: Predictions, before: Predictions, hours: str) -> pd.DataFrame:
     """Return the nights that have a true AHI and both estimates, with the `gain` by which the new one is nearer."""
     both = after.with_ahi(hours).merge(before.with_ahi(hours)[["night", "estimate"]], on="night", suffixes=("", "_old"))
     gain = (both["estimate_old"] - both["known"]).abs() - (both["estimate"] - both["known"]).abs()

@@ -16,7 +16,7 @@ from apnealab.evaluation.bootstrap import (
     counts_by_seed,
     differences,
     intervals,
-    mean_over_people,
+    mean_over_subjects,
     paired_counts,
     subjects_in,
 )
@@ -118,5 +118,5 @@ def _of_all_seeds(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _mean_error(nights: pd.DataFrame, estimated: str, true: str, settings: Bootstrap) -> Measured:
-    error = mean_over_people((nights[estimated] - nights[true]).abs(), [nights["seed"], nights["subject"]], settings)
+    error = mean_over_subjects((nights[estimated] - nights[true]).abs(), [nights["seed"], nights["subject"]], settings)
     return Measured(ERROR, *error, nights["subject"].nunique(), nights["seed"].nunique())

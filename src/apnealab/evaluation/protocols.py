@@ -209,7 +209,7 @@ class Protocol(StrEnum):
         return isinstance(self.splitter, AcrossDatabases)
 
     @property
-    def mixes_people(self) -> bool:
+    def mixes_subjects(self) -> bool:
         """Whether each subject is on both sides by design."""
         return isinstance(self.splitter, RandomWindows)
 

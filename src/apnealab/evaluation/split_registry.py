@@ -189,7 +189,7 @@ class StratifiedSplit(Settings):
         return (self.column, self.settings) == (stratifier.column, stratifier.settings)
 
 
-class Ledger(Settings):
+class SplitRegistry(Settings):
     """The split registry: all stratified splits of one database, with the oldest first."""
 
     format: Literal[1] = 1
@@ -265,15 +265,15 @@ class Ledger(Settings):
 
 
 def assign_roles(
-    nights: pd.DataFrame, labels: pd.DataFrame, registry: Ledger, published: Ledger | None = None
-) -> tuple[pd.DataFrame, Ledger]:
+    nights: pd.DataFrame, labels: pd.DataFrame, registry: SplitRegistry, published: SplitRegistry | None = None
+) -> tuple[pd.DataFrame, SplitRegistry]:
     """Return a row for each labelled night with its subject's assignments, and the registry that records them.
 
     A subject keeps the assignment that `registry` has under its settings, or else the one in `published`. The others
     get new ones. `search_fold` is 0 for the `locked` subjects. Such a subject is `exposed` if an earlier split, or the
     published one, had them among its development subjects.
     """
-    published = published or Ledger(split=registry.split)
+    published = published or SplitRegistry(split=registry.split)
     roles = nights.loc[nights["night"].isin(labels["night"].unique()), ["night", "subject", "group", "official"]]
     subjects = line_up(roles, labels)
     present = dict(zip(roles["night"], roles["subject"], strict=True))
@@ -319,7 +319,7 @@ def _warn_of_unlocked(assignments_of: Mapping[str, list[Assignment]]) -> None:
             log.warning(f"{subject} now has nights of a locked person and of a development person, so is not locked")
 
 
-def _developed_before(registry: Ledger, published: Ledger) -> set[str]:
+def _developed_before(registry: SplitRegistry, published: SplitRegistry) -> set[str]:
     """Return the nights that were open to tuning in the published split, or in one before the present one."""
     deals = registry.lockings_before(Locking(registry.split.seed, registry.split.locked_share))
     deals += [stratified for stratified in published.deals if stratified.column == Locking.column]

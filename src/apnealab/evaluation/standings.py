@@ -26,7 +26,7 @@ class Move(NamedTuple):
         return bool(self.away.kappa_high < self.home.kappa_low)
 
 
-def on_enough_people(results: pd.DataFrame) -> pd.DataFrame:
+def on_enough_subjects(results: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of all folds together that tested enough subjects, with those of real nights first.
 
     Rows whose minutes are all of one class are left out, since they can show nothing.
@@ -63,7 +63,7 @@ def moves_of_the_best(rows: pd.DataFrame) -> Iterator[Move]:
             yield Move(home, away)
 
 
-def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[ResultRow, ResultRow]]:
+def beside_a_split_by_subject(rows: pd.DataFrame, protocol: Protocol) -> Iterator[tuple[ResultRow, ResultRow]]:
     """Yield each row under a protocol, with one of the same model that tested all of the same database by subject."""
     by_subject = rows[rows["protocol"].isin([Protocol.TWOFOLD, Protocol.GROUPED])]
     for leaky in result_rows(rows[rows["protocol"] == protocol]):
@@ -73,6 +73,6 @@ def beside_a_split_by_person(rows: pd.DataFrame, protocol: Protocol) -> Iterator
 
 def for_clinicians(results: pd.DataFrame) -> list[ResultRow]:
     """Return the rows that get clinical figures: the best at home, their moves, and the models for new nights."""
-    rows, ran = pooled(on_enough_people(results)), pooled(results[results["status"] == OK])
+    rows, ran = pooled(on_enough_subjects(results)), pooled(results[results["status"] == OK])
     left_out = result_rows(ran[ran["protocol"] == Protocol.DATABASE_LEFT_OUT])
     return [*best_at_home(rows), *(move.away for move in moves_of_the_best(rows)), *left_out]

@@ -14,14 +14,14 @@ from apnealab.databases.options import PUBLIC
 from apnealab.databases.pseudonyms import DIGITS, PSEUDONYM
 from apnealab.errors import ApnealabError, reading
 from apnealab.evaluation.protocols import Split, read_roles
-from apnealab.evaluation.split_registry import Ledger
-from apnealab.study.workspace import paths
-from apnealab.study.workspace.create import create_workspace
-from apnealab.study.workspace.hiding import rename_in_settings
-from apnealab.study.workspace.ledgers import published_for
-from apnealab.study.workspace.loading import load_params
-from apnealab.study.workspace.name_table import Names, NameTable
-from apnealab.study.workspace.params import Params
+from apnealab.evaluation.split_registry import SplitRegistry
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.create import create_workspace
+from apnealab.pipeline.workspace.hiding import rename_in_settings
+from apnealab.pipeline.workspace.loading import load_params
+from apnealab.pipeline.workspace.name_table import Names, NameTable
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.split_registries import published_for
 
 STILL_THERE = (
     "{}: its nights and subjects now go by pseudonyms, which {} explains. What was committed or pushed before "
@@ -39,7 +39,7 @@ def migrate_in_place(params: Params) -> None:
     """Bring up to date the split registries of a checkout that an older release ran."""
     adopt_splits(params)
     for database in _own_cohorts(params):
-        _without_names(database, NameTable.read(database), paths.ledger(database))
+        _without_names(database, NameTable.read(database), paths.registry(database))
 
 
 def _own_cohorts(params: Params) -> list[str]:
@@ -54,7 +54,7 @@ def _check_old_study(old: Path, new: Path) -> None:
     for kept in _users_files(params):
         if new.resolve().is_relative_to((old / kept).resolve()):
             raise ApnealabError(f"{new}: lies inside {old / kept}, which would be copied into it")
-    has_splits = (old / paths.LEDGERS).is_dir() or (old / paths.WINDOWS).is_dir()
+    has_splits = (old / paths.SPLIT_REGISTRIES).is_dir() or (old / paths.WINDOWS).is_dir()
     if last_split(old) and not has_splits:
         raise ApnealabError(
             f"{old / paths.WINDOWS}: is not here, and says who is locked; `dvc pull` or `dvc repro` there brings it"
@@ -63,7 +63,7 @@ def _check_old_study(old: Path, new: Path) -> None:
 
 def _users_files(params: Params) -> list[Path]:
     """Return what a study holds that no run can make again, or only at a cost."""
-    kept = [paths.EXTENSIONS, paths.LEDGERS, paths.PSEUDONYMS, paths.BY_HAND, paths.BASELINE, paths.STORE]
+    kept = [paths.EXTENSIONS, paths.SPLIT_REGISTRIES, paths.PSEUDONYMS, paths.BY_HAND, paths.BASELINE, paths.STORE]
     recordings = Path(params.own_recordings)
     if not recordings.is_absolute() and ".." not in recordings.parts:
         kept.append(recordings)
@@ -71,7 +71,7 @@ def _users_files(params: Params) -> list[Path]:
 
 
 def _bring_along(old: Path, new: Path) -> None:
-    """Copy the user's files from an old study, and record its people's places if it kept no ledger."""
+    """Copy the user's files from an old study, and record its people's places if it kept no registry."""
     params = load_params(old / paths.PARAMS)
     for kept in _users_files(params):
         try:
@@ -97,20 +97,20 @@ def _keep_links_alive(original: Path, copy: Path) -> None:
 
 
 def adopt_splits(params: Params, old: Path = Path(), new: Path = Path()) -> None:
-    """Write a ledger into the study `new` for each database that has none there, but has a splits.csv in `old`.
+    """Write a registry into the study `new` for each database that has none there, but has a splits.csv in `old`.
 
-    Releases up to 0.2.0 kept no ledger, so that table is their only record of who was locked.
+    Releases up to 0.2.0 kept no registry, so that table is their only record of who was locked.
     """
     for database in params.databases:
-        table, ledger = old / paths.splits(database), new / paths.ledger(database)
-        if ledger.exists() or not table.exists():
+        table, registry = old / paths.splits(database), new / paths.registry(database)
+        if registry.exists() or not table.exists():
             continue
         roles = read_roles(table)
         if "serial" not in roles and not published_for(params, database):
             roles["serial"] = pd.factorize(roles["subject"], sort=True)[0]  # those releases cut their parts by name
         with reading(table, "a table of splits"):
-            adopted = Ledger.of_roles(roles, last_split(old) or params.split)
-        adopted.save(ledger)
+            adopted = SplitRegistry.of_roles(roles, last_split(old) or params.split)
+        adopted.save(registry)
 
 
 def last_split(study: Path) -> Split | None:
@@ -124,10 +124,10 @@ def last_split(study: Path) -> Split | None:
 
 
 def hide_former_names(params: Params, study: Path) -> None:
-    """Take an older release's names out of a study's ledgers and settings, without reading any recording."""
+    """Take an older release's names out of a study's registries and settings, without reading any recording."""
     for database in _own_cohorts(params):
         table = NameTable.read(database, study)
-        _without_names(database, table, study / paths.ledger(database))
+        _without_names(database, table, study / paths.registry(database))
         named = [night for nights in params.databases[database].folder.named_nights().values() for night in nights]
         known = {row.night for row in table.rows}
         new = [night for night in named if night not in known and not PSEUDONYM.fullmatch(night)]
@@ -136,15 +136,15 @@ def hide_former_names(params: Params, study: Path) -> None:
 
 
 def _without_names(database: str, table: NameTable, path: Path) -> None:
-    """Give each name in a ledger a stand-in, which the night's pseudonym replaces once its recording is read."""
-    ledger = Ledger.read(path) if path.exists() else None
-    named = {night: one for night, one in ledger.people.items() if not PSEUDONYM.fullmatch(night)} if ledger else {}
-    if ledger and named:
+    """Give each name in a registry a stand-in, which the night's pseudonym replaces once its recording is read."""
+    registry = SplitRegistry.read(path) if path.exists() else None
+    named = {night: one for night, one in registry.people.items() if not PSEUDONYM.fullmatch(night)} if registry else {}
+    if registry and named:
         nights = {night: _stand_in("former") for night in named}
         people = {person: _stand_in("subject") for person in named.values()}
         table.add([Names(night, nights[night], person, people[person]) for night, person in named.items()])
-        ledger = ledger.renamed(nights, people)
-        ledger.save(path)
+        registry = registry.renamed(nights, people)
+        registry.save(path)
         log.warning(STILL_THERE.format(database, paths.pseudonyms(database)))
 
 

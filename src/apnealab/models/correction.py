@@ -24,7 +24,7 @@ def for_minute_labels() -> Weights:
     return {HALVES_AS_MINUTES: np.ones(1)}
 
 
-def for_taught_labels(weights: Weights) -> Weights:
+def for_training_labels(weights: Weights) -> Weights:
     """Return weights whose probabilities answer the labels of training, even halves that were given their minute's."""
     return {name: array for name, array in weights.items() if name != HALVES_AS_MINUTES}
 

@@ -28,7 +28,7 @@ def traced_multiply_adds(design: NetworkDesign, inputs: Inputs) -> int:
     network.eval()
     window = design.prepare(np.ones((1, len(inputs.signals), inputs.length), np.float32), inputs)
     for_a_window = _of_program(jax.make_jaxpr(network.__call__)(window).jaxpr)
-    return round(for_a_window * inputs.window.per_minute / design.epochs_judged(inputs))
+    return round(for_a_window * inputs.window.per_minute / design.epochs_predicted(inputs))
 
 
 def _of_program(program: Jaxpr) -> int:

@@ -70,7 +70,7 @@ class NetworkDesign(BaseDesign):
     def build(self, inputs: Inputs, rng: np.random.Generator) -> "Network":
         """Make an untrained network for windows as `prepare` returns them. Draw all that is random from `rng`."""
 
-    def epochs_judged(self, inputs: Inputs) -> int:
+    def epochs_predicted(self, inputs: Inputs) -> int:
         """Return how many epochs, around the window's own, get an output each. The number is odd."""
         return 1
 
@@ -101,7 +101,7 @@ class LayeredDesign(NetworkDesign):
         return Network.of(self.architecture(inputs), rng)
 
     def multiply_adds(self, inputs: Inputs) -> int:
-        return self.architecture(inputs).multiply_adds() * inputs.window.per_minute // self.epochs_judged(inputs)
+        return self.architecture(inputs).multiply_adds() * inputs.window.per_minute // self.epochs_predicted(inputs)
 
     def log_odds(self, weights: Weights, member: int, inputs: Inputs, windows: np.ndarray) -> np.ndarray:
         """Run the trained network without JAX, which takes longer to import and compile than a night to score."""
@@ -177,7 +177,7 @@ def draws_at_random(spec: Spec) -> bool:
     return partner is not None and draws_at_random(partner)
 
 
-def judges_stretches(spec: Spec, where: str = "") -> bool:
+def predicts_stretches(spec: Spec, where: str = "") -> bool:
     """Say whether one window trains the model on its neighbours' labels too."""
     design = parse_design(spec, where)
-    return isinstance(design, NetworkDesign) and design.epochs_judged(spec.inputs) > 1
+    return isinstance(design, NetworkDesign) and design.epochs_predicted(spec.inputs) > 1

@@ -76,7 +76,7 @@ class NetworkPredictor(Predictor):
 
     def as_trained(self, weights: Weights, windows: Windows, rows: np.ndarray) -> np.ndarray:
         members, batch = self._members(weights)
-        span = self.design.epochs_judged(self.spec.inputs)
+        span = self.design.epochs_predicted(self.spec.inputs)
         ahead = _minutes_to_anchor(windows, rows, hop=span // 2 + 1)
         anchors = windows.starts[rows] + ahead * MINUTE_S * windows.rate
         needed, anchor_of_row = np.unique(anchors, return_inverse=True)

@@ -50,7 +50,7 @@ class StretchDesign(LayeredDesign):
         if inputs.window.length_s == MINUTE_S:
             raise ValueError("needs a window of at least 3 minutes")
 
-    def epochs_judged(self, inputs: Inputs) -> int:
+    def epochs_predicted(self, inputs: Inputs) -> int:
         return round(inputs.window.length_s / MINUTE_S)
 
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:

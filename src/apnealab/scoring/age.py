@@ -6,6 +6,7 @@ from numbers import Real
 from pathlib import Path
 
 from apnealab.core.text import plain_id
+from apnealab.databases.known_cohorts import known_night
 from apnealab.databases.people import Listing, read_people
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf
@@ -39,7 +40,8 @@ def _listed_age(path: Path, table: Path) -> float | None:
         if plain_id(path.stem) not in {plain_id(cell) for cell in re.split(r'[,;\t|"\n\ufeff]|\.\w+\b', text)}:
             return None  # it is about something else
         raise ApnealabError(f"{error}; it may hold the age for {path.name}, so mend it or give --age") from error
-    listing = listings.get(plain_id(path.name)) or listings.get(plain_id(path.stem))
+    names = [path.name, path.stem, *([known.id] if (known := known_night(path)) else [])]
+    listing = next(filter(None, (listings.get(plain_id(name)) for name in names)), None)
     age = listing.facts.get("age") if listing else None
     if isinstance(age, str) and (match := YEARS.fullmatch(age)):
         age = float(match[1])

@@ -19,7 +19,7 @@ from apnealab.models.families.compact import Design, Layer
 from apnealab.models.family import Batch
 from apnealab.models.spec import DesignValues, Inputs, Spec
 from apnealab.models.transforms import all_views, view_names
-from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, Trial, choose
+from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, SearchSpace, choose
 from apnealab.signals.window import Windows
 from apnealab.training.learner import Fit
 from apnealab.training.loop import NetworkLearner, augmented_batch
@@ -111,7 +111,7 @@ def traits(design: str, inputs: Inputs) -> list[float]:
 
 
 @dataclass(frozen=True)
-class CompactTrial(Trial):
+class CompactSpace(SearchSpace):
     """Trains networks of the compact family, all on the same kept batches.
 
     Augmenting the windows and making their views would take longer than training a small network does. So a worker
@@ -153,7 +153,7 @@ class CompactTrial(Trial):
         rows = self.windows.rows_of(fold.train)
         labels = self.windows.index["label"].to_numpy(dtype=bool)
         size = self.spec.recipe.step_batch if self.spec.recipe else 1
-        per_epoch = math.ceil(len(rows) / (size * any_design.epochs_judged(inputs)))
+        per_epoch = math.ceil(len(rows) / (size * any_design.epochs_predicted(inputs)))
         fitting = MOST_KEPT_BYTES // (FLOAT_BYTES * size * len(any_design.views) * inputs.length)
         batch_count = max(min(KEPT_EPOCHS * per_epoch, fitting), 1)
         order = np.resize(rng.permutation(rows), (batch_count, size))

@@ -31,7 +31,7 @@ Traits = Callable[[str], list[float]]  # numbers that describe a design
 
 
 class Chromosome(Protocol):
-    """Turns genes into designs, and describes those. `Trial` explains each method."""
+    """Turns genes into designs, and describes those. `SearchSpace` explains each method."""
 
     @property
     def genes(self) -> int: ...

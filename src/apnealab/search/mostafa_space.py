@@ -14,7 +14,7 @@ from apnealab.evaluation.protocols import FoldRows
 from apnealab.models.families.mostafa import Design, Layer
 from apnealab.models.family import Batch
 from apnealab.models.spec import DesignValues, Spec
-from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, Trial, choose
+from apnealab.search.space import FLOAT_BYTES, MOST_KEPT_BYTES, SearchSpace, choose
 from apnealab.signals.window import Windows
 from apnealab.training.learner import Fit
 from apnealab.training.loop import NetworkLearner
@@ -65,7 +65,7 @@ def parse(description: str) -> Design:
 
 
 @dataclass(frozen=True)
-class MostafaTrial(Trial):
+class MostafaSpace(SearchSpace):
     """Trains the paper's networks, except those that would pass the memory budget."""
 
     memory_budget_mb: float

@@ -15,7 +15,7 @@ from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
 from apnealab.search.journal import Journal
 from apnealab.search.outcome import BestAtCost, Outcome, Pick
 from apnealab.search.plans import CompactSearch, Evolution
-from apnealab.search.space import Trial
+from apnealab.search.space import SearchSpace
 from apnealab.search.workers import LocalWorkers
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def run_search(
     name: str,
     settings: Evolution,
     database: str,
-    space: Trial,
+    space: SearchSpace,
     journal: Journal,
     workers: "LocalWorkers | ClusterWorkers",
 ) -> Outcome:
@@ -67,7 +67,9 @@ def evolution_seed(seed: int, name: str) -> int:
     return int(generator(seed, name).integers(2**31))
 
 
-def _pick(settings: Evolution, database: str, space: Trial, candidates: pd.DataFrame, survivors: pd.DataFrame) -> Pick:
+def _pick(
+    settings: Evolution, database: str, space: SearchSpace, candidates: pd.DataFrame, survivors: pd.DataFrame
+) -> Pick:
     quality = settings.objective_names()[0]
     if not isinstance(settings, CompactSearch):
         best = best_of(last_front(candidates, survivors), quality)

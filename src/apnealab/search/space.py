@@ -22,7 +22,7 @@ MOST_KEPT_BYTES = 200_000_000  # of windows that a worker prepares once, for all
 
 
 @dataclass(frozen=True)
-class Trial(ABC):
+class SearchSpace(ABC):
     """A search space, with all that decides a design's score apart from the code. A worker receives it once."""
 
     spec: Spec

@@ -72,7 +72,7 @@ class Learner(FoldLearner[Fit]):
         return self.fit(windows, split.train, rng, title)
 
     def predict_fold(self, fitted: Fit, windows: Windows, split: FoldRows) -> pd.DataFrame:
-        return self.judge(fitted.weights, windows, split.test)
+        return self.predict_table(fitted.weights, windows, split.test)
 
     def alone(self) -> "Learner":
         """Return a learner of one member of the ensemble, which is cheaper where a model is only measured."""
@@ -102,7 +102,7 @@ class Learner(FoldLearner[Fit]):
             passed[whole_night] = self._base_design.clean_windows(windows.gather(whole_night), self.spec.inputs)
         return passed[rows]
 
-    def judge(self, weights: Weights, windows: Windows, rows: np.ndarray) -> pd.DataFrame:
+    def predict_table(self, weights: Weights, windows: Windows, rows: np.ndarray) -> pd.DataFrame:
         """Return these rows of the index with their `probability`, and with `clean` if the model has a noise filter."""
         predictions = windows.index.iloc[rows].assign(probability=self.predict(weights, windows, rows))
         clean = self.clean(windows, rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.evaluation.protocols import Protocol
-from apnealab.models.family import ClassicalDesign, Weights, judges_stretches, parse_design
+from apnealab.models.family import ClassicalDesign, Weights, parse_design, predicts_stretches
 from apnealab.models.prediction import PARTNER, BlendPredictor, ClassicalPredictor
 from apnealab.models.spec import Blend, Spec
 from apnealab.signals.window import Windows
@@ -29,7 +29,7 @@ def make_learner(spec: Spec) -> Learner:
 
 def check_protocol(spec: Spec, protocol: Protocol, where: str = "") -> None:
     """Refuse a protocol that would split the stretches from which a model learns."""
-    if judges_stretches(spec, where) and protocol.mixes_people:
+    if predicts_stretches(spec, where) and protocol.mixes_subjects:
         raise ApnealabError(f"{where}protocols: {protocol} cannot split a model that learns from whole stretches")
 
 

@@ -74,7 +74,7 @@ class NetworkLearner(Learner):
         self._start: Weights | None = None
         self._keep_output = False
         self._batch = self.recipe.step_batch
-        self._span = design.epochs_judged(spec.inputs)
+        self._span = design.epochs_predicted(spec.inputs)
         self._trained = nnx.All(nnx.Param, lambda path, _: path[0] == "output" or not freeze_trunk)
         self._optimizer = _optimizer(self.recipe, accumulate=self.recipe.batch // self._batch)
 
@@ -204,7 +204,7 @@ def augmented_batch(
     rng: np.random.Generator,
 ) -> Batch:
     """Return the batch around these rows, augmented and not yet prepared."""
-    span = design.epochs_judged(inputs)
+    span = design.epochs_predicted(inputs)
     minutes = windows.minutes
     offsets = np.arange(span) - span // 2
     # A night's rows are its minutes in order, so a neighbour from another night has the wrong minute.

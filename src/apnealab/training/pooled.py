@@ -39,7 +39,7 @@ LIMITS = (
     "a publisher's test records, where these share people with its learning set."
 )
 DEVELOPMENT_SUBJECTS = "development, each by the one network that did not see them"
-LEFT_OUT_PEOPLE = "all, by a model made without this database"
+LEFT_OUT_SUBJECTS = "all, by a model made without this database"
 
 
 @dataclass(frozen=True)
@@ -291,7 +291,7 @@ def results_by_database(minutes: pd.DataFrame, left_out: pd.DataFrame) -> list[D
         (database, _which_subjects(held_out), part)
         for (database, held_out), part in minutes.groupby(["database", "held_out"], sort=False)
     ]
-    parts += [(database, LEFT_OUT_PEOPLE, part) for database, part in left_out.groupby("database", sort=False)]
+    parts += [(database, LEFT_OUT_SUBJECTS, part) for database, part in left_out.groupby("database", sort=False)]
     return [
         DatabaseCalls(
             database=database,

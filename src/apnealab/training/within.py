@@ -78,7 +78,7 @@ class Training:
             record = fit.record(cohort, protocol, fold)
             if tried:
                 record = record.model_copy(update={"validation_nights": fold.validation, "grid": tried})
-            if not protocol.mixes_people:
+            if not protocol.mixes_subjects:
                 record = with_own_scale(record, cohort, chosen, self.seed)
             models[f"{protocol}-{fold.name}"] = Model(self.name, chosen.spec, self.preprocessing, record, fit.weights)
         experiment = replace(experiment, parameters=fit.parameters)
@@ -108,7 +108,7 @@ class GridSearch(FoldLearner[Tuned]):
         for spec in self.learner.spec.variants(self.grid):
             learner = make_learner(spec)
             fit = learner.fit_fold(windows, split, copy.deepcopy(rng), title)  # each design draws the same numbers
-            probabilities = learner.predict(correction.for_taught_labels(fit.weights), windows, validation)
+            probabilities = learner.predict(correction.for_training_labels(fit.weights), windows, validation)
             kappa = score_calls(learner.labels(windows)[validation], probabilities)["kappa"]
             candidates.append((learner, fit))
             kappas.append(kappa)

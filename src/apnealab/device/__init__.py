@@ -1,0 +1,1 @@
+"""The wearable, and the clinic that receives its nights."""

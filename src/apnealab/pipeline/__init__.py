@@ -1,0 +1,1 @@
+"""The study: its settings and folder, and the jobs of its stages."""

@@ -1,0 +1,60 @@
+"""The adapt stage's job."""
+
+from apnealab.core.files import atomic_folder, write_text
+from apnealab.models.model import read_model
+from apnealab.models.nn.runtime import use_one_core
+from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of
+from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes, with_cache_record
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.specs import pooled_spec
+from apnealab.scoring.adaptation.selection import lab_folds, nested_cross_validate, why_not
+from apnealab.scoring.adaptation.site import SiteAdaptation
+from apnealab.signals.references import References
+
+
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name, database) for name, database in params.adaptations]
+
+
+def describe(params: Params, name: str, database: str) -> Job:
+    """Return what decides the adaptation of a pooled model to the database that it was made without."""
+    spec, window = pooled_spec(params, name), params.train.models[name].window
+    return Job(
+        "adapt",
+        f"{name}/{database}",
+        outputs=[paths.adapted(name, database)],
+        settings=[params.transfer.adapt, params.train.seed],
+        data=lambda: [
+            hashes_of(paths.pooled_model(name)),
+            cohort_hashes(params, database, window, spec.inputs),
+            reference_hashes([database]),
+        ],
+        uses=parts_of(spec),
+        computes_with_jax=True,
+    )
+
+
+def run(params: Params, name: str, database: str) -> None:
+    """Write the nested cross-validation with all training subjects, and with each smaller number that is asked for.
+
+    Where there is no model, or too little to adapt it to, a note takes their place.
+    """
+    use_one_core()
+    card = paths.pooled_model(name) / paths.WITHOUT / f"{database}.json"
+    with with_cache_record(describe(params, name, database)), atomic_folder(paths.adapted(name, database)) as folder:
+        if not card.exists():
+            write_text(folder / "not-run.txt", f"no {name} was made without {database}\n")
+            return
+        model = read_model(card)
+        cohort = load_cohort(params, database, params.train.models[name].window, model.spec.inputs)
+        lab = SiteAdaptation(model, cohort, References.load(paths.references(database)), params.train.seed)
+        if reason := why_not(lab):
+            write_text(folder / "not-run.txt", f"{reason}\n")
+            return
+        title = f"adapt {name} to {database}"
+        nested_cross_validate(lab, title).save(folder / paths.ALL_PEOPLE)
+        fewest = min(lab.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(lab))
+        for subjects in params.transfer.adapt.people if params.transfer.adapt else []:
+            if subjects <= fewest:
+                nested_cross_validate(lab, f"{title}, {subjects} people", subjects).save(folder / str(subjects))

@@ -1,0 +1,138 @@
+"""A hash of all that decides a result: data, settings, code and libraries. When in doubt, it differs."""
+
+import ast
+import hashlib
+import json
+import os
+import platform
+import re
+import secrets
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from importlib.metadata import distribution, entry_points
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from apnealab.core.extensions import EXTENSIONS_PACKAGE
+from apnealab.core.files import sha256
+from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, parse_source, reachable_code, statements_in
+
+KEY_LENGTH = 24  # of a fingerprint in a file's name
+
+
+def fingerprint(*parts: object) -> str:
+    """Return one hash of arrays, tables, settings, dataclasses and whatever JSON can hold."""
+    return hashlib.sha256(json.dumps(parts, default=_describe).encode()).hexdigest()
+
+
+def _describe(part: object) -> object:
+    """Return a form of this part that is nearer to what JSON can hold."""
+    if isinstance(part, BaseModel):
+        return part.model_dump()
+    if isinstance(part, pd.DataFrame):
+        return [list(part), pd.util.hash_pandas_object(part, index=False).to_numpy()]
+    if isinstance(part, np.ndarray):
+        return [part.shape, str(part.dtype), hashlib.sha256(np.ascontiguousarray(part).data).hexdigest()]
+    if is_dataclass(part):
+        return {one.name: getattr(part, one.name) for one in fields(part) if one.compare}
+    raise TypeError(f"a {type(part).__name__} cannot be part of a fingerprint")
+
+
+def code_fingerprint(*roots: str) -> str:
+    """Return a hash of these modules, and of all the code and libraries that they import."""
+    code = reachable_code(*roots)
+    return fingerprint(source_fingerprint(code), library_fingerprint(code))
+
+
+def source_fingerprint(code: Code) -> str:
+    """Return a hash of the code's files, in which comments, docstrings and layout do not count."""
+    if code.indirect and code.not_found:  # it may find, as it runs, code that we cannot see
+        return secrets.token_hex(32)
+    return fingerprint(_contents(code.files))
+
+
+def library_fingerprint(code: Code) -> str:
+    """Return a hash of the installed libraries that the code imports, of Python, and of the processor's type."""
+    libraries = {name: _installed_files(name) for name in sorted(code.libraries)}
+    return fingerprint(libraries, platform.python_version(), platform.machine())
+
+
+def package_fingerprint(module: str) -> str:
+    """Return a hash of what a module reaches in its own package.
+
+    Unlike `code_fingerprint`, it is the same on any machine.
+    """
+    package = module.partition(".")[0]
+    files = reachable_code(module).files
+    return fingerprint(_contents({name: path for name, path in files.items() if name.partition(".")[0] == package}))
+
+
+def outside_fingerprints(modules: list[str]) -> dict[str, str]:
+    """Return a hash of each module of the user's that these reach outside the study."""
+    roots = [module for module in modules if module.partition(".")[0] != OUR_PACKAGE]
+    code = reachable_code(*roots)
+    # What is imported in indirect ways, the audit could not find again without running the extension.
+    reached = roots if code.indirect else [name for name, path in code.files.items() if path.suffix == ".py"]
+    outside = [name for name in sorted(reached) if name.partition(".")[0] not in (OUR_PACKAGE, EXTENSIONS_PACKAGE)]
+    return {module: package_fingerprint(module) for module in outside}
+
+
+def numerical_environment() -> dict[str, str]:
+    """Return JAX's backend, and the variables with which a user can change what it computes."""
+    variables = {name: os.environ[name] for name in sorted(os.environ) if re.fullmatch("JAX_.*|XLA_FLAGS", name)}
+    # Where the user names the backend, a cluster's login node need not have it.
+    backend = variables.pop("JAX_PLATFORMS", "") or _default_backend()
+    return variables | {"backend": backend}
+
+
+@cache
+def _default_backend() -> str:
+    """Return the backend that JAX chooses. Another process asks it, so that this one holds no GPU's memory."""
+    if not (find_spec("jax_plugins") or find_spec("libtpu") or entry_points(group="jax_plugins")):
+        return "cpu"
+    asking = [sys.executable, "-P", "-c", "import jax; print(jax.devices()[0].device_kind)"]
+    return subprocess.run(asking, capture_output=True, text=True).stdout.strip() or secrets.token_hex(32)
+
+
+def _contents(files: Mapping[str, Path]) -> dict[str, str]:
+    return {
+        name: _meaning(path, path.read_bytes()) if path.suffix == ".py" else sha256(path)
+        for name, path in sorted(files.items())
+    }
+
+
+@cache
+def _meaning(path: Path, source: bytes) -> str:
+    """Return a hash of a Python file's syntax tree, without its docstrings."""
+    tree = parse_source(path, source)
+    for node in statements_in(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
+            del node.body[0]
+    return hashlib.sha256(repr(_plain(tree)).encode()).hexdigest()
+
+
+def _plain(node: object) -> object:
+    """Return a syntax tree without its empty fields, of which each version of Python adds some."""
+    if isinstance(node, list):
+        return [_plain(one) for one in node]
+    if isinstance(node, ast.AST):
+        fields = [(name, value) for name in node._fields if (value := getattr(node, name, None)) not in (None, [])]
+        return type(node).__name__, [(name, _plain(value)) for name, value in fields]
+    return node
+
+
+@cache
+def _installed_files(library: str) -> str:
+    """Return a hash of a library's version and its installer's hashes, since a rebuilt package may keep its version."""
+    installed = distribution(library)
+    records = (installed.read_text("RECORD") or "").splitlines()
+    # Scripts and the installer's own notes hold paths of this machine.
+    portable = [line for line in records if not re.search(r"^\.\.|\.dist-info/|\.pyc,", line)]
+    return fingerprint(installed.version, sorted(portable))

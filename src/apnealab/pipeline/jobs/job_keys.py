@@ -1,0 +1,137 @@
+"""A job's key, and the cache record that carries it along with the outputs. Whoever has both has the job's work."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from apnealab.core.extensions import Catalogue
+from apnealab.core.files import read_json, sha256, write_json
+from apnealab.core.processor import processor_type
+from apnealab.errors import ApnealabError
+from apnealab.pipeline.jobs.fingerprint import (
+    fingerprint,
+    library_fingerprint,
+    numerical_environment,
+    outside_fingerprints,
+    package_fingerprint,
+    source_fingerprint,
+)
+from apnealab.pipeline.jobs.imports import Code, reachable_code
+from apnealab.pipeline.workspace import paths
+
+FORMAT = 1
+
+Used = Sequence[tuple[Catalogue, Iterable[str]]]  # the names that a job takes from each catalogue
+
+
+def module_name(stage: str) -> str:
+    return "apnealab.report.job" if stage == "report" else f"{__package__}.{stage}_job"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A job names what it writes, and all that decides it. Making one reads no data."""
+
+    stage: str
+    name: str
+    outputs: list[Path]
+    settings: object
+    data: Callable[[], object]  # returns hashes of what the job reads
+    uses: Used = ()  # families, layouts and signals are found by name, so no import statement shows them
+    reads_recordings_of: Sequence[str] = ()
+    computes_with_jax: bool = False
+    rates: Sequence[str] = ()  # of the signals that it stores, such as spo2@1
+
+    @property
+    def cache_record(self) -> Path:
+        return paths.KEYS / self.stage / f"{self.name}.json"
+
+    @property
+    def checkpoints(self) -> Path:
+        return paths.CHECKPOINTS / self.stage / self.name
+
+    @cached_property
+    def modules(self) -> list[str]:
+        """Return the modules behind the names that the job uses."""
+        modules = []
+        for catalogue, names in self.uses:
+            for name in names:
+                if name not in catalogue.built_in:
+                    catalogue.find(name)  # loading an extension may put more code on the path
+                modules.append(catalogue.locate(name)[0])
+        return modules
+
+    @cached_property
+    def code(self) -> Code:
+        return reachable_code(module_name(self.stage), *self.modules)
+
+    def planned_key(self) -> dict[str, str]:
+        """Return the parts of the key that are the same on any machine, and known before any stage has run."""
+        settings = fingerprint(self.name, self.settings)
+        return {"settings": settings, "rates": " ".join(self.rates), "code": source_fingerprint(self.code)}
+
+    def key_before_data(self) -> dict[str, str]:
+        numerics = numerical_environment() if self.computes_with_jax else None
+        return self.planned_key() | {"machine": fingerprint(library_fingerprint(self.code), numerics)}
+
+    def key(self) -> dict[str, str]:
+        """Return what stands for the job's settings, its code, the machine's libraries and backend, and its data."""
+        return self.key_before_data() | {"data": fingerprint(self.data())}
+
+    def changes(self) -> set[str]:
+        """Return the parts of the key that differ from the cache record's, or `outputs` if those have changed."""
+        try:
+            record = read_json(self.cache_record, FORMAT)
+            if record["outputs"] != hashes_of(*self.outputs):
+                return {"outputs"}
+            changed = {part for part, now in self.key().items() if record["key"][part] != now}
+            if "rates" in changed and set(self.rates) <= set(record["key"]["rates"].split()):
+                return changed - {"rates"} | {"spare rates"}
+            return changed
+        except (ApnealabError, OSError, KeyError, TypeError):  # the job itself will say what it cannot read
+            return {"outputs"}
+
+
+@contextmanager
+def with_cache_record(job: Job) -> Iterator[str]:
+    """Yield the job's key as one hash, and write its cache record once the block has written its outputs."""
+    key = job.key()
+    yield fingerprint(key)
+    record = {"key": key, "outputs": hashes_of(*job.outputs), "installed": outside_fingerprints(job.modules)}
+    trained_on = {"processor": processor_type()} if job.computes_with_jax else {}
+    write_json(job.cache_record, {"format": FORMAT} | record | trained_on)
+
+
+def processors_used() -> str:
+    """Return the types of processor on which the study's jobs trained, which need not be this machine's."""
+    records = (read_json(record, FORMAT) for record in paths.KEYS.rglob("[!.]*.json"))
+    return "; ".join(sorted({record["processor"] for record in records if "processor" in record}))
+
+
+def hashes_of(*places: Path) -> dict[str, str]:
+    """Return one hash for each file or folder. A missing folder hashes as an empty one, since DVC restores neither."""
+    hashes = {}
+    for place in places:
+        files = [file for file in [place, *sorted(place.rglob("*"))] if file.is_file()]
+        contents = {file.as_posix(): sha256(file) for file in files if file.name != paths.SNAKEMAKE_STAMP}
+        hashes[place.as_posix()] = fingerprint(contents)
+    return hashes
+
+
+def reference_hashes(databases: Iterable[str]) -> dict[str, str]:
+    """Return hashes of what a job reads of these databases' references. The facts about people do not count."""
+    return hashes_of(*(paths.references(database) / "nights.parquet" for database in databases))
+
+
+def changed_installed() -> Iterator[str]:
+    """Yield a line for each module outside the study that has changed since a job used it. DVC cannot watch those."""
+    used = {}
+    for record in sorted(paths.KEYS.rglob("[!.]*.json")):
+        job = " ".join(record.relative_to(paths.KEYS).with_suffix("").parts)
+        used[job] = read_json(record, FORMAT)["installed"]
+    for job, modules in used.items():
+        for module, then in modules.items():
+            if package_fingerprint(module) != then:
+                yield f"{job} is stale: the installed {module} has changed or is gone; run `dvc repro --force`"

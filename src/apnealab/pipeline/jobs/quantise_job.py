@@ -1,0 +1,57 @@
+"""The quantise stage's job."""
+
+import pandas as pd
+
+from apnealab.core.files import atomic_folder, write_table, write_text
+from apnealab.device.wearable.quantise import beside_float, quantise, runs_on_device
+from apnealab.models.card import PooledRecord, nights_of_database
+from apnealab.models.model import read_model
+from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of
+from apnealab.pipeline.jobs.job_keys import Job, hashes_of, with_cache_record
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.specs import pooled_spec
+
+
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.transfer.pooled]
+
+
+def describe(params: Params, name: str) -> Job:
+    """Return what decides a pooled model's int8 form."""
+    databases, spec = params.transfer.pooled[name].databases, pooled_spec(params, name)
+    window = params.train.models[name].window
+    return Job(
+        "quantise",
+        name,
+        outputs=[paths.device(name)],
+        settings=databases,
+        data=lambda: [
+            hashes_of(paths.pooled_model(name)),
+            [cohort_hashes(params, database, window, spec.inputs) for database in databases],
+        ],
+        uses=parts_of(spec),
+        computes_with_jax=True,
+    )
+
+
+def run(params: Params, name: str) -> None:
+    """Write a pooled model's int8 weights, and the calls of both forms on the nights that it held out.
+
+    Where there is no model that the wearable runs, a note takes its place.
+    """
+    card = paths.pooled_model(name) / f"{name}.json"
+    model = read_model(card) if card.exists() else None
+    with with_cache_record(describe(params, name)), atomic_folder(paths.device(name)) as folder:
+        if model is None or not runs_on_device(model.spec) or not isinstance(model.training, PooledRecord):
+            write_text(folder / "not-run.txt", "there is no pooled model that the wearable runs\n")
+            return
+        int8 = quantise(model)
+        (folder / paths.INT8_WEIGHTS).write_bytes(int8.as_bytes())
+        judged = []
+        for database in params.transfer.pooled[name].databases:
+            if held_out := nights_of_database(model.training.held_out_nights, database):
+                windows = load_cohort(params, database, params.train.models[name].window, model.spec.inputs).windows
+                judged.append(beside_float(int8, windows, windows.rows_of(held_out)).assign(database=database))
+        if judged:
+            write_table(folder / paths.INT8_MINUTES, pd.concat(judged))

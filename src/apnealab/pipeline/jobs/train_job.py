@@ -1,0 +1,70 @@
+"""The train stage's job."""
+
+from dataclasses import replace
+
+from apnealab.models.nn.runtime import use_one_core
+from apnealab.models.spec import DesignValues
+from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
+from apnealab.pipeline.jobs.findings import write_findings
+from apnealab.pipeline.jobs.job_keys import Job, reference_hashes
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.specs import model_spec, protocols_by_seed
+from apnealab.search.outcome import load_outcome
+from apnealab.training.within import Training
+
+
+def jobs(params: Params) -> list[Job]:
+    return [
+        describe(params, name, database, seed)
+        for name in params.train.models
+        for database in params.protocols(name)
+        for seed in range(len(protocols_by_seed(params, name, database)))
+    ]
+
+
+def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
+    """Return what decides a model's training on a database, from one of its seeds."""
+    entry, spec = params.train.models[name], model_spec(params, name)
+    protocols = protocols_by_seed(params, name, database)[seed]
+    return Job(
+        "train",
+        paths.with_seed(f"{name}/{database}", seed),
+        outputs=paths.findings("train", name, database, seed),
+        settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
+        data=lambda: [
+            _picked(params, name),
+            cohort_hashes(params, database, entry.window, spec.inputs),
+            reference_hashes([database]),
+        ],
+        uses=parts_of(spec),
+        computes_with_jax=True,
+    )
+
+
+def run(params: Params, name: str, database: str, seed: int = 0) -> None:
+    """Train and test a model on a database under each protocol of one of its seeds."""
+    use_one_core()
+    cohort = cohort_for(params, name, database)
+    if seed:  # a further seed only measures the spread, so it is spared the cost of an AHI scale
+        cohort = replace(cohort, references=None)
+    entry, spec = params.train.models[name], model_spec(params, name, _picked(params, name))
+    training = Training(
+        name=name,
+        spec=spec,
+        preprocessing=preprocessing_of(params, spec),
+        cohort=cohort,
+        protocols=protocols_by_seed(params, name, database)[seed],
+        seed=params.train.seed + seed,
+        random_folds=entry.random_folds,
+        grid=entry.grid,
+    )
+    write_findings(describe(params, name, database, seed), lambda: training.run().of_seed(seed))
+
+
+def _picked(params: Params, name: str) -> DesignValues | None:
+    """Return the design that a search chose for a model, if one did."""
+    entry = params.train.models[name]
+    if not entry.searched_by:
+        return None
+    return load_outcome(paths.search(entry.searched_by)).pick.design_within(entry.budget)

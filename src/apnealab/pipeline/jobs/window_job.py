@@ -1,0 +1,93 @@
+"""The window stage's job."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from apnealab.core.files import write_table
+from apnealab.core.log import log
+from apnealab.databases.manifest import read_manifest
+from apnealab.databases.subjects import is_public
+from apnealab.errors import ApnealabError
+from apnealab.pipeline.jobs.job_keys import Job
+from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.name_table import NameTable
+from apnealab.pipeline.workspace.params import Params
+from apnealab.pipeline.workspace.split_registries import study_roles
+from apnealab.signals.copies import find_copies, find_landmarks
+from apnealab.signals.night_file import load_signal, read_nights
+from apnealab.signals.window import labelled_index
+
+MOST_NAMED = 20
+StudyNight = tuple[str, str]  # a database and a night
+
+
+def jobs(params: Params) -> list[Job]:
+    return [describe(params, name) for name in params.databases]
+
+
+def describe(params: Params, database: str) -> Job:
+    """Return the settings behind a database's windows and splits. The job is quick, so it keeps no record."""
+    settings = [params.databases[database], params.windows_in_use, params.split]
+    return Job("window", database, [paths.splits(database)], settings, data=list)
+
+
+def run(params: Params, database: str) -> None:
+    """Write an index for each length of window, and the table of splits with the registry behind it."""
+    if params.databases[database].source == "own" and len(params.databases) > 1:
+        _refuse_shared_subjects(params, database)
+    labels = pd.read_parquet(paths.labels(database))
+    for name, window in params.windows_in_use.items():
+        write_table(paths.windows(database, name), labelled_index(labels, window))
+    _warn_of_a_lost_registry(database)
+    roles, registry = study_roles(params, database, read_nights(paths.signals(database)))
+    registry.save(paths.registry(database))  # first, so that no place is ever used without being on record
+    write_table(paths.splits(database), roles)
+
+
+def _refuse_shared_subjects(params: Params, database: str) -> None:
+    """Refuse a subject who is in two databases, since each database's models are tested on the others."""
+    names = NameTable.read(database).night_names
+    shared = [
+        (ours[1], theirs[0])
+        for pair in equal_signals(params, params.databases)
+        for ours, theirs in (pair, pair[::-1])
+        if ours[0] == database != theirs[0]
+    ]
+    ours = _public_subjects(database)
+    for other in params.databases.keys() - {database}:
+        shared += [(ours[subject], other) for subject in ours.keys() & _public_subjects(other).keys()]
+    if shared:
+        listed = ", ".join(f"{names.get(night, night)} in {other}" for night, other in sorted(shared)[:MOST_NAMED])
+        raise ApnealabError(
+            f"{database}: {len(shared)} of its nights have their subject or their recording in another database too, "
+            f"so they would be both trained on and tested: {listed}. Leave them out of one, or make one cohort of both"
+        )
+
+
+def _public_subjects(database: str) -> dict[str, str]:
+    """Return a night of each subject whom a public cohort names. Only the recordings' owner has those names."""
+    nights = read_manifest(paths.raw(database)).nights if paths.pseudonyms(database).exists() else {}
+    public = {name for name, night in nights.items() if is_public(night.evidence) and not night.excluded}
+    return {row.subject: row.night_pseudonym for row in NameTable.read(database).rows if row.night_pseudonym in public}
+
+
+def _warn_of_a_lost_registry(database: str) -> None:
+    if any(paths.DATA.glob(f"predictions/train/*/{database}")) and not paths.registry(database).exists():
+        log.warning(
+            f"the study holds results on {database}, but there is no {paths.registry(database)}, so other "
+            "people may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's"
+        )
+
+
+def equal_signals(params: Params, databases: Iterable[str]) -> list[tuple[StudyNight, StudyNight]]:
+    """Return the pairs of nights with an equal signal. The beats stand for an ECG, which is slow to read."""
+    rates = params.resample_in_use.rates
+    tables = {database: read_nights(paths.signals(database)) for database in databases}
+    pairs = []
+    for kind in [kind for kind in rates if kind != "ecg" or "rr" not in rates]:
+        nights = [(name, night) for name, table in tables.items() for night in table.loc[table[kind] > 0, "night"]]
+        signals = (load_signal(paths.signals(name), night, kind, min(rates[kind])) for name, night in nights)
+        copies = find_copies([find_landmarks(kind, signal) for signal in signals])
+        pairs += [(nights[first], nights[second]) for first, second in copies]
+    return list(dict.fromkeys(pairs))

@@ -1,0 +1,92 @@
+"""What the study had to work with, what it lacked, and the stages that it went through."""
+
+from collections import Counter
+
+from matplotlib.figure import Figure
+
+from apnealab.report.drawing import BLUE, GREY, panels
+from apnealab.report.pages import Picture, Section, Table
+from apnealab.report.study import Study
+from apnealab.signals.night_file import signals_in
+
+# By layout and night.
+SUSPECT_NIGHTS = {"hugcdn": {"D23": "Its labels are probably another night's. It is kept as published."}}
+
+
+def data_section(study: Study) -> Section:
+    """Return the section on each database's nights, files and credit, and on the nights that were left out."""
+    amounts, credits, exclusions = [], [], []
+    for name, manifest in study.manifests.items():
+        nights = study.nights[name]
+        origins: Counter[str] = Counter(file.origin for file in manifest.files.values())
+        origins["missing"] = len(manifest.missing)
+        amounts.append(
+            {"database": name, "data": manifest.data, "people": str(nights["subject"].nunique())}
+            | {
+                f"nights with {signal}": f"{(nights[signal] > 0).sum()} of {study.nights_in_full(name, signal)}"
+                for signal in signals_in(nights)
+            }
+            | {"files": ", ".join(f"{count} {origin}" for origin, count in sorted(origins.items()) if count)}
+        )
+        credits.append(
+            {"database": name, "title": manifest.title, "licence": manifest.licence, "credit": manifest.credit}
+        )
+        exclusions += [{"database": name, "night": night, "reason": why} for night, why in left_out(study, name)]
+    text = "A stand-in is a file that the mirror declares to differ from the publisher's bytes."
+    notes = [{"database": name, "note": note} for name in study.manifests for note in study.notes(name)]
+    tables = [
+        Table("Nights and files", amounts),
+        Table("Left out", exclusions),
+        Table("Assumed, or passed over", notes),
+        Table("Kept, with a doubt", _suspect_nights(study)),
+        Table("Credit", credits),
+    ]
+    return Section("data", "Data used and missing", text, tables)
+
+
+def _suspect_nights(study: Study) -> list[dict[str, str]]:
+    return [
+        {"database": name, "night": night, "doubt": doubt}
+        for name, entry in study.params.databases.items()
+        for night, doubt in SUSPECT_NIGHTS.get(entry.layout, {}).items()
+        if not entry.simulated and night in set(study.nights[name]["night"])
+    ]
+
+
+def left_out(study: Study, database: str) -> list[tuple[str, str]]:
+    """Return each night that was left out, wholly or for one signal, with the reason."""
+    found = []
+    nights = study.nights[database]
+    for _, night in nights.iterrows():
+        if night["excluded"]:
+            found.append((night["night"], night["excluded"]))
+        for signal in signals_in(nights):
+            if night[signal] == 0:
+                found.append((night["night"], f"its {signal} has no valid sample"))
+    return found
+
+
+def workflow_section(stage_inputs: dict[str, list[str]]) -> Section:
+    """Return the section that draws the stages. `stage_inputs` has them in order, each with those that it reads."""
+    picture = Picture("workflow", "The stages, and whose outputs each reads.", _workflow(stage_inputs))
+    text = "DVC reruns the stages whose data, params or code changed."
+    return Section("workflow", "The stages of the workflow", text, [], [picture])
+
+
+def _workflow(reads: dict[str, list[str]]) -> Figure:
+    figure, grid = panels(1, size=(9.5, 2.6))
+    axes = grid[0, 0]
+    place = {stage: number for number, stage in enumerate(reads)}
+    box = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": BLUE}
+    labels = {stage: axes.text(x, 0, stage, ha="center", va="center", bbox=box) for stage, x in place.items()}
+    for stage, sources in reads.items():
+        for source in sources:
+            gap = place[stage] - place[source]
+            side = 1 if place[source] % 2 else -1  # the arrows of neighbouring stages pass on opposite sides
+            bend = 0 if gap == 1 else 0.24 * side
+            arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={bend}"}
+            ends = {"patchA": labels[source].get_bbox_patch(), "patchB": labels[stage].get_bbox_patch()}
+            axes.annotate("", (place[stage], 0), (place[source], 0), arrowprops=arrow | ends, zorder=1)
+    axes.set(xlim=(-0.5, len(reads) - 0.5), ylim=(-1, 1))
+    axes.axis("off")
+    return figure

@@ -1,1 +1,0 @@
-"""All that knows params.yaml or a workspace."""
