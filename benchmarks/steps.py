@@ -1,4 +1,4 @@
-"""Training steps on one core: ours against stock Flax layers and against PyTorch."""
+"""Training steps on one core, and on the GPU if JAX has one: ours against stock Flax layers and against PyTorch."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from apnealab.core.processor import jax_device
 from apnealab.core.seeds import generator
 from apnealab.models.families.mostafa import Design
 from apnealab.models.family import Batch, NetworkDesign
@@ -19,13 +20,13 @@ from apnealab.models.spec import Spec
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.pipeline.workspace.specs import model_spec, search_spec
 from apnealab.search.mostafa_space import GENES, decode, describe
-from apnealab.training.loop import NetworkLearner
+from apnealab.training.loop import STEPS_AHEAD, NetworkLearner
 from benchmarks.harness import ONE_CORE, python
 from benchmarks.stock_flax import StockTrainer
 
 TABLE_3 = ["mostafa-1", "mostafa-3", "mostafa-5"]
 GENOMES, BATCH, RATE = 20, 256, 0.001
-ROUNDS, STEPS_IN_A_ROW = 5, 5
+ROUNDS, STEPS_IN_A_ROW = 5, 5 if jax_device() == "cpu" else STEPS_AHEAD
 
 
 class OurTrainer:
@@ -68,8 +69,8 @@ def seconds_per_step(trainers: dict[str, Any], batch: int, length: int) -> dict[
 
     def timed(trainer: Any, steps: int) -> float:
         started = time.perf_counter()
-        for _ in range(steps):
-            float(trainer.step(windows, labels, RATE))
+        losses = [trainer.step(windows, labels, RATE) for _ in range(steps)]
+        float(losses[-1])  # waits for a GPU
         return (time.perf_counter() - started) / steps
 
     for trainer in trainers.values():

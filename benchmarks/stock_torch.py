@@ -4,7 +4,10 @@ import numpy as np
 import torch
 from torch import nn
 
+from apnealab.core.processor import jax_device
 from apnealab.models.families.mostafa import Design, Layer
+
+DEVICE = "cpu" if jax_device() == "cpu" else "cuda"
 
 
 def _network(design: Design, length: int) -> nn.Sequential:
@@ -27,13 +30,14 @@ def _network(design: Design, length: int) -> nn.Sequential:
 class TorchTrainer:
     def __init__(self, design: Design, length: int) -> None:
         torch.set_num_threads(1)
-        self._network = _network(design, length)
+        self._network = _network(design, length).to(DEVICE)
         self._adam = torch.optim.Adam(self._network.parameters(), fused=True)
 
     def step(self, windows: np.ndarray, labels: np.ndarray, rate: float) -> torch.Tensor:
         self._adam.param_groups[0]["lr"] = rate
         self._adam.zero_grad()
-        loss = nn.functional.cross_entropy(self._network(torch.from_numpy(windows)), torch.from_numpy(labels).long())
+        x, y = (torch.from_numpy(array).to(DEVICE, non_blocking=True) for array in (windows, labels))
+        loss = nn.functional.cross_entropy(self._network(x), y.long())
         loss.backward()
         self._adam.step()
         return loss.detach()

@@ -10,6 +10,7 @@ garbage.collect_rarely()  # before the slow imports
 
 from snakemake.logging import logger
 
+from apnealab.core.processor import jax_backend
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs import memory
 from apnealab.pipeline.jobs.stale import describe_job, jobs_of, keyed_stages, start_stage
@@ -39,6 +40,10 @@ if STAGE:
 
 DATABASES = list(PARAMS.databases)
 JOB = f"{shlex.quote(sys.executable)} -P stages/job.py"
+
+
+def gpus(_job):
+    return int(jax_backend() != "cpu")
 
 
 def names_in(job):

@@ -21,7 +21,7 @@ use rule job as search_window with:
     params: **key_of("search")
     log: paths.log("search", "{search}")
     threads: lambda job: memory.search_threads(PARAMS, job.search, MEMORY and MEMORY.value)
-    resources: mem_mb=lambda job, threads: memory.search_mb(PARAMS, job.search, threads)
+    resources: gpu=gpus, mem_mb=lambda job, threads: memory.search_mb(PARAMS, job.search, threads)
 
 
 use rule job as train_model with:
@@ -29,7 +29,7 @@ use rule job as train_model with:
     output: directory(paths.findings("train", "{model}", "{database}"))
     params: **key_of("train")
     log: paths.log("train", "{model}/{database}")
-    resources: mem_mb=lambda job: memory.model_mb(PARAMS, job.model, [job.database])
+    resources: gpu=gpus, mem_mb=lambda job: memory.model_mb(PARAMS, job.model, [job.database])
     priority: 1
 
 
@@ -44,4 +44,4 @@ use rule job as transfer_model with:
     output: directory(paths.findings("transfer", "{model}", "{database}"))
     params: **key_of("transfer")
     log: paths.log("transfer", "{model}/{database}")
-    resources: mem_mb=lambda job: memory.model_mb(PARAMS, job.model, DATABASES)
+    resources: gpu=gpus, mem_mb=lambda job: memory.model_mb(PARAMS, job.model, DATABASES)

@@ -18,7 +18,7 @@ use rule job as pool_model with:
     output: directory([paths.pooled_model("{model}"), paths.pooled_predictions("{model}")])
     params: **key_of("pool")
     log: paths.log("pool", "{model}")
-    resources: mem_mb=lambda job: memory.pool_mb(PARAMS, job.model)
+    resources: gpu=gpus, mem_mb=lambda job: memory.pool_mb(PARAMS, job.model)
 
 
 use rule pool_model as pool_seed with:
@@ -31,7 +31,7 @@ use rule job as adapt_model with:
     output: directory(paths.adapted("{model}", "{database}"))
     params: **key_of("adapt")
     log: paths.log("adapt", "{model}/{database}")
-    resources: mem_mb=lambda job: memory.model_mb(PARAMS, job.model, 4 * [job.database])
+    resources: gpu=gpus, mem_mb=lambda job: memory.model_mb(PARAMS, job.model, 4 * [job.database])
 
 
 use rule job as stress_model with:
@@ -39,7 +39,7 @@ use rule job as stress_model with:
     output: paths.stress("{model}")
     params: **key_of("stress")
     log: paths.log("stress", "{model}")
-    resources: mem_mb=memory.NIGHT_MB
+    resources: gpu=gpus, mem_mb=memory.NIGHT_MB
 
 
 use rule job as quantise_model with:
@@ -47,4 +47,4 @@ use rule job as quantise_model with:
     output: directory(paths.device("{model}"))
     params: **key_of("quantise")
     log: paths.log("quantise", "{model}")
-    resources: mem_mb=lambda job: memory.model_mb(PARAMS, job.model, pooled_from(job))
+    resources: gpu=gpus, mem_mb=lambda job: memory.model_mb(PARAMS, job.model, pooled_from(job))

@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 
 from apnealab import load_model
 from apnealab.core.files import sha256
-from apnealab.core.processor import processor_type
+from apnealab.core.processor import training_hardware
 from apnealab.device.wearable.quantise import quantise
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Fold
@@ -121,10 +121,10 @@ def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch)
 
 def test_another_type_of_processor_is_a_note(finished, monkeypatch):
     monkeypatch.chdir(finished)
-    monkeypatch.setattr("apnealab.lineage.audit.processor_type", lambda: "an abacus")
+    monkeypatch.setattr("apnealab.lineage.audit.training_hardware", lambda: "an abacus")
     found = audit_study(Study(load_params()), Lock())
     assert not found.faults
-    assert f"trained on {processor_type()}, against an abacus here" in " ".join(found.notes)
+    assert f"trained on {training_hardware()}, against an abacus here" in " ".join(found.notes)
 
 
 def test_a_fault_fails_the_command(study):

@@ -8,11 +8,12 @@ import pytest
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import write_text
+from apnealab.core.processor import jax_device, processor_type
 from apnealab.models.family import FAMILIES
 from apnealab.models.nn.runtime import set_up_process
-from apnealab.pipeline.jobs.fingerprint import _default_backend, code_fingerprint
+from apnealab.pipeline.jobs.fingerprint import code_fingerprint
 from apnealab.pipeline.jobs.imports import reachable_code
-from apnealab.pipeline.jobs.job_keys import Job, changed_installed, with_cache_record
+from apnealab.pipeline.jobs.job_keys import Job, changed_installed, processors_used, with_cache_record
 from apnealab.pipeline.workspace.create import create_workspace
 from apnealab.search.compact_space import CompactSpace
 from apnealab.search.mostafa_space import MostafaSpace
@@ -143,8 +144,16 @@ def test_a_job_whose_files_were_cut_or_added_to_is_not_done(done, file):
 
 
 def test_a_key_knows_the_backend(done, monkeypatch):
-    monkeypatch.setattr("apnealab.pipeline.jobs.fingerprint._default_backend", lambda: "another kind of GPU")
+    monkeypatch.setattr("apnealab.core.processor.jax_device", lambda: "another kind of GPU")
     assert done.changes() == {"machine"}
+
+
+def test_a_job_records_the_gpu_beside_the_processor(done, monkeypatch):
+    assert processors_used() == processor_type()
+    monkeypatch.setattr("apnealab.core.processor.jax_device", lambda: "some GPU")
+    with with_cache_record(done):
+        pass
+    assert processors_used() == f"{processor_type()} and some GPU"
 
 
 def test_the_backend_is_asked_of_jax_where_a_plugin_is_installed(tmp_path, monkeypatch):
@@ -152,4 +161,4 @@ def test_the_backend_is_asked_of_jax_where_a_plugin_is_installed(tmp_path, monke
     (tmp_path / "jax.py").write_text("class Device:\n    device_kind = 'some GPU'\ndevices = lambda: [Device]")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    assert _default_backend.__wrapped__() == "some GPU"
+    assert jax_device.__wrapped__() == "some GPU"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.files import read_json, sha256
-from apnealab.core.processor import processor_type
+from apnealab.core.processor import training_hardware
 from apnealab.databases.manifest import NAME, Manifest
 from apnealab.databases.own_files import own_file_names
 from apnealab.errors import ApnealabError
@@ -158,7 +158,7 @@ def _estimates_faults(study: Study) -> Iterator[str]:
 def _notes_on_the_processor() -> Iterator[str]:
     with suppress(ApnealabError):  # a missing file is a fault of the outputs
         then = read_json(versions.VERSIONS, versions.FORMAT).get("processor", "")
-        if note := versions.other_processor(then, processor_type()):
+        if note := versions.other_processor(then, training_hardware()):
             yield f"training this study again would give other bytes: {note}"
 
 

@@ -25,6 +25,7 @@ from apnealab.training.checkpoints import Checkpoint
 from apnealab.training.learner import Fit, Learner
 
 WARM_UP_SHARE = 0.1  # of a cosine schedule
+STEPS_AHEAD = 32  # between two readings of the losses, each of which leaves a GPU idle
 REGATHERED_WINDOWS = 8192  # at most
 # The trained weights, the other variables and the optimizer's moments, as one flat list. As a tree, they would take
 # JAX as long to walk at each call as a small network's step takes to run.
@@ -41,6 +42,14 @@ class _Run:
     losses: np.ndarray  # [epoch, step]
     order: np.ndarray  # the rows of the present epoch, as [step, window]
     steps_done: int = 0
+
+    def add_losses(self, losses: list[Array]) -> None:
+        """Count these steps as done."""
+        values = np.array(jax.device_get(losses))
+        if not np.isfinite(values).all():
+            raise NotTrainableError("training diverged")
+        self.losses.flat[self.steps_done : self.steps_done + len(values)] = values
+        self.steps_done += len(values)
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         arrays = {"losses": self.losses, "order": self.order, "steps_done": np.array(self.steps_done)}
@@ -170,14 +179,16 @@ class NetworkLearner(Learner):
             epoch, first_step = divmod(run.steps_done, steps)
             if first_step == 0:
                 run.order = np.resize(rng.permutation(rows), run.order.shape)
-            for step, batch in enumerate(self._batches(windows, labels, run.order[first_step:], rng), first_step):
-                run.state, run.losses[epoch, step] = self.step(run.state, batch, rates[epoch, step])
-                if not math.isfinite(run.losses[epoch, step]):
-                    raise NotTrainableError("training diverged")
-                run.steps_done += 1
+            stretch = slice(first_step, first_step + STEPS_AHEAD)
+            losses = []
+            batches = self._batches(windows, labels, run.order[stretch], rng)
+            for batch, rate in zip(batches, rates[epoch, stretch], strict=True):
+                run.state, loss = self.step(run.state, batch, rate)
+                losses.append(loss)
                 bar.update()
-                if checkpoint.should_save(finished=run.steps_done == run.losses.size):
-                    checkpoint.save(run.as_arrays())
+            run.add_losses(losses)
+            if checkpoint.should_save(finished=run.steps_done == run.losses.size):
+                checkpoint.save(run.as_arrays())
 
     def _first_network(self, member: int, rng: np.random.Generator) -> Network:
         network = self.design.build(self.spec.inputs, rng)

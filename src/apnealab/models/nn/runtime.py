@@ -1,4 +1,4 @@
-"""How JAX is set up to compile and run small networks on a CPU."""
+"""How JAX is set up to compile and run small networks."""
 
 import ctypes
 import gc
@@ -20,6 +20,10 @@ SEARCH_XLA_FLAGS = (
     "--xla_disable_hlo_passes=tree_reduction_rewriter "  # it makes two kernels of each sum
     "--xla_cpu_parallel_codegen_split_count=1"
 )
+# Otherwise XLA times several kernels for each product and takes the fastest of the moment, and adds in any order.
+REPEATABLE_ON_GPU = {"xla_gpu_deterministic_ops": True, "xla_gpu_autotune_level": 0}
+
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each parallel job takes 75% of a GPU's memory
 
 
 def use_one_core() -> None:
@@ -49,6 +53,6 @@ def set_up_process() -> None:
 
 
 def compile_for_training(function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Callable[..., Any]:
-    """Return `jax.jit` of a function, with the options that make a CPU compile it quickly."""
-    options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else {}
+    """Return `jax.jit` of a function, with the options that make a CPU compile it quickly, or a GPU repeat."""
+    options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else REPEATABLE_ON_GPU
     return jax.jit(function, donate_argnums=donate, compiler_options=options)

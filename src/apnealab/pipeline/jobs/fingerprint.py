@@ -7,13 +7,10 @@ import os
 import platform
 import re
 import secrets
-import subprocess
-import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from importlib.metadata import distribution, entry_points
-from importlib.util import find_spec
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +19,7 @@ from pydantic import BaseModel
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import sha256
+from apnealab.core.processor import jax_backend
 from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, parse_source, reachable_code, statements_in
 
 KEY_LENGTH = 24  # of a fingerprint in a file's name
@@ -87,18 +85,8 @@ def outside_fingerprints(modules: list[str]) -> dict[str, str]:
 def numerical_environment() -> dict[str, str]:
     """Return JAX's backend, and the variables with which a user can change what it computes."""
     variables = {name: os.environ[name] for name in sorted(os.environ) if re.fullmatch("JAX_.*|XLA_FLAGS", name)}
-    # Where the user names the backend, a cluster's login node need not have it.
-    backend = variables.pop("JAX_PLATFORMS", "") or _default_backend()
-    return variables | {"backend": backend}
-
-
-@cache
-def _default_backend() -> str:
-    """Return the backend that JAX chooses. Another process asks it, so that this one holds no GPU's memory."""
-    if not (find_spec("jax_plugins") or find_spec("libtpu") or entry_points(group="jax_plugins")):
-        return "cpu"
-    asking = [sys.executable, "-P", "-c", "import jax; print(jax.devices()[0].device_kind)"]
-    return subprocess.run(asking, capture_output=True, text=True).stdout.strip() or secrets.token_hex(32)
+    variables.pop("JAX_PLATFORMS", None)
+    return variables | {"backend": jax_backend() or secrets.token_hex(32)}  # an unknown backend matches no other
 
 
 def _contents(files: Mapping[str, Path]) -> dict[str, str]:

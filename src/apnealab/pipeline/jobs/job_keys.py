@@ -8,7 +8,7 @@ from pathlib import Path
 
 from apnealab.core.extensions import Catalogue
 from apnealab.core.files import read_json, sha256, write_json
-from apnealab.core.processor import processor_type
+from apnealab.core.processor import training_hardware
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs.fingerprint import (
     fingerprint,
@@ -100,7 +100,7 @@ def with_cache_record(job: Job) -> Iterator[str]:
     key = job.key()
     yield fingerprint(key)
     record = {"key": key, "outputs": hashes_of(*job.outputs), "installed": outside_fingerprints(job.modules)}
-    trained_on = {"processor": processor_type()} if job.computes_with_jax else {}
+    trained_on = {"processor": training_hardware()} if job.computes_with_jax else {}
     write_json(job.cache_record, {"format": FORMAT} | record | trained_on)
 
 
