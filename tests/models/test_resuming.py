@@ -50,6 +50,7 @@ def kill_after_each_save(monkeypatch):
         raise KilledError
 
     monkeypatch.setattr(checkpoints, "INTERVAL_S", 0)
+    monkeypatch.setattr("apnealab.training.loop.STEPS_AHEAD", 1)
     monkeypatch.setattr(Checkpoint, "save", save_and_die)
     return saves
 
