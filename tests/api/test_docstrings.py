@@ -20,6 +20,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", [name for name in apnealab.__all__ if examples_of(name)])
+@pytest.mark.usefixtures("extensions")  # which forgets the folder that an example loads
 def test_a_public_docstrings_examples_run(name, folder, monkeypatch):
     monkeypatch.chdir(folder)
     report = []

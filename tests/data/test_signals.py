@@ -5,10 +5,11 @@ import pytest
 from apnealab.core.recording import Beats, EpochScoring, Event, EventScoring, Signal
 from apnealab.signals.beats import detect_beats
 from apnealab.signals.kinds.ecg import clean_ecg
-from apnealab.signals.kinds.rr import interval_series
 from apnealab.signals.kinds.spo2 import clean_spo2
 from apnealab.signals.label import RULES
+from apnealab.signals.prepare import signals_at
 from apnealab.signals.preprocessing import Window
+from apnealab.signals.recorded import Recording
 from apnealab.signals.resample import resample
 from apnealab.signals.window import Windows, labelled_index, window_index
 
@@ -105,7 +106,7 @@ def test_an_ecg_without_heartbeats_is_masked(kind):
 
 def test_a_missed_beat_is_bridged_and_a_long_silence_is_invalid():
     times = np.delete(np.arange(0, 200, 0.8), [50, *range(100, 150)])
-    series = interval_series(Beats.from_times(times), 2, PARAMS.resample.rr)
+    (series,) = signals_at(Recording.of({}, Beats.from_times(times)), ["rr"], 2, PARAMS.resample)
     np.testing.assert_allclose(series.values, 0.8, atol=1e-5)
     assert series.valid[:150].all()
     assert not series.valid[165:235].any()

@@ -3,7 +3,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from apnealab.databases.people import read_table
+from apnealab.databases.subject_table import read_table
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import Text, sheets
 

@@ -4,7 +4,7 @@ import pytest
 
 from apnealab import load_model
 from apnealab.core.recording import Signal
-from apnealab.signals.flicker import flicker
+from apnealab.signals.oximeter import flicker
 
 from support import run, simulated_cohort
 

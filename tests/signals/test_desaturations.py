@@ -11,8 +11,8 @@ from apnealab.formats.channels import Request
 from apnealab.signals.alter import add_flicker, keep_one_reading_a_step
 from apnealab.signals.desaturations import Desaturation, find_desaturations, hypoxic_burden
 from apnealab.signals.kinds.spo2 import clean_spo2
+from apnealab.signals.oximeter import restore_whole_percent, without_coarse_steps
 from apnealab.signals.resample import resample
-from apnealab.signals.whole_percent import restore_whole_percent, without_coarse_steps
 
 from support import PARAMS, simulated_night
 

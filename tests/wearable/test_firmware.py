@@ -25,7 +25,7 @@ from apnealab.models.transforms import all_views
 from apnealab.scoring.examination import examine
 from apnealab.scoring.models import load_model
 from apnealab.signals import frozen
-from apnealab.signals.kinds.rr import interval_series
+from apnealab.signals.prepare import signals_at
 from apnealab.signals.recorded import Recording
 
 from support import run, simulated_cohort
@@ -71,7 +71,9 @@ def test_the_views_are_those_of_the_float_model(library):
         library.rr_add_beat(int(at))
     end, found = 38 * 60, np.zeros(SHAPE, np.uint8)
     library.views_make(end, found.ctypes)
-    series = interval_series(Beats.from_times(samples / 100), 1, MODEL.preprocessing.rr).values[end - 1200 : end]
+    series = signals_at(Recording.of({}, Beats.from_times(samples / 100)), ["rr"], 1, MODEL.preprocessing)[0].values[
+        end - 1200 : end
+    ]
     expected = quantised_views(all_views(series[None, None], MODEL.spec.inputs))[0, -SHAPE[0] :]
     errors = np.abs(found.astype(int) - INPUT_ZERO - expected)[:-1]  # NumPy's last slope is one-sided
     assert errors.max() <= 1

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from apnealab.cli import clinic, lab, score, wearable, workspace
+from apnealab.cli import clinic, score, site, wearable, workspace
 from apnealab.core import command
 
 
@@ -48,7 +48,7 @@ def main() -> None:
         clinic.log,
         summary="The hospital's side of the wearable.",
     )
-    commands = workspace.init, score.score, lab.assess, lab.adapt, score.onnx, workspace.audit, workspace.check
+    commands = workspace.init, score.score, site.assess, site.adapt, score.onnx, workspace.audit, workspace.check
     app = command.group(*commands, summary="A reproducible study of sleep-apnea detection.")
     app.callback()(_before_any_command)
     app.add_typer(on_the_patient, name="wearable")

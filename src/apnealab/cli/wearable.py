@@ -77,8 +77,7 @@ def simulate(
     print(f"Simulated: the firmware runs on {'an emulated RP2040' if emulate else 'this computer'}.", file=sys.stderr)
     request = Request(channel=channel, rate=rate, hour_jump=hour_jump)
     play = partial(simulate_night, model=loaded, device=device, request=request)
-    all_scored = score_files(files, play, as_json, [], Path(), None)
-    if not all_scored:
+    if not score_files(files, play, as_json, [], Path(), None):
         sys.exit(1)
 
 
@@ -94,8 +93,7 @@ def sync(
     from apnealab.device.wearable import gateway
     from apnealab.device.wearable.keys import GatewayAccount
 
-    none_refused = gateway.sync(source, GatewayAccount.read(account), spool)
-    if not none_refused:
+    if not gateway.sync(source, GatewayAccount.read(account), spool):
         sys.exit(1)
 
 

@@ -30,9 +30,19 @@ class UnknownExtensionError(ApnealabError):
 def load_extensions(folder: str | os.PathLike[str]) -> None:
     """Offer the extensions in a folder, such as a study's `extensions`, in place of any earlier folder's.
 
-    `NAME.py` is the family NAME if it defines `Design`, the layout NAME if it defines `LAYOUT`, and the kind of signal
-    NAME if it defines `SIGNAL_KIND`. A file runs when it is first needed, so load only code that you trust. Calling
-    this again picks up edited files.
+    A file runs when it is first needed, so load only code that you trust. Calling this again picks up edited files.
+
+    Parameters
+    ----------
+    folder
+        Its `NAME.py` is the family NAME if it defines `Design`, the layout NAME if it defines `LAYOUT`, and the kind
+        of signal NAME if it defines `SIGNAL_KIND`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path("extensions").mkdir(exist_ok=True)
+    >>> apnealab.load_extensions("extensions")
     """
     if not Path(folder).is_dir():
         raise ApnealabError(f"{folder}: is no folder of extensions")
@@ -51,7 +61,7 @@ def extensions_folder() -> Path | None:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """A catalogue holds all families, all layouts or all kinds of signal."""
+    """A registry of all families, all layouts or all kinds of signal."""
 
     kind: str
     attribute: str  # what a module of this kind defines

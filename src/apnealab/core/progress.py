@@ -12,7 +12,7 @@ tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worke
 
 
 class _Lines:
-    """This stream gives each redraw its own line, since jobs that share a screen would overwrite each other."""
+    """A stream that gives each redraw its own line, since jobs that share a screen would overwrite each other."""
 
     def write(self, text: str) -> None:
         if text.strip():

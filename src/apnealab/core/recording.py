@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-MINUTE_S = 60
+MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
 STAGE_S = 30
 FEWEST_PEOPLE = 5  # behind a headline, an AHI scale or an adapted model
 
@@ -24,10 +24,21 @@ def data_kind(simulated: bool) -> DataKind:
 
 @dataclass(frozen=True)
 class Signal:
-    """A signal is one channel: `values` and `valid` are [sample], and `rate` is in Hz.
+    """One channel of a night.
 
-    Its unit is its kind's, such as percent for SpO2. Sample `i` stands for the time from `i / rate` to
-    `(i + 1) / rate`. A value where `valid` is false is no reading.
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The samples, in their kind's unit, such as percent for SpO2.
+    rate : float
+        In Hz. Sample `i` stands for the time from `i / rate` to `(i + 1) / rate`.
+    valid : numpy.ndarray
+        A bool for each sample. A value where it is false is no reading.
+
+    Examples
+    --------
+    >>> apnealab.Signal.from_samples([97, float("nan"), 95], rate=1).valid.tolist()
+    [True, False, True]
     """
 
     values: np.ndarray
@@ -47,7 +58,15 @@ class Signal:
 
 @dataclass(frozen=True)
 class Beats:
-    """Beats hold each heartbeat's time, and the interval that ends with it. Both are [beat], in seconds."""
+    """A night's heartbeats.
+
+    Attributes
+    ----------
+    times_s : numpy.ndarray
+        Each beat's time, in seconds from the night's first sample.
+    intervals_s : numpy.ndarray
+        The RR interval that ends with each beat, in seconds.
+    """
 
     times_s: np.ndarray
     intervals_s: np.ndarray
@@ -60,10 +79,15 @@ class Beats:
 
 @dataclass(frozen=True)
 class Event:
-    """An apnea or a hypopnea, in seconds from the night's first sample.
+    """An apnea or a hypopnea.
 
-    Its `type` is `obstructive`, `central` or `mixed` for an apnea of that cause, `apnea` for one of no stated cause,
-    and `hypopnea`.
+    Attributes
+    ----------
+    onset_s, duration_s : float
+        Its start, in seconds from the night's first sample, and its length.
+    type : str
+        `obstructive`, `central` or `mixed` for an apnea of that cause, `apnea` for one of no stated cause, or
+        `hypopnea`.
     """
 
     onset_s: float
@@ -73,7 +97,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Mark:
-    """A mark is anything that a scorer noted."""
+    """Anything that a scorer noted."""
 
     name: str
     onset_s: float
@@ -84,18 +108,30 @@ class Mark:
 
 @dataclass(frozen=True)
 class EventScoring:
-    """A scorer's apneas and hypopneas, each with its own onset and length, in a night of `duration_s` seconds.
+    """A scorer's apneas and hypopneas, each with its own onset and length.
 
-    `stages`, where they were scored, has the sleep stage of each 30 s from the first sample. `unscored` has the start
-    and the end of each stretch that the scorer is known not to have seen.
+    Attributes
+    ----------
+    events : list of Event
+        All that count, in any order.
+    duration_s : float
+        The length of the night.
+    ignored : dict
+        How many marks of each other type there were.
+    stages : numpy.ndarray or None
+        The sleep stage of each 30 s from the first sample, where they were scored.
+    unscored : list of tuple
+        The start and the end of each stretch that the scorer is known not to have seen.
+    notes : tuple of str
+        What reading the scoring assumed or left out. None names anybody.
     """
 
     events: list[Event]
     duration_s: float
-    ignored: dict[str, int] = field(default_factory=dict)  # how many marks of each other type there were
+    ignored: dict[str, int] = field(default_factory=dict)
     stages: np.ndarray | None = field(default=None, compare=False)
     unscored: list[tuple[float, float]] = field(default_factory=list, compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)  # what reading it assumed or left out, naming nobody
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def with_note(self, *notes: str) -> "EventScoring":
         return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
@@ -103,9 +139,16 @@ class EventScoring:
 
 @dataclass(frozen=True)
 class EpochScoring:
-    """A scorer's verdict on each epoch from the start of the night: `apnea` is a bool [epoch], `epoch_s` 30 or 60.
+    """A scorer's label for each epoch from the start of the night.
 
-    `stages`, where they were scored, has the sleep stage of each 30 s from the first sample.
+    Attributes
+    ----------
+    apnea : numpy.ndarray
+        A bool for each epoch.
+    epoch_s : int
+        The length of an epoch: 30 or 60.
+    stages : numpy.ndarray or None
+        The sleep stage of each 30 s from the first sample, where they were scored.
     """
 
     apnea: np.ndarray
@@ -118,21 +161,41 @@ Scoring = EventScoring | EpochScoring
 
 @dataclass(frozen=True)
 class NightInfo:
-    """A layout knows this of a night before it reads it. Nights of one `subject` stay on one side of every split."""
+    """What a layout knows of a night before it reads it.
+
+    Attributes
+    ----------
+    name : str
+        Its key in the database.
+    subject : str
+        Whose night it is. Nights of one subject stay on one side of every split.
+    group : str
+        Such as control or patient. Splits are stratified by it.
+    official : str
+        Its side of the publisher's own split: `train`, `test` or empty.
+    excluded : str
+        The reason, if the night must not be used.
+    person : dict
+        Facts about the subject, such as `age`, `sex`, `bmi` and `ahi`.
+    scored : bool
+        Whether its breathing was scored. A model can still predict a night that is excluded for lack of that.
+    pseudonym, evidence : str
+        In a cohort of one's own: the name by which a study and a model know it, and what its subject rests on.
+    """
 
     name: str
     subject: str
-    group: str = ""  # such as control or patient; each part of a split gets the same mix
-    official: Literal["", "train", "test"] = ""  # its side of the publisher's own split
-    excluded: str = ""  # the reason, if the night must not be used
-    person: PersonFacts = field(default_factory=dict, hash=False)  # such as age, sex, bmi and ahi
-    scored: bool = True  # whether its breathing was; a model can still predict a night that is excluded for that
-    pseudonym: str = ""  # in a cohort of one's own, the name by which a study and a model know it
-    evidence: str = ""  # there, what its subject rests on
+    group: str = ""
+    official: Literal["", "train", "test"] = ""
+    excluded: str = ""
+    person: PersonFacts = field(default_factory=dict, hash=False)
+    scored: bool = True
+    pseudonym: str = ""
+    evidence: str = ""
 
 
 class KnownAhi(NamedTuple):
-    """This is a night's apnea-hypopnea index. The two ends differ where only its class is known."""
+    """A night's apnea-hypopnea index. The two ends differ where only its class is known."""
 
     lowest: float
     highest: float

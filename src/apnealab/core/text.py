@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 LONGEST_NAME = 200
 # Only one code page, since a table has too few letters to tell them apart, and its digits are the same in all.
@@ -32,3 +33,9 @@ def plain_id(text: str) -> str:
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
     seen = (one for one in folded if not one.isspace() and unicodedata.category(one) not in ("Cf", "Cc"))
     return "".join("-" if unicodedata.category(one) == "Pd" or one == "\u2212" else one for one in seen)
+
+
+def first_few(items: Sequence[str], most: int) -> str:
+    """List up to `most` items, and count the rest: `a, b and 3 more`."""
+    shown = ", ".join(items[:most])
+    return f"{shown} and {len(items) - most} more" if len(items) > most else shown

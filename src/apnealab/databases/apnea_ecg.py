@@ -8,7 +8,7 @@ import numpy as np
 
 from apnealab.core.recording import MINUTE_S, Beats, EpochScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
-from apnealab.databases.people import facts_by_row
+from apnealab.databases.subject_table import facts_by_row
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import wfdb
 from apnealab.formats.any_format import read_if_present

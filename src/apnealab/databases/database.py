@@ -10,11 +10,12 @@ import pandas as pd
 
 from apnealab.core.log import log
 from apnealab.core.recording import EventScoring, KnownAhi, NightInfo, Scoring
+from apnealab.core.text import first_few
 from apnealab.databases.layout import Layout
 from apnealab.databases.line_up import FEWEST_TO_SHIFT, LineUp, misfit, oximetry
 from apnealab.databases.options import Folder
-from apnealab.databases.people import with_one_spelling
 from apnealab.databases.pseudonyms import identify
+from apnealab.databases.subject_table import with_one_spelling
 from apnealab.databases.subjects import evidence_note, identified, is_public, signal_reader
 from apnealab.errors import ApnealabError
 from apnealab.signals.night import Night
@@ -27,7 +28,21 @@ MOST_NAMED = 5  # nights in a warning
 
 
 class Database(Mapping[str, Night]):
-    """A database maps names to scored nights. `excluded` gives the reason for each night that is left out."""
+    """A mapping from names to scored nights, as `open_database` returns it.
+
+    Attributes
+    ----------
+    name : str
+        What results call it.
+    excluded : dict
+        The reason for each night that is left out.
+
+    Examples
+    --------
+    >>> database = apnealab.open_database("cohort")
+    >>> len(database), database["night0"]
+    (6, <Night 'night0'>)
+    """
 
     def __init__(
         self,
@@ -43,7 +58,7 @@ class Database(Mapping[str, Night]):
     ) -> None:
         self.name, self.layout, self.folder = name, layout, folder
         self.rule, self.cleaning, self.simulated = rule, cleaning, simulated
-        self.registry: Path | None = None  # the file that keeps its people's places, outside a study
+        self.registry: Path | None = None  # the file of its split registry, outside a study
         self.memory: dict[str, Any] = {}  # what the functions for a notebook have read of it
         self._settings, self._settings_key = settings or Folder(), settings_key
         self._notes: dict[str, int] = {}
@@ -119,9 +134,8 @@ class Database(Mapping[str, Night]):
     def note(self, sentence: str, nights: Sequence[str]) -> None:
         """Record something that was assumed or left out in these nights, and say it once."""
         if sentence not in self._notes and not self.layout.release.url:
-            more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""
-            named = ", ".join(map(self.layout.own_name, nights[:MOST_NAMED]))
-            log.warning(f"{self.name}: {sentence} ({named}{more})")
+            named = first_few([self.layout.own_name(night) for night in nights], MOST_NAMED)
+            log.warning(f"{self.name}: {sentence} ({named})")
         self._notes[sentence] = len(nights)
 
     def notes(self) -> list[str]:
@@ -131,7 +145,7 @@ class Database(Mapping[str, Night]):
         return [*filter(None, [evidence_note(self.listed)]), *sorted(counted)]
 
     def given_ahi(self) -> dict[str, KnownAhi]:
-        """Return the AHI of each night for which the table of people or the publisher gives one, or its class."""
+        """Return the AHI of each night for which the table of subjects or the publisher gives one, or its class."""
         if self.simulated:
             return {}
         given = {name: info.person.get("ahi") for name, info in self._usable.items()}
@@ -167,7 +181,7 @@ def _no_scoring(info: NightInfo) -> Scoring:
 
 
 def check_names(folder: Path, nights: list[NightInfo]) -> None:
-    """Refuse a name that cannot be a file's, and a night without a person, which would fall out of every split."""
+    """Refuse a name that cannot be a file's, and a night without a subject, which would fall out of every split."""
     seen = set()
     for night in nights:
         if not all(isinstance(text, str) and text for text in (night.name, night.subject)):

@@ -15,12 +15,12 @@ from apnealab.databases import subjects
 from apnealab.databases.folder_channels import ChannelReader
 from apnealab.databases.folder_files import RECORDINGS, Files, NightFiles, find_files
 from apnealab.databases.folder_scoring import NightScoring
+from apnealab.databases.folder_subjects import SubjectTables, subject_tables
 from apnealab.databases.known_cohorts import known_night
 from apnealab.databases.layout import Layout
 from apnealab.databases.options import Folder
-from apnealab.databases.people_tables import PeopleTables, tables_of_people
 from apnealab.databases.pseudonyms import Identities, identify
-from apnealab.databases.repeated_names import subjects_by_folder, suggested_groups
+from apnealab.databases.repeated_names import groups_by_header, subjects_by_folder, suggested_groups
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf
 from apnealab.formats.events.marks import NeedsSettingError
@@ -30,7 +30,7 @@ Part = TypeVar("Part")
 
 
 class CohortError(ApnealabError):
-    """A cohort has these `faults`. `settings_key` comes before a setting's name in advice."""
+    """All the `faults` of a cohort. `settings_key` comes before a setting's name in advice."""
 
     def __init__(self, faults: Iterable[ApnealabError], settings_key: str) -> None:
         self.faults = _with_unknown_marks_joined(list({str(fault): fault for fault in faults}.values()))
@@ -84,12 +84,13 @@ class OwnFolder(Layout):
         self._earlier = earlier or {}
         self._files = cache(self._find_files)
         self._channels = ChannelReader(settings, settings_key, self._warn)
+        self._quiet = replace(self._channels, warn=lambda *_: None)
         self._warned: set[str] = set()
         self._faults_by_folder: dict[Path, list[ApnealabError]] = {}
 
     def _find_files(self, folder: Path) -> Files:
-        quiet = replace(self._channels, warn=lambda *_: None)
-        return find_files(folder, tables_of_people(folder, self.settings), self.settings.scorer, quiet.has_a_signal)
+        tables = subject_tables(folder, self.settings)
+        return find_files(folder, tables, self.settings.scorer, self._quiet.has_a_signal)
 
     def nights(self, folder: Path) -> list[NightInfo]:
         files = self._files(folder)
@@ -105,17 +106,17 @@ class OwnFolder(Layout):
         self.ignored.clear()
         self.notes = Counter(note for *_, note in files.passed_over)
         self._faults_by_folder.clear()
-        people = PeopleTables.read(folder, self.settings, files.nights)
+        tables = SubjectTables.read(folder, self.settings, files.nights)
         nights = []
         faults = [*files.faults, *(fault for name, fault in files.broken_links.items() if self._wants(name))]
         for name, night in files.nights.items():
             try:
-                nights.append(replace(self._night_info(name, night, people), pseudonym=pseudonyms[name]))
+                nights.append(replace(self._night_info(name, night, tables), pseudonym=pseudonyms[name]))
             except ApnealabError as fault:
                 faults.append(fault)
         if faults:
             raise CohortError([*faults, *self._all_faults(folder)], self.settings_key)
-        for warning, note, count in people.left_out():
+        for warning, note, count in tables.left_out():
             self._warn(warning)
             self.notes[note] += count
         return self._with_subjects(folder, nights, copies)
@@ -128,15 +129,13 @@ class OwnFolder(Layout):
         return night not in self.settings.exclude
 
     def _identities(self, files: Files) -> Identities:
-        quiet = replace(self._channels, warn=lambda *_: None)
-
         def read(night: str, kind: str) -> Signal | None:
-            channel = quiet.read(files.nights[night], kind) if quiet.is_recorded(kind) else None
+            channel = self._quiet.read(files.nights[night], kind) if self._quiet.is_recorded(kind) else None
             return channel.signal if channel else None
 
         return identify(list(files.nights), read, lambda night: sha256(files.nights[night].recording), self._earlier)
 
-    def _night_info(self, name: str, files: NightFiles, people: PeopleTables) -> NightInfo:
+    def _night_info(self, name: str, files: NightFiles, tables: SubjectTables) -> NightInfo:
         unscored = ""
         if self._wants(name):
             scoring = self._scoring_of(name, files)
@@ -147,18 +146,18 @@ class OwnFolder(Layout):
                 self.notes.update(assumptions)
         else:
             excluded = "the setting `exclude` lists it"
-        listing = people.listing(name, required=not excluded)
+        listing = tables.listing(name, required=not excluded)
         facts = listing.facts
         if facts.get("age") is None and (age := edf.age_of(files.recording)) is not None:
             facts = {**facts, "age": age}
         info = NightInfo(name, name, listing.group, excluded=excluded, person=facts, scored=not unscored)
-        if listing.person:
-            return replace(info, subject=listing.person, evidence=subjects.TABLE)
+        if listing.subject:
+            return replace(info, subject=listing.subject, evidence=subjects.TABLE)
         if known := known_night(files.recording):
             return replace(info, subject=known.subject, evidence=f"{subjects.NAMING} {known.cohort.title}")
         if self.settings.one_night_per_subject:
             return replace(info, evidence=subjects.SETTING)
-        return replace(info, subject=files.person or name, evidence=subjects.FOLDER if files.person else "")
+        return replace(info, subject=files.subject or name, evidence=subjects.FOLDER if files.subject else "")
 
     def _with_subjects(self, folder: Path, nights: list[NightInfo], copies: list[tuple[str, str]]) -> list[NightInfo]:
         """Settle each night's subject from all the evidence, or refuse."""
@@ -185,7 +184,8 @@ class OwnFolder(Layout):
         nights = subjects.joined(nights, copies, subjects.SAME_SIGNAL)
         used = {one.name: paths[one.name] for one in nights if one.name in paths and not one.excluded}
         patients = {night: edf.patient_keys(files[night].recording) for night in used}
-        subjects.require_settled(folder, nights, [*suggested_groups(used), *_sharing(patients)], self.settings_key)
+        suggested = [*suggested_groups(used), *groups_by_header(patients)]
+        subjects.require_settled(folder, nights, suggested, self.settings_key)
         return nights
 
     def files_of(self, folder: Path, night: str) -> NightFiles:
@@ -230,20 +230,11 @@ class OwnFolder(Layout):
         return faults
 
     def _warn(self, *warnings: str) -> None:
-        """Print each warning once, though a file is read several times."""
+        """Log each warning once, though a file is read several times."""
         for warning in warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
                 log.warning(warning)
-
-
-def _sharing(keys: Mapping[str, list[str]]) -> list[list[str]]:
-    """Group the nights that share a key. One that most nights have is a program's, and no patient's."""
-    groups = defaultdict(list)
-    for night, own in keys.items():
-        for key in own:
-            groups[key].append(night)
-    return [group for group in groups.values() if 1 < len(group) <= max(len(keys) / 2, 2)]
 
 
 LAYOUT = OwnFolder(Folder())

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import Beats, Signal
+from apnealab.core.recording import DAY_S, Beats, Signal
 from apnealab.databases.folder_files import NightFiles
 from apnealab.databases.options import Folder
 from apnealab.errors import ApnealabError
 from apnealab.formats.any_format import read_if_present
 from apnealab.formats.channels import Channel, NoChannelError, OptionNames, Request, check_size
-from apnealab.formats.stamps import DAY_S
 from apnealab.signals.kind import KINDS, find_kind
 
 MOST_OVERLAP_S = 60  # of two parts of a night
@@ -22,7 +21,7 @@ MOST_OVERLAP_S = 60  # of two parts of a night
 
 @dataclass(frozen=True)
 class ChannelReader:
-    """This reads a recording's channels. `settings_key` comes before a setting's name in advice."""
+    """The reader of a recording's channels. `settings_key` comes before a setting's name in advice."""
 
     settings: Folder
     settings_key: str

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apnealab.core.files import visible_entries
+from apnealab.core.recording import DAY_S
 from apnealab.core.text import plain_id, simplify
 from apnealab.databases.known_cohorts import NSRR_RECORDINGS, NSRR_SIDE_FOLDERS
 from apnealab.errors import ApnealabError
@@ -21,32 +22,20 @@ from apnealab.formats.events import edf_plus, epoch_lists, luna, vocabulary
 from apnealab.formats.events.columns import find_table
 from apnealab.formats.events.domino_lists import is_of_flow, is_sleep_profile
 from apnealab.formats.events.event_table import is_remlogic
-from apnealab.formats.stamps import DAY_S
 
 TABLES = {".csv", ".tsv", ".txt", ".xlsx"}
 RECORDINGS = {".edf", ".bdf", ".rec", ".wmedf", ".vld", ".hea", ".hrm", *TABLES}
 VAGUE_SUFFIXES = {"": viatom, ".dat": viatom, ".out": masimo}  # and the format that such a file may be in
 HYPNOGRAMS = {".edf", ".bdf", ".xml", ".rml", luna.SUFFIX, *TABLES}
-NEVER_A_SCORING = {
-    ".dat",
-    ".mat",
-    ".pdf",
-    ".html",
-    ".png",
-    ".jpg",
-    ".wav",
-    ".mp4",
-    ".md",
-    ".qrs",
-    ".ecg",
-    ".xws",
-}
+NEVER_A_SCORING = {".dat", ".mat", ".pdf", ".html", ".png", ".jpg", ".wav", ".mp4", ".md", ".qrs", ".ecg", ".xws"}
 ARCHIVES = {".zip", ".gz", ".tgz", ".bz2", ".xz", ".7z", ".rar", ".tar", ".edfz"}
 SPARE, PACKED = "SpO2 as text is passed over for the recording beside it.", "Archives are not opened."
 MOST_PARTS = 24
 STAMPS_APART = timedelta(seconds=60)  # at most, in the names of a recording and its scoring
 EXPORT_ENDINGS = (".apnealab", ".apnealab.edf", ".apnealab.html")
 EXPORT_HEADERS = (b"start_s,probability,apnea", b"onset_s,duration_s,depth,nadir", b"file,model,status,")
+
+Keys = dict[Path, str]  # the night that each file is named after, as a `plain_id`; empty if its name does not say
 
 
 @dataclass
@@ -55,7 +44,7 @@ class NightFiles:
 
     recording: Path  # or its first part
     key: str  # what its file of events would be called; empty if its name says nothing of the night
-    person: str = ""  # if its files are laid out by a device that is one person's
+    subject: str = ""  # if its files are laid out by a device that is one subject's
     events: list[Path] = field(default_factory=list)
     hypnograms: list[Path] = field(default_factory=list)
     unread: list[Path] = field(default_factory=list)  # files of its name that are not understood
@@ -107,6 +96,9 @@ class Files:
     broken_links: dict[str, ApnealabError] = field(default_factory=dict)  # by the name that `exclude` takes
     faults: list[ApnealabError] = field(default_factory=list)
 
+    def pass_over(self, path: Path, why: str, note: str) -> None:
+        self.passed_over.append(PassedOver(path, why, note))
+
     def has(self, name: str) -> bool:
         """Tell whether a setting may list this name. One that lists a scoring as a night to leave out is no fault."""
         return name in self.nights or any(name == other or name.endswith(f"-{other}") for other in self.other_names)
@@ -149,26 +141,13 @@ class Owners:
 
 
 def find_files(folder: Path, tables: Collection[Path], scorer: int, has_a_signal: Callable[[Path], bool]) -> Files:
-    """Sort the folder's files into nights. `tables` are its tables of people."""
+    """Sort the folder's files into nights. `tables` are its tables of subjects."""
     entries = [path for path in visible_entries(folder) if path not in tables]
     files = Files(broken_links={path.stem: broken_link(path) for path in entries if not path.exists()})
     paths = _worth_sorting(folder, [path for path in entries if path.is_file()])
     paths, by_scorer = _without_other_scorers(files, paths, scorer)
-    events = _keys(paths, _events_key) | by_scorer
-    recordings = [NightFiles(path, key) for path, key in _keys(paths, _recording_key).items() if path not in events]
-    hypnograms = _hypnograms(paths, events, recordings)
-    events = {path: key for path, key in events.items() if path not in hypnograms}
-    other_scorings = _scorings_by_content([path for path in paths if path not in events and path not in hypnograms])
-    recordings = [one for one in recordings if one.recording not in hypnograms and one.recording not in other_scorings]
-    # Domino may export SpO2 as text beside an EDF that has it too.
-    with_others = {one.recording.parent for one in recordings if not _is_domino_signal(one.recording)}
-    spare = {one.recording for one in recordings if not one.key and one.recording.parent in with_others}
-    recordings = [one for one in recordings if one.recording not in spare]
-    for path in paths:
-        if path in spare:
-            files.passed_over.append(PassedOver(path, "is passed over for the recording beside it", SPARE))
-        elif path.suffix.lower() in ARCHIVES:
-            files.passed_over.append(PassedOver(path, "is an archive; unpack it to use its nights", PACKED))
+    recordings, events, other_scorings, hypnograms = _classify(paths, by_scorer)
+    recordings = _without_spares(files, paths, recordings)
     recordings = _without_side_tables(files, recordings, {*events.values(), *other_scorings.values()}, has_a_signal)
 
     files.other_names = {path.stem for path in set(entries) - {one.recording for one in recordings}}
@@ -202,7 +181,7 @@ def _worth_sorting(folder: Path, paths: list[Path]) -> list[Path]:
     ]
 
 
-def _without_other_scorers(files: Files, paths: list[Path], scorer: int) -> tuple[list[Path], dict[Path, str]]:
+def _without_other_scorers(files: Files, paths: list[Path], scorer: int) -> tuple[list[Path], Keys]:
     """Return the files without those that are numbered by scorer, and the chosen scorer's tables with their nights."""
     recorded = {(path.parent, path.stem) for path in paths if path.suffix.lower() in RECORDINGS - TABLES}
     numbered = defaultdict(list)
@@ -223,6 +202,29 @@ def _without_other_scorers(files: Files, paths: list[Path], scorer: int) -> tupl
     return [path for path in paths if path not in dropped], chosen
 
 
+def _classify(paths: list[Path], by_scorer: Keys) -> tuple[list[NightFiles], Keys, Keys, Keys]:
+    """Return the recordings, the files named as events, the scorings known by their content, and the hypnograms."""
+    events = _keys(paths, _events_key) | by_scorer
+    recordings = [NightFiles(path, key) for path, key in _keys(paths, _recording_key).items() if path not in events]
+    hypnograms = _hypnograms(paths, events, recordings)
+    events = {path: key for path, key in events.items() if path not in hypnograms}
+    other_scorings = _scorings_by_content([path for path in paths if path not in events and path not in hypnograms])
+    recordings = [one for one in recordings if one.recording not in hypnograms and one.recording not in other_scorings]
+    return recordings, events, other_scorings, hypnograms
+
+
+def _without_spares(files: Files, paths: list[Path], recordings: list[NightFiles]) -> list[NightFiles]:
+    """Pass over archives, and the SpO2 that Domino may export as text beside an EDF that has it too."""
+    with_others = {one.recording.parent for one in recordings if not _is_domino_signal(one.recording)}
+    spare = {one.recording for one in recordings if not one.key and one.recording.parent in with_others}
+    for path in paths:
+        if path in spare:
+            files.pass_over(path, "is passed over for the recording beside it", SPARE)
+        elif path.suffix.lower() in ARCHIVES:
+            files.pass_over(path, "is an archive; unpack it to use its nights", PACKED)
+    return [one for one in recordings if one.recording not in spare]
+
+
 def _without_side_tables(
     files: Files, recordings: list[NightFiles], scored: Collection[str], has_a_signal: Callable[[Path], bool]
 ) -> list[NightFiles]:
@@ -235,17 +237,17 @@ def _without_side_tables(
             kept.append(one)
         else:
             note = "Tables with neither a signal nor a scoring that can be read are passed over."
-            files.passed_over.append(PassedOver(one.recording, "has no signal or scoring that can be read", note))
+            files.pass_over(one.recording, "has no signal or scoring that can be read", note)
     return kept
 
 
-def _keys(paths: list[Path], key_of: Callable[[Path], str | None]) -> dict[Path, str]:
+def _keys(paths: list[Path], key_of: Callable[[Path], str | None]) -> Keys:
     """Return the files that are of one kind, each with the night that it is named after."""
     keys = {path: key_of(path) for path in paths}
     return {path: key for path, key in keys.items() if key is not None}
 
 
-def _hypnograms(paths: list[Path], events: dict[Path, str], recordings: list[NightFiles]) -> dict[Path, str]:
+def _hypnograms(paths: list[Path], events: Keys, recordings: list[NightFiles]) -> Keys:
     """Return the files of stages. A night that is merely named like one, as `p1-stage.edf` may be, is none."""
     hypnograms = _keys(paths, _hypnogram_key)
     with_events = {key for path, key in events.items() if key and path not in hypnograms}
@@ -316,7 +318,7 @@ def _hypnogram_key(path: Path) -> str | None:
     return "" if header else None
 
 
-def _scorings_by_content(paths: list[Path]) -> dict[Path, str]:
+def _scorings_by_content(paths: list[Path]) -> Keys:
     """Return the scorings that are not named as such, like `n1.tsv` beside `n1.edf`, each with its night."""
     names = {path: re.fullmatch(vocabulary.OTHER_SCORING, path.stem, re.IGNORECASE | re.DOTALL) for path in paths}
     keys = {path: _key(name) for path, name in names.items() if name}
@@ -335,9 +337,9 @@ def _holds_only_marks(path: Path) -> bool:
     with suppress(ApnealabError):
         if path.suffix.lower() in (".edf", ".bdf"):
             return edf_plus.has_only_marks(path)
-        if path.suffix.lower() in TABLES and (table := find_table(path)):
-            return not any(re.fullmatch(vocabulary.SIGNAL_COLUMN, simplify(title)) for title in table.header)
         if path.suffix.lower() in TABLES:
+            if table := find_table(path):
+                return not any(re.fullmatch(vocabulary.SIGNAL_COLUMN, simplify(title)) for title in table.header)
             return epoch_lists.read_if_present(path) is not None
     return False
 
@@ -365,16 +367,16 @@ def _are_one_night(recordings: list[NightFiles], key: str) -> bool:
     return all(one.number is not None and one.key == key for one in recordings)
 
 
-def _attach_events(files: Files, scorings: dict[Path, str], owners: Owners) -> None:
+def _attach_events(files: Files, scorings: Keys, owners: Owners) -> None:
     """Give each file of events to its recording, unless an earlier call gave that one a scoring."""
     for path, key in scorings.items():
         found = owners.of(path, key)
         earlier = [other for one in found for other in one.events if other not in scorings]
         if not found:
-            files.passed_over.append(PassedOver(path, "belongs to no recording", "Scorings belong to no recording."))
+            files.pass_over(path, "belongs to no recording", "Scorings belong to no recording.")
         elif earlier:
             why = f"is not used, since {earlier[0]} holds that night's events"
-            files.passed_over.append(PassedOver(path, why, "A night's second scoring is not used."))
+            files.pass_over(path, why, "A night's second scoring is not used.")
         elif _are_one_night(found, key):
             for one in found:
                 one.events.append(path)
@@ -405,7 +407,7 @@ def _last_resmed_mark_s(path: Path) -> float:
     return 0
 
 
-def _attach_hypnograms(files: Files, hypnograms: dict[Path, str], owners: Owners) -> None:
+def _attach_hypnograms(files: Files, hypnograms: Keys, owners: Owners) -> None:
     for path, key in hypnograms.items():
         found = owners.of(path, key)
         if _are_one_night(found, key):
@@ -413,7 +415,7 @@ def _attach_hypnograms(files: Files, hypnograms: dict[Path, str], owners: Owners
                 one.hypnograms.append(path)
         else:
             why = "belongs to no one recording, so its sleep stages are not used"
-            files.passed_over.append(PassedOver(path, why, "Hypnograms belong to no one recording."))
+            files.pass_over(path, why, "Hypnograms belong to no one recording.")
 
 
 def _attach_unread(paths: Collection[Path], owners: Owners) -> None:
@@ -458,8 +460,8 @@ def _name_nights(files: Files, folder: Path, recordings: list[NightFiles]) -> No
         if own_folders and (not one.key or stems[name] > 1):
             name = "-".join([*own_folders, name] if siblings[one.recording.parent] > 1 else own_folders)
             one.is_unnamed = True
-        if vocabulary.RESMED_FOLDER in parts:  # a card is one person's
-            one.person = "-".join(parts[: parts.index(vocabulary.RESMED_FOLDER)]) or vocabulary.RESMED_FOLDER
+        if vocabulary.RESMED_FOLDER in parts:  # a card is one subject's
+            one.subject = "-".join(parts[: parts.index(vocabulary.RESMED_FOLDER)]) or vocabulary.RESMED_FOLDER
         name = os.fsencode(name).decode(errors="backslashreplace")  # a name in an old code page
         namesake = files.nights.setdefault(name, one)
         if namesake is not one:

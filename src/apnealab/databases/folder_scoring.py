@@ -28,7 +28,7 @@ from apnealab.formats.events.vocabulary import UNSURE
 
 @dataclass(frozen=True)
 class NightScoring:
-    """This reads one night's scoring. `settings` are the folder's, in which nights have their own names."""
+    """The reader of one night's scoring. `settings` are the folder's, in which nights have their own names."""
 
     name: str
     files: NightFiles

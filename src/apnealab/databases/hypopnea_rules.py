@@ -13,14 +13,14 @@ from apnealab.core.recording import Event, EventScoring, Mark, Signal
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.names import is_named
 from apnealab.signals.kinds.spo2 import HIGHEST_READING, clean_spo2
+from apnealab.signals.oximeter import ROUNDING, restore_whole_percent
 from apnealab.signals.preprocessing import Spo2Cleaning
 from apnealab.signals.resample import resample
-from apnealab.signals.whole_percent import ROUNDING, restore_whole_percent
 
 NADIR_WITHIN_S, AROUSAL_WITHIN_S = 30, 5  # of the event's end
 # This is apart from a study's cleaning, so that tuning a model's input cannot move the labels.
 CLEANING = Spo2Cleaning(lowest=40, highest=HIGHEST_READING, guard_before_s=2, guard_after_s=10)
-UNJUDGED = "hypopnea without SpO2 to judge it by"
+WITHOUT_SPO2 = "hypopnea without SpO2 to judge it by"
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,12 @@ class HypopneaRule:
             ):
                 events.append(event)
             else:
-                left_out[UNJUDGED if fall is None else self.failure] += 1
+                left_out[WITHOUT_SPO2 if fall is None else self.failure] += 1
         warnings = []
-        if left_out[UNJUDGED]:
-            warnings.append(f"{left_out[UNJUDGED]} of its hypopneas have no SpO2 to judge them by, and do not count")
+        if left_out[WITHOUT_SPO2]:
+            warnings.append(
+                f"{left_out[WITHOUT_SPO2]} of its hypopneas have no SpO2 to judge them by, and do not count"
+            )
             scoring = scoring.with_note("Hypopneas without valid SpO2 to judge them by do not count.")
         if left_out and self.or_arousal and not len(arousals_s):
             warnings.append("it marks no arousal, so its hypopneas count by their desaturations alone")
@@ -74,7 +76,7 @@ HYPOPNEA_RULES = {
     "4-percent-or-arousal": HypopneaRule(4, or_arousal=True),
     "4-percent": HypopneaRule(4, or_arousal=False),
 }
-RULED_OUT = {UNJUDGED, *(rule.failure for rule in HYPOPNEA_RULES.values())}  # as they stand among the ignored marks
+RULED_OUT = {WITHOUT_SPO2, *(rule.failure for rule in HYPOPNEA_RULES.values())}  # as they stand among the ignored marks
 
 
 def _starts_within(onsets_s: np.ndarray, event: Event, after_s: float) -> bool:

@@ -25,7 +25,7 @@ from apnealab.signals.references import NightFigures, References, event_array, n
 
 @dataclass(frozen=True)
 class NightLabels:
-    """This holds all that one night adds to its database's labels."""
+    """All that one night adds to its database's labels."""
 
     columns: dict[str, np.ndarray]  # each a bool [minute], with `scored` among them
     ignored: dict[str, int]  # how many marks of each type do not count as an event
@@ -52,7 +52,7 @@ class NightLabels:
 
 
 class Labels(NamedTuple):
-    """These are a database's labels.
+    """A database's labels.
 
     `minutes` has a row for each scored one, in which `apnea` follows the database's rule. So do `first_half` and
     `second_half`, where the scoring is that fine. Each other rule that the scoring allows has a column of its name, for
@@ -95,7 +95,7 @@ def label_database(
     """Label all nights, and refuse events that do not line up with the desaturations.
 
     `labels_of` stands in for `label_night`, where that has been done ahead. `facts` are the columns of the table of
-    people that the references keep, besides the usual ones.
+    subjects that the references keep, besides the usual ones.
     """
     nights = {night: labels_of(night) if labels_of else label_night(database, night) for night in database}
     database.require_lined_up({night: one.line_up for night, one in nights.items() if one.line_up})

@@ -13,7 +13,7 @@ from apnealab.errors import ApnealabError
 
 @dataclass(frozen=True)
 class Release:
-    """A release is one version of a database, as the report credits it. A download needs `folder` and `url`."""
+    """One version of a database, as the report credits it. A download needs `folder` and `url`."""
 
     title: str
     licence: str = "its owner's"
@@ -32,9 +32,15 @@ class Release:
 
 
 class Layout(ABC):
-    """A layout reads one database's files. Write `nights`, `scoring`, and a reader for the signals that it has.
+    """The reader of one database's files. A subclass writes `nights`, `scoring`, and a reader for each of its signals.
 
-    Times are seconds from the night's first sample. A reader returns None where the night lacks its signal.
+    Each method takes the database's `folder`, and a reader also a `night` as `nights` names it. Times are seconds from
+    the night's first sample. A reader returns None where the night lacks its signal.
+
+    Attributes
+    ----------
+    release : Release
+        The title, licence and credit that a report shows, and where a download comes from.
     """
 
     release = Release(title="a folder of recordings")

@@ -1,4 +1,4 @@
-"""A last net against misplaced events: SpO2 falls some 20 s after breathing stops, all through the night.
+"""A last check for misplaced events: SpO2 falls some 20 s after breathing stops, all through the night.
 
 The limits leave room for every rightly scored night of the three public databases, also where whole epochs were scored.
 """
@@ -32,7 +32,7 @@ DEEPEST = 8  # points, so that one deep fall cannot decide
 
 
 class Fit(NamedTuple):
-    """How well events go with desaturations, if they were late by each of `LAGS_S`."""
+    """The cross-correlation of events and desaturations, at each of `LAGS_S` by which the events may be late."""
 
     correlations: np.ndarray
     pairs: int  # the events or the desaturations, whichever are fewer
@@ -57,6 +57,7 @@ class Fit(NamedTuple):
         return cls(sum(weighed, np.zeros(len(LAGS_S))), count, sum(fit.duration_s for fit in fits))
 
     def as_it_is(self, near_s: float = NEAR_IN_A_NIGHT_S) -> float:
+        """Return the highest correlation near a lag of zero."""
         return float(self.correlations[np.abs(LAGS_S) <= near_s].max())
 
     def late_s(self, near_s: float = NEAR_IN_A_NIGHT_S) -> int:
@@ -68,10 +69,12 @@ class Fit(NamedTuple):
 
     @property
     def is_none(self) -> bool:
+        """Whether there is no correlation near zero, and no shift gives one, though there are events enough."""
         return self.pairs >= FEWEST_TO_EXPECT_A_FIT and self.as_it_is() < NO_FIT and not self.late_s()
 
 
 def _trace(spans: Sequence[tuple[float, float, float]], duration_s: float) -> np.ndarray:
+    """Draw spans of a start, an end and a height on a grid of `STEP_S`, and band-pass that."""
     trace = np.zeros(int(duration_s // STEP_S) + 1)
     for start_s, end_s, height in spans:
         trace[max(int(start_s // STEP_S), 0) : max(int(end_s // STEP_S) + 1, 0)] = height
@@ -110,20 +113,19 @@ def _scored_between(events: Sequence[Event], desaturations: Sequence[Desaturatio
 
     `scored` has a bool for each minute.
     """
-    onsets_s = np.sort([one.onset_s for one in events])
-    ends_s = np.maximum.accumulate(
-        [one.onset_s + one.duration_s for one in sorted(events, key=lambda one: one.onset_s)]
-    )
+    in_order = sorted(events, key=lambda one: one.onset_s)
     nadirs_s, minutes_s = np.array([one.nadir_s for one in desaturations]), MINUTE_S * np.flatnonzero(scored)
-    firsts_s, lasts_s = np.append(0, ends_s), np.append(onsets_s, MINUTE_S * len(scored))
+    # The gaps between events, with the desaturations and the scored time in each.
+    firsts_s = np.append(0, np.maximum.accumulate([one.onset_s + one.duration_s for one in in_order]))
+    lasts_s = np.append([one.onset_s for one in in_order], MINUTE_S * len(scored))
     counts = nadirs_s.searchsorted(lasts_s) - nadirs_s.searchsorted(firsts_s + MINUTE_S)
     lengths_s = MINUTE_S * (minutes_s.searchsorted(lasts_s) - minutes_s.searchsorted(firsts_s))
+    # A long gap seems unscored if its rate of desaturations is at least half that of the rest of the night.
     long = (lengths_s >= SILENT_S) & (counts >= FEWEST_IN_SILENCE)
     others, others_s = len(nadirs_s) - counts[long].sum(), MINUTE_S * len(minutes_s) - lengths_s[long].sum()
-    matched = count_matches(events, nadirs_s.tolist())
     silent = long & (counts * others_s >= 0.5 * others * lengths_s)
-    if not silent.any() or matched < max(others / 2, FEWEST_TO_SHIFT):  # then desaturations say little of this scorer
-        return []
+    if not silent.any() or count_matches(events, nadirs_s.tolist()) < max(others / 2, FEWEST_TO_SHIFT):
+        return []  # with few matches, desaturations say little of this scorer
     edges_s = [0, *np.column_stack([firsts_s[silent], lasts_s[silent]]).ravel(), MINUTE_S * len(scored)]
     return [round(edge) for span in zip(edges_s[::2], edges_s[1::2], strict=True) if span[1] > span[0] for edge in span]
 
@@ -132,15 +134,14 @@ def misfit(nights: Mapping[str, LineUp], subjects: Mapping[str, str]) -> tuple[s
     """Say how these nights' events miss their desaturations, if they do, and which setting would mend that."""
     fits = {night: one.fit for night, one in nights.items()}
     between = {night: one.scored_between_s for night, one in nights.items() if one.scored_between_s}
-    # Two copies of a night would agree by chance, and so pass for evidence.
-    independent = list(
-        {subjects[night]: fit for night, fit in sorted(fits.items(), key=lambda one: one[1].pairs)}.values()
-    )
+    # Each subject counts once, by its fullest night: two copies of a night would agree, and so pass for evidence.
+    fullest_last = sorted(fits, key=lambda night: fits[night].pairs)
+    independent = list({subjects[night]: fits[night] for night in fullest_last}.values())
     cohort = Fit.pooled(independent)
     late = {night: late_s for night, fit in fits.items() if (late_s := fit.late_s())}
     on_time = sum(fit.pairs for fit in independent if fit.as_it_is(NEAR_IN_A_COHORT_S) >= GOOD_FIT and not fit.late_s())
-    is_of_all = len(independent) > 1 and cohort.pairs >= max(3 * FEWEST_TO_SHIFT, on_time / MOST_ON_TIME)
-    if is_of_all and (late_s := cohort.late_s(NEAR_IN_A_COHORT_S)):
+    may_share_a_shift = len(independent) > 1 and cohort.pairs >= max(3 * FEWEST_TO_SHIFT, on_time / MOST_ON_TIME)
+    if may_share_a_shift and (late_s := cohort.late_s(NEAR_IN_A_COHORT_S)):
         return f"its events come about {_amount(late_s)} for the desaturations", f"events_late_s: {late_s}"
     if late:
         listed = ", ".join(f"{night} {_amount(late_s)}" for night, late_s in late.items())

@@ -15,7 +15,7 @@ Origin = Literal["publisher", "stand-in", "simulated", "own"]
 
 
 class RawFile(Settings):
-    """A raw file is known by its hash, its size and where it came from."""
+    """A raw file's hash, size and origin."""
 
     sha256: str
     bytes: int
@@ -23,7 +23,7 @@ class RawFile(Settings):
 
 
 class OwnNight(Settings):
-    """A night of an own cohort is known by its subject's pseudonym, what that rests on, and a hash of its files."""
+    """A night of an own cohort: its subject's pseudonym, what that rests on, and a hash of its files."""
 
     subject: str
     evidence: str
@@ -32,7 +32,7 @@ class OwnNight(Settings):
 
 
 class Manifest(Settings):
-    """A manifest names a database's source, licence and credit, and each of its raw files."""
+    """A database's source, licence and credit, and each of its raw files."""
 
     format: int = 1
     title: str

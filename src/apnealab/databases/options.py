@@ -17,7 +17,7 @@ NAMING_NIGHTS = ("exclude", "without_events", "events_late_s", "scored_between_s
 
 
 class Download(Settings):
-    """These settings say how long a download waits for an answer, and how often it tries."""
+    """How long a download waits for an answer, and how often it tries."""
 
     timeout_s: Positive
     attempts: Count

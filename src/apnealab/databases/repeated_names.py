@@ -90,21 +90,28 @@ def suggested_groups(paths: Paths) -> list[list[str]]:
     """Return the groups of nights whose names differ only as one subject's nights do."""
     words = {night: _words(path.name) for night, path in paths.items()}
     counts = Counter(word for one in words.values() for word in set(one))
+    # Words that nearly all names share tell nobody apart. In a handful of nights, a shared number may be an id.
     common = {word for word, count in counts.items() if count > 0.8 * len(words)}
     common -= {word for word in common if word.isdigit() and len(words) <= MOST_NIGHTS}
     labels = {word for word, count in counts.items() if count >= max(3, len(words) / 4) and word.isalpha()}
     # Only one of these two can be right, as in `first-101` or `101-first`. It is the one that leaves more subjects.
     either = filter(None, [_by_start(words, common), _by_end(paths, words, common)])
     return [
-        *_groups(words, lambda night: _whole(paths[night], words[night])),
-        *_groups(words, lambda night: _marks_of_a_person(_telling(words[night], common), labels)),
+        *_groups(words, lambda night: _whole_name_keys(paths[night], words[night])),
+        *_groups(words, lambda night: _identifier_keys(_telling(words[night], common), labels)),
         *min(either, key=lambda groups: sum(len(one) - 1 for one in groups), default=[]),
         *_by_folder(paths, _folders(paths)),
         *_by_folder(paths, _folders(paths, -1)),
     ]
 
 
+def groups_by_header(keys: Mapping[str, list[str]]) -> list[list[str]]:
+    """Group the nights whose headers share a key. One that most nights have is a program's, and no patient's."""
+    return [group for group in _groups(keys, keys.__getitem__) if len(group) <= max(len(keys) / 2, 2)]
+
+
 def _groups(nights: Iterable[str], keys_of: Callable[[str], Iterable[object]]) -> list[list[str]]:
+    """Return each group of two or more nights that share a key."""
     groups = defaultdict(list)
     for night in nights:
         for key in keys_of(night):
@@ -112,7 +119,7 @@ def _groups(nights: Iterable[str], keys_of: Callable[[str], Iterable[object]]) -
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _whole(path: PurePath, words: Words) -> list[Words]:
+def _whole_name_keys(path: PurePath, words: Words) -> list[Words]:
     """Key a night by all of its name but the visit. A short id counts only within one site or group."""
     telling = _telling(words)
     if _is_a_name(telling):
@@ -122,7 +129,7 @@ def _whole(path: PurePath, words: Words) -> list[Words]:
     return [(*places, *words)] if telling else []
 
 
-def _marks_of_a_person(words: Words, labels: Collection[str]) -> set[Words]:
+def _identifier_keys(words: Words, labels: Collection[str]) -> set[Words]:
     """Key a night by each record number, by a full name, and by a name without the labels that many nights have."""
     keys: set[Words] = {(word,) for word in words if word.isdigit() and len(word) >= 5}
     names = [word for word in words if word.isalpha() and len(word) > 1 and word not in labels]
@@ -142,6 +149,7 @@ def _by_start(words: Mapping[str, Words], common: Collection[str]) -> list[list[
 
 
 def _start(words: Words, common: Collection[str]) -> Words:
+    """Return a name up to its last number, or without a last number or letter, if that could be a subject's id."""
     numbers = [place for place, word in enumerate(words) if word.isdigit()]
     if not numbers and not (words and len(words[-1]) == 1):
         return ()  # Smith_John and Smith_Mary

@@ -1,4 +1,4 @@
-"""Who is one subject, and on what evidence. Where the names raise a doubt that nothing settles, the user is asked."""
+"""Who is one subject, and on what evidence. Where nothing settles what the names suggest, the user is asked."""
 
 import hashlib
 from collections import Counter
@@ -84,12 +84,12 @@ def evidence_note(nights: Iterable[NightInfo]) -> str:
 
 
 def require_settled(folder: Path, nights: Sequence[NightInfo], suggested: list[list[str]], settings_key: str) -> None:
-    """Refuse if a `suggested` group is not one subject's already, and propose a table of people."""
+    """Refuse if a `suggested` group is not one subject's already, and propose a people.csv."""
     subject_of = {night.name: night.subject for night in nights}
-    doubtful = [group for group in suggested if len({subject_of[night] for night in group}) > 1]
-    if not doubtful:
+    unsettled = [group for group in suggested if len({subject_of[night] for night in group}) > 1]
+    if not unsettled:
         return
-    proposed = joined(nights, [(group[0], night) for group in doubtful for night in group], "")
+    proposed = joined(nights, [(group[0], night) for group in unsettled for night in group], "")
     table = pd.DataFrame({"night": list(subject_of), "person": [night.subject for night in proposed]})
     # Not into the cohort's folder, which is only ever read.
     path = user_data_path("apnealab") / "proposed" / hashlib.sha256(bytes(folder.resolve())).hexdigest()[:16]
@@ -98,7 +98,7 @@ def require_settled(folder: Path, nights: Sequence[NightInfo], suggested: list[l
         proposal = f"Check the proposed table {path / 'people.csv'}, and copy it into that folder."
     except OSError:
         proposal = f"Check this table, and save it there as people.csv:\n{table.to_csv(index=False)}"
-    shown = [" and ".join(group[:MOST_SHOWN]) for group in dict.fromkeys(map(tuple, doubtful))]
+    shown = [" and ".join(group[:MOST_SHOWN]) for group in dict.fromkeys(map(tuple, unsettled))]
     raise ApnealabError(
         f"{folder}: the files' names or headers suggest that a subject has several nights, as in "
         f"{'; '.join(shown[:MOST_SHOWN])}. Nothing says who is who, and a subject on both sides of a split would "

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from apnealab.core.log import log
-from apnealab.core.recording import Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
+from apnealab.core.recording import DAY_S, Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
 from apnealab.databases.layout import Layout, Release
-from apnealab.databases.people import facts_by_row
+from apnealab.databases.subject_table import facts_by_row
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf, wfdb
 from apnealab.formats.any_format import read_if_present
@@ -18,7 +18,6 @@ from apnealab.formats.channels import Request
 from apnealab.formats.events.alignment import Span
 from apnealab.formats.events.names import type_of_event
 from apnealab.formats.events.stages import read_stages
-from apnealab.formats.stamps import DAY_S
 from apnealab.formats.table import Columns, find_header
 
 DETAILS = "SubjectDetails.xls"

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from apnealab.core.recording import Beats, Signal
+from apnealab.core.recording import DAY_S, Beats, Signal
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
 from apnealab.signals.interval_lists import USUAL_INTERVALS_S
@@ -18,7 +18,7 @@ from apnealab.signals.kind import find_kind
 Kind = str  # the name of a kind of signal
 HourJump = Literal["gap", "clock-change"]
 
-LONGEST_S = 7 * 86_400
+LONGEST_S = 7 * DAY_S
 MOST_SAMPLES = 400_000_000  # of one channel: a week at over 600 Hz
 USUAL_STEP_S = 4  # the longest between an oximeter's samples
 UNKNOWN_DATE = datetime(1985, 1, 1)  # as in EDF
@@ -176,7 +176,7 @@ def if_sparse(step_s: float) -> list[str]:
 def check_size(path: Path, duration_s: float, samples: float) -> None:
     """Refuse a recording that is too large, before anything of that size is allocated."""
     if not duration_s <= LONGEST_S:
-        raise ApnealabError(f"{path}: spans {duration_s / 86_400:.3g} days; the limit is {LONGEST_S // 86_400}")
+        raise ApnealabError(f"{path}: spans {duration_s / DAY_S:.3g} days; the limit is {LONGEST_S // DAY_S}")
     if not samples <= MOST_SAMPLES:
         raise ApnealabError(f"{path}: has {samples:.3g} samples in one channel; the limit is {MOST_SAMPLES:,}")
 

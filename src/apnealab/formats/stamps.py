@@ -9,12 +9,12 @@ from itertools import product
 import numpy as np
 from dateutil import parser
 
+from apnealab.core.recording import DAY_S, HOUR_S
 from apnealab.core.text import simplify
 from apnealab.formats.cells import number, numbers
 from apnealab.formats.channels import UNKNOWN_DATE, Request
 from apnealab.formats.vendors import HALVES_OF_THE_DAY, MINUTES_AND_SECONDS
 
-HOUR_S, DAY_S = 3600, 86_400
 CLOCK = re.compile(
     r"(?<![\d:])(\d{1,3}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?![\d:.,]\d)\s*(?:([ap])\.?\s?m\b\.?)?"
     r"\s*(?:z\b|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?$)?",

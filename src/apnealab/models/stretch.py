@@ -14,9 +14,9 @@ from apnealab.models.augment import Augmentation, add_noise, warp_time
 from apnealab.models.family import Batch, LayeredDesign
 from apnealab.models.spec import Inputs
 from apnealab.models.transforms import all_views
-from apnealab.signals.flicker import flicker
 from apnealab.signals.kind import KINDS, find_kind
 from apnealab.signals.kinds.spo2 import SIGNAL_KIND as SPO2
+from apnealab.signals.oximeter import flicker
 
 FLICKERING_BETWEEN = (2, 4)  # points a minute: none of `flicker_offset` under the first, all of it over the second
 

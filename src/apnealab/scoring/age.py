@@ -7,11 +7,11 @@ from pathlib import Path
 
 from apnealab.core.text import plain_id
 from apnealab.databases.known_cohorts import known_night
-from apnealab.databases.people import Listing, read_people
+from apnealab.databases.subject_table import Listing, read_listings
 from apnealab.errors import ApnealabError, reading
 from apnealab.formats import edf
 
-PEOPLE = "people.csv"
+SUBJECT_TABLE = "people.csv"
 YEARS = re.compile(r"[>≥]? *(\d+(?:\.\d+)?) *\+?(?: *(?:y|yrs?|years?))?", re.IGNORECASE)  # the oldest are often 90+
 
 
@@ -24,7 +24,7 @@ def checked_age(age: object, where: str = "--age") -> float:
 
 def age_on_file(path: Path) -> float | None:
     """Return the age that a people.csv beside a recording gives, or else the recording's own header."""
-    listed = _listed_age(path, path.parent / PEOPLE)
+    listed = _listed_age(path, path.parent / SUBJECT_TABLE)
     return edf.age_of(path) if listed is None else listed
 
 
@@ -52,4 +52,4 @@ def _listed_age(path: Path, table: Path) -> float | None:
 def _listings(table: Path, _content: bytes) -> dict[str, Listing]:
     """Parse the table once for a batch."""
     with reading(table, "a table of people"):
-        return read_people(table)
+        return read_listings(table)

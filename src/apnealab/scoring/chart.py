@@ -24,7 +24,7 @@ STAGE_ROWS = {"wake": ("Wake", 10), "rem": ("REM", 30), "n1": ("N1", 50), "n2": 
 
 
 class Scorer(NamedTuple):
-    """This is what a scorer found in a night."""
+    """What a scorer found in a night."""
 
     events: list[tuple[float, float, str]]  # onset, duration and type; none where only epochs were scored
     labels: dict[int, bool]  # by the number of each scored minute
@@ -32,7 +32,7 @@ class Scorer(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ComparedNight(ScoredNight):
-    """The chart of such a night shows the scorer's events beside the calls."""
+    """A night whose chart shows the scorer's events beside the calls."""
 
     scorer: Scorer
 

@@ -5,9 +5,9 @@ from datetime import date, datetime
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S
+from apnealab.core.recording import DAY_S, HOUR_S, MINUTE_S
 from apnealab.formats.channels import UNKNOWN_DATE
-from apnealab.formats.stamps import ASSUMED_YEARS, DAY_S, HOUR_S
+from apnealab.formats.stamps import ASSUMED_YEARS
 
 TICK_STEPS_S = [15, 30, *(MINUTE_S * n for n in (1, 2, 5, 10, 15, 30)), *(HOUR_S * n for n in (1, 2, 3, 6, 12, 24))]
 MOST_TICKS = 7  # as many as fit a phone

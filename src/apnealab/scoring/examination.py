@@ -1,14 +1,14 @@
 """What a model and the oximetry find in one recording, and which of its time counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S, STAGE_S, Signal
+from apnealab.core.recording import STAGE_S, Signal
 from apnealab.models.model import Model
-from apnealab.signals.desaturations import Desaturation, find_desaturations, without_sensor_starts
+from apnealab.signals.desaturations import Desaturation, find_desaturations, within_minutes, without_sensor_starts
 from apnealab.signals.kind import find_kind
 from apnealab.signals.kinds.spo2 import SIGNAL_KIND as SPO2
 from apnealab.signals.kinds.spo2 import each_second
@@ -19,7 +19,7 @@ from apnealab.signals.unusual import Unusual
 
 @dataclass(frozen=True)
 class Examination:
-    """An examination holds the model's minutes, the signals behind them, and what is unusual in those."""
+    """The model's minutes, the signals behind them, and what is unusual in those."""
 
     model: Model
     probabilities: np.ndarray  # [minute]
@@ -62,7 +62,5 @@ def examine(model: Model, recording: Recording, minutes: int) -> Examination:
     unusual = [finding for name in names for finding in find_kind(name).unusual(recording, cleaning)]
     spo2 = each_second(recording, cleaning) if SPO2.name in names else None
     if spo2:
-        spo2 = without_sensor_starts(spo2)
-        in_scorable_minute = scorable.take(np.arange(len(spo2.valid)) // MINUTE_S, mode="clip")
-        spo2 = replace(spo2, valid=spo2.valid & in_scorable_minute)
+        spo2 = within_minutes(without_sensor_starts(spo2), scorable)
     return Examination(model, probabilities.round(4), scorable, signals, spo2, unusual, recording.start)

@@ -47,10 +47,7 @@ def nights_csv(rows: Iterable[BatchRow]) -> bytes:
 def _csv(rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> bytes:
     """Make a CSV file, by default with the columns of the widest row."""
     text = io.StringIO()
-    if not columns:
-        widest = max(rows, key=len)
-        columns = list(widest)
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer = csv.DictWriter(text, columns or list(max(rows, key=len)), lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: no_formula(cell) for name, cell in row.items()} for row in rows)
     return text.getvalue().encode(errors="backslashreplace")
@@ -68,7 +65,8 @@ def edf_annotations(night: ScoredNight) -> bytes:
     import edfio
 
     marks = [edfio.EdfAnnotation(0, None, "Scored by apnealab")]
-    for text, flags in _lanes(night).items():
+    lanes = {"Apnea minutes": night.probabilities >= THRESHOLD, "Unscorable": np.isnan(night.probabilities)}
+    for text, flags in lanes.items():
         marks += [edfio.EdfAnnotation(start, length, text) for start, length in (MINUTE_S * runs(flags)).tolist()]
     for one in night.desaturations():
         marks.append(edfio.EdfAnnotation(one["onset_s"], one["duration_s"], f"Desaturation of {one['depth']:g}%"))
@@ -76,10 +74,6 @@ def edf_annotations(night: ScoredNight) -> bytes:
     known_date = start.date() if 1985 < start.year < 2085 else None
     about = {"recording": edfio.Recording(startdate=known_date), "starttime": start.time().replace(microsecond=0)}
     return edfio.Edf([], annotations=marks, **about).to_bytes()  # type: ignore[arg-type]
-
-
-def _lanes(night: ScoredNight) -> dict[str, np.ndarray]:
-    return {"Apnea minutes": night.probabilities >= THRESHOLD, "Unscorable": np.isnan(night.probabilities)}
 
 
 # By the option's name: the end of the file's name, and what makes its content.

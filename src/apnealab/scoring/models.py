@@ -14,9 +14,23 @@ SHIPPED = Path(__file__).with_name("shipped")
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:
-    """Open a shipped model, `apnealab-spo2` or `apnealab-rr`, or the `.json` or `.safetensors` file of any other.
+    """Open a trained model.
 
-    `load_extensions` must come first for a model of a family in a folder of extensions.
+    Parameters
+    ----------
+    model
+        A shipped model, `apnealab-spo2` or `apnealab-rr`, or the `.json` or `.safetensors` file of any other.
+        `load_extensions` must come first for a model of a family in a folder of extensions.
+
+    Returns
+    -------
+    Model
+        Ready to predict a night, or for `score_night`.
+
+    Examples
+    --------
+    >>> apnealab.load_model("apnealab-spo2").name
+    'apnealab-spo2'
     """
     shipped = {card.stem: card for card in sorted(SHIPPED.glob("*.json"))}
     path = shipped.get(str(model), Path(model))

@@ -1,13 +1,13 @@
 """What a clinician reads from SpO2 without any model. No second without valid signal is in any denominator."""
 
 from dataclasses import replace
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 
 from apnealab.core.recording import Signal
 from apnealab.signals.desaturations import Desaturation, desaturation_index, hypoxic_burden
-from apnealab.signals.whole_percent import ROUNDING
+from apnealab.signals.oximeter import ROUNDING
 
 
 class Oximetry(TypedDict):
@@ -22,15 +22,7 @@ class Oximetry(TypedDict):
     lowest_spo2: float | None
 
 
-NO_OXIMETRY = Oximetry(
-    odi_3=None,
-    odi_4=None,
-    hypoxic_burden=None,
-    minutes_under_90=None,
-    percent_under_90=None,
-    mean_spo2=None,
-    lowest_spo2=None,
-)
+NO_OXIMETRY = cast(Oximetry, dict.fromkeys(Oximetry.__annotations__))
 
 
 def measure_oximetry(spo2: Signal, desaturations: list[Desaturation], asleep: np.ndarray) -> Oximetry:

@@ -36,10 +36,20 @@ class Minute(TypedDict):
 
 @dataclass(frozen=True)
 class ScoredNight:
-    """This is what `score_night` found in `file`, with the model named `model`.
+    """The result of `score_night`.
 
-    `probabilities` is [minute], from the first sample, with NaN where the minute is unscorable. `summary` is a dict
-    with the keys that docs/scoring.md lists. `stages` has the sleep stage of each 30 s, where they are known.
+    Attributes
+    ----------
+    file : pathlib.Path
+        The recording.
+    model : str
+        The name of the model that scored it.
+    summary : dict
+        The night's figures and its verdict, with the keys that docs/scoring.md lists.
+    probabilities : numpy.ndarray
+        Of apnea, for each minute from the first sample, with NaN where the minute is unscorable.
+    stages : numpy.ndarray or None
+        The sleep stage of each 30 s, where they are known.
     """
 
     file: Path
@@ -86,15 +96,35 @@ def score_night(
 ) -> ScoredNight:
     """Score one recording, as `apnealab score` does. A bad file raises ApnealabError.
 
-    `model` is a Model or what `load_model` takes; by default the shipped one for the file's signal. `channel` is a
-    label or a position from 1. `rate` is in samples per second, for a table without usable times. `hour_jump` is
-    `gap` or `clock-change`, for a table whose clock skips an hour.
+    Parameters
+    ----------
+    file
+        EDF, BDF, WFDB, CSV, text or xlsx.
+    model
+        A Model, or what `load_model` takes. By default the shipped one for the file's signal.
+    channel
+        A label, or a position from 1.
+    rate
+        Samples per second, for a table without usable times.
+    hour_jump
+        `gap` or `clock-change`, for a table whose clock skips an hour.
+    stages, asleep
+        A file of sleep stages, or times such as `23:30-06:45`, so that only sleep counts. Without either, any stages
+        inside the recording are used.
+    age
+        The subject's, in years. By default it comes from a people.csv beside the file or from an EDF+ header, and
+        without either the result is for an adult.
 
-    Only sleep counts where it is known: from `stages`, a file of sleep stages; from `asleep`, such as `23:30-06:45`;
-    or else from stages inside the recording.
+    Returns
+    -------
+    ScoredNight
+        A probability for each minute, and a summary.
 
-    `age` is the subject's, in years. By default it comes from a people.csv beside the file or from an EDF+ header,
-    and without either the result is for an adult.
+    Examples
+    --------
+    >>> night = apnealab.score_night("cohort/night0.edf")
+    >>> night.model, night.summary["channel"], len(night.minutes())
+    ('apnealab-spo2', 'SpO2', 40)
     """
     if not isinstance(file, str | os.PathLike):
         raise ApnealabError(f"{file!r} is no file's path; a model's `predict` takes a night of a database")

@@ -1,4 +1,4 @@
-"""When the person slept, as a scorer's stages or the user say. It is never guessed."""
+"""When the subject slept, as a scorer's stages or the user say. It is never guessed."""
 
 import re
 from dataclasses import dataclass
@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S, STAGE_S
+from apnealab.core.recording import DAY_S, HOUR_S, MINUTE_S, STAGE_S
 from apnealab.errors import ApnealabError
 from apnealab.formats import edf
 from apnealab.formats.cells import first_bytes
 from apnealab.formats.channels import Channel
 from apnealab.formats.events.alignment import Span
 from apnealab.formats.events.stages import read_stages
-from apnealab.formats.stamps import DAY_S, HOUR_S
 from apnealab.scoring.clock import Clock
 from apnealab.signals.stages import MOST_UNSTAGED_SHARE, Sleep
 
@@ -24,7 +23,7 @@ EXAMPLES = "as in 23:30-06:45, or counted from the recording's start as in +0:20
 
 @dataclass(frozen=True)
 class Period:
-    """A period of sleep runs between two times of day, or between two times since the recording's start."""
+    """A period of sleep between two times of day, or between two times since the recording's start."""
 
     from_s: int
     to_s: int

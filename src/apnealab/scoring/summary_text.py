@@ -1,4 +1,4 @@
-"""A summary in words, for people to read."""
+"""A summary in words, as `apnealab score` prints it and a night's page shows it."""
 
 from apnealab.core.severity import ahi_text, limits_at, severity_of
 from apnealab.models.ahi import AhiScale
@@ -52,9 +52,7 @@ def describe(summary: Summary) -> dict[str, str]:
     lines["valid signal"] = f"{summary['valid_hours']:.1f} of {summary['recorded_hours']:.1f} hours"
     if summary["sleep_hours"] is not None:
         lines["sleep"] = f"{summary['sleep_hours']:.1f} hours with valid signal; every figure counts only these"
-    lines |= {
-        "apnea minutes per hour": f"{summary['apnea_minutes_per_hour']:.1f} ({summary['apnea_minutes']} minutes)",
-    }
+    lines["apnea minutes per hour"] = f"{summary['apnea_minutes_per_hour']:.1f} ({summary['apnea_minutes']} minutes)"
     if summary["mean_spo2"] is not None:
         lines |= {
             "ODI at 3% and 4%": f"{summary['odi_3']:.1f} and {summary['odi_4']:.1f} per hour",
@@ -75,17 +73,17 @@ def interval_basis(scale: AhiScale, knows_sleep: bool = False) -> str:
 
 
 def _interval_source(scale: AhiScale, knows_sleep: bool) -> str:
-    lab = scale.lab_for(knows_sleep)
-    if lab and scale.has_labs_interval(knows_sleep):
+    site = scale.lab_for(knows_sleep)
+    if site and scale.has_labs_interval(knows_sleep):
         return (
-            f"It comes from the errors on {lab.nights} held-out nights of the lab that the model was fitted to, and is "
-            "wider for a night unlike those."
+            f"It comes from the errors on {site.nights} held-out nights of the lab that the model was fitted to, and "
+            "is wider for a night unlike those."
         )
-    if lab and not scale.nights_with_ahi + scale.nights_by_proxy:
+    if site and not scale.nights_with_ahi + scale.nights_by_proxy:
         return "Too few held-out nights like this one stand behind it, so it is kept very wide."
     source = (
         f"It comes from the errors on databases left out of training: {scale.nights_with_ahi} nights with a known AHI"
     )
     if scale.nights_by_proxy:
         source += f", and {scale.nights_by_proxy} whose AHI is inferred from scored minutes"
-    return f"{source}. The nights of the model's own lab only widen it." if lab else f"{source}."
+    return f"{source}. The nights of the model's own lab only widen it." if site else f"{source}."

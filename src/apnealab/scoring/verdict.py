@@ -24,7 +24,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """This is all that a verdict rests on. Where sleep is known, its hours are those of sleep."""
+    """All that a verdict rests on. Where sleep is known, its hours are those of sleep."""
 
     valid_hours: float
     recorded_hours: float
@@ -34,7 +34,7 @@ class Evidence:
     oximetry: Oximetry
     unusual: list[Unusual]
     simulated_model: bool
-    model_kappa: float | None = None  # on people whom it did not learn from
+    model_kappa: float | None = None  # on subjects whom it did not learn from
     knows_sleep: bool = False
     unstaged_share: float = 0  # of a recording that has sleep stages
     apnea_minutes_awake: float = 0  # that lie outside sleep, where that is known
@@ -115,9 +115,9 @@ def screen(night: Evidence) -> Verdict:
     # An interval that was set on adults is too coarse to show a child's mild apnea.
     mild, moderate, _ = limits_at(night.age if night.model_fits_age else None)
     if night.ahi.low >= mild or (night.has_oximetry and night.ahi.estimate >= moderate):
-        return _positive_unless_doubted(night, night.ahi)
-    if doubt := next(_doubts_of_a_negative(night, night.ahi), None):
-        return Verdict(None, doubt)
+        return _positive_unless_unusual(night, night.ahi)
+    if reason := next(_reasons_against_negative(night, night.ahi), None):
+        return Verdict(None, reason)
     agreed = f"The model and the oximetry agree, and the AHI's interval stays under {night.moderate}."
     return Verdict("negative", agreed)
 
@@ -150,7 +150,7 @@ def _without_ahi(night: Evidence) -> Verdict:
     return Verdict(None, "This model has no AHI interval, so it cannot rule out sleep apnea.")
 
 
-def _positive_unless_doubted(night: Evidence, ahi: Ahi) -> Verdict:
+def _positive_unless_unusual(night: Evidence, ahi: Ahi) -> Verdict:
     if not night.has_oximetry and night.unusual:
         return Verdict(None, "The model finds apnea, but in a heartbeat unlike those it learned from, so test further.")
     rate = f"{ahi_text(ahi.estimate, night.age)} events per hour, and sleep apnea starts at {night.mild}."
@@ -163,7 +163,7 @@ def _between(night: Evidence, ahi: Ahi) -> str:
     return f"between {ahi_text(ahi.low, night.age)} and {ahi_text(ahi.high, night.age)}"
 
 
-def _doubts_of_a_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
+def _reasons_against_negative(night: Evidence, ahi: Ahi) -> Iterator[str]:
     """Yield each reason not to call the night negative, the weightiest first."""
     if not night.model_fits_age:
         learned, other = ("children", "an adult") if night.model_of_children else ("adults", "a child")

@@ -44,11 +44,10 @@ def halve_dips_and_add_flicker(spo2: Signal, rng: np.random.Generator) -> Signal
     return add_flicker(halve_dips(spo2, rng), rng)
 
 
-def average_for_longer(spo2: Signal, _rng: np.random.Generator) -> Signal:
+def average_for_longer(spo2: Signal, rng: np.random.Generator) -> Signal:
     """Average as a slower oximeter does. It can only average the past, so its dips also come later."""
     spo2 = resample(spo2, 1)
-    past_only = (AVERAGING_S - 1) // 2
-    return _showing(spo2, uniform_filter1d(spo2.values, AVERAGING_S, origin=past_only, mode="nearest"))
+    return _showing(spo2, mean_of(AVERAGING_S)(spo2.values, rng))
 
 
 def keep_one_reading_a_step(spo2: Signal, _rng: np.random.Generator) -> Signal:

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import percentile_filter, uniform_filter1d
 
-from apnealab.core.recording import MINUTE_S, Beats, Signal
+from apnealab.core.recording import HOUR_S, MINUTE_S, Beats, Signal
 
-HOUR_S = 60 * MINUTE_S
 MORNING = datetime(1985, 1, 1, 9)
 AWAKE_SHARE = 0.85
 DAYTIME = f"the clock starts at {MORNING:%H:%M}, and the first {AWAKE_SHARE:.0%} of the recording has no dips"

@@ -24,5 +24,5 @@ class Breathing(SignalKind):
         return replace(signal, valid=valid)
 
     def vary(self, windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
-        """Turn half of the windows upside down, since labs do not agree on whether breathing in points up."""
+        """Turn half of the windows upside down, since sites do not agree on whether breathing in points up."""
         return windows * rng.choice(np.array([-1, 1], np.float32), (len(windows), 1))

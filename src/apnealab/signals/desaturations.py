@@ -11,9 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from apnealab.core.recording import MINUTE_S, Signal
-from apnealab.signals.flicker import flicker
+from apnealab.signals.oximeter import ROUNDING, flicker, restore_whole_percent
 from apnealab.signals.runs import runs
-from apnealab.signals.whole_percent import ROUNDING, restore_whole_percent
 
 SHORTEST_S, LONGEST_S = 10, 180
 RECOVERY = 2  # points above the nadir, after which a new fall is a new desaturation
@@ -31,7 +30,7 @@ LONG_GAP_S, START_S = 60, 10
 
 @dataclass(frozen=True)
 class Desaturation:
-    """A desaturation runs from the start of the fall to the end of the recovery."""
+    """A dip of SpO2, from the start of the fall to the end of the recovery."""
 
     onset_s: float
     duration_s: float
@@ -64,6 +63,13 @@ def without_sensor_starts(spo2: Signal) -> Signal:
         valid[start : start + min(max(climbing_s, least_s), length)] = False
         previous_end = start + length
     return replace(spo2, valid=valid)
+
+
+def within_minutes(spo2: Signal, minutes: np.ndarray) -> Signal:
+    """Mask SpO2 at 1 Hz outside the true `minutes`. Seconds after the last minute go with that one."""
+    if not len(minutes):
+        return spo2
+    return replace(spo2, valid=spo2.valid & minutes.take(np.arange(len(spo2.valid)) // MINUTE_S, mode="clip"))
 
 
 def desaturation_index(spo2: Signal, desaturations: list[Desaturation]) -> float:

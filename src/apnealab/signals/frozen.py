@@ -1,6 +1,6 @@
 """Finding where a device is stuck on one reading, or plays earlier readings again. Neither is a reading.
 
-A calm sleeper's SpO2 can stay on one whole percent for half an hour, so a hold is known only by its length, or by
+A calm subject's SpO2 can stay on one whole percent for half an hour, so a hold is known only by its length, or by
 how much of the night such stretches fill. The jump that ends a hold is no sign: sound oximeters jump too.
 """
 
@@ -20,7 +20,7 @@ SHORTEST_NIGHT_S = 3 * 3600  # a share of less time says little, since a calm ho
 
 @dataclass(frozen=True)
 class Stillness:
-    """These limits say how still a living signal can be."""
+    """Limits on how still a living signal can be."""
 
     longest_s: float  # on one level
     longest_on_two_levels_s: float = np.inf
@@ -32,7 +32,7 @@ class Stillness:
 
 @dataclass(frozen=True)
 class Stretches:
-    """A series of whole numbers is cut into stretches of one level. Each field is [stretch]."""
+    """A series of whole numbers, cut into stretches of one level. Each field is [stretch]."""
 
     levels: np.ndarray
     counts: np.ndarray

@@ -25,7 +25,7 @@ MOST_EVEN_CYCLES = 0.95  # repeated apneas come close, for ten minutes
 
 
 class Peaks(NamedTuple):
-    """These describe the tallest peaks of a series."""
+    """The shape of the tallest peaks of a series."""
 
     evenness: float  # the share of cycles that are about as long as the one before
     width: float  # of the usual peak, as a share of the usual cycle

@@ -42,7 +42,7 @@ OTHER_SENSORS = r"pleth|\bppg|\be[emo]g|co ?2|temp|snor|sound|posi|motion|activ|
 
 
 class Axis(NamedTuple):
-    """An axis says how a night's page draws a signal."""
+    """How a night's page draws a signal."""
 
     title: str
     short_title: str  # beside a value; empty where a single value says nothing
@@ -59,7 +59,7 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class Alteration:
-    """An alteration changes a real recording as another device or another sleeper would, for the stress test."""
+    """A change to a real recording, as another device or subject would make it, for the stress test."""
 
     description: str
     apply: Callable[[Recording, Resample, np.random.Generator], Recording]
@@ -67,17 +67,29 @@ class Alteration:
 
 
 class SignalKind:
-    """A kind of signal knows its channels, its cleaning, its views and its variation in training.
+    """The channels, the cleaning, the views and the augmentation of one kind of signal.
 
-    A subclass sets `title` and `labels`, and whichever of `unit`, `units` and `plausible` apply. It may replace
-    `clean`, `views` and `vary`. The other members are internal.
+    A subclass sets `title` and `labels`, and whichever other attributes apply. It may replace `clean`, `views` and
+    `vary`. The other members are internal.
+
+    Attributes
+    ----------
+    title : str
+        Its name, as it stands in a sentence.
+    labels : sequence of str
+        Patterns for a channel's whole label, the surest first. A label is in lower case, with spaces for punctuation.
+    unit : str
+        The unit of its values.
+    units : dict
+        What a value in each other unit is multiplied by.
+    plausible : tuple of float
+        The lowest and the highest value that is a reading.
     """
 
-    title = ""  # as it stands in a sentence
+    title = ""
     unit = ""
-    # Patterns for a channel's whole label, the surest first. A label is in lower case, with spaces for punctuation.
     labels: Sequence[str] = ()
-    units: Mapping[str, float] = {}  # what a value in each other unit is multiplied by
+    units: Mapping[str, float] = {}
     plausible: tuple[float, float] = (-math.inf, math.inf)
 
     in_reports = ""  # what a model is said to read; by default the title
@@ -105,7 +117,7 @@ class SignalKind:
         return self.swings.views(windows, rate) if self.swings else unitless_views(windows, rate, self.baseline_s)
 
     def vary(self, windows: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
-        """Return training windows, [window, sample], as other devices might have recorded them."""
+        """Augment training windows, [window, sample], as other devices might record them."""
         return windows
 
     @cached_property

@@ -17,9 +17,22 @@ from apnealab.signals.recorded import Recording
 class Night:
     """A night of a database. Its files are read when `signals`, `events`, `stages` or `labels` is first used.
 
-    `name` is its key in the database, `subject` its person, and `group` the database's class of that person, if any.
-    `person` maps `age`, `sex`, `bmi`, `ahi` and any other column of people.csv to a value, or to None.
-    `pseudonym` is what a study and a model's card call it.
+    Attributes
+    ----------
+    name : str
+        Its key in the database.
+    subject, group : str
+        Whose night it is, and the database's class of that subject, if any.
+    person : dict
+        The subject's `age`, `sex`, `bmi`, `ahi` and any other column of people.csv, each a value or None.
+    pseudonym : str
+        What a study and a model's card call it.
+
+    Examples
+    --------
+    >>> night = apnealab.open_database("cohort")["night0"]
+    >>> night.signals["spo2"].duration_s, len(night.labels)
+    (2400.0, 40)
     """
 
     def __init__(

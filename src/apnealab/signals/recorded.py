@@ -11,7 +11,7 @@ Derived = TypeVar("Derived")
 
 
 class Recording:
-    """A recording reads each channel when it is first asked for, and only once.
+    """A night's channels. Each is read when it is first asked for, and only once.
 
     `signal(kind)` and `beats()` return None for what the night lacks. `start` is the file's clock, if it has one.
     """

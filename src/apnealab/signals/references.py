@@ -1,7 +1,7 @@
-"""What a model's clinical answers are held against: each night's AHI, events, stages, oximetry and person."""
+"""What a model's clinical answers are held against: each night's AHI, events, stages, oximetry and subject."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -25,7 +25,7 @@ from apnealab.core.recording import (
 )
 from apnealab.core.text import plain_id
 from apnealab.errors import reading
-from apnealab.signals.desaturations import Desaturation
+from apnealab.signals.desaturations import Desaturation, within_minutes
 from apnealab.signals.label import scored_minutes
 from apnealab.signals.stages import MOST_UNSTAGED_SHARE, Sleep
 
@@ -40,7 +40,7 @@ KEPT_FACTS = ["sex", "age", "bmi"]  # any other may name the patient, so it is k
 
 
 class NightFigures(TypedDict):
-    """These figures need only one night's files. Each is None where the night lacks what it takes."""
+    """The figures that need only one night's files. Each is None where the night lacks what it takes."""
 
     scorer_per_hour: float  # apnea minutes, per recorded hour
     events: int | None
@@ -61,7 +61,7 @@ def night_figures(
     sleep = _scored_sleep(scoring, scored)
     apnea = apnea[scored]
     if spo2:
-        spo2 = replace(spo2, valid=spo2.valid & in_scored_time(np.arange(len(spo2.valid)), scored))
+        spo2 = within_minutes(spo2, scored)
     figures = NightFigures(
         scorer_per_hour=60 * float(apnea.mean()) if len(apnea) else 0,
         events=None,
@@ -150,7 +150,7 @@ def event_array(scoring: Scoring) -> np.ndarray:
 
 @dataclass(frozen=True)
 class References:
-    """References hold what is known of a cohort's nights, beside their minutes' labels.
+    """What is known of a cohort's nights, beside their minutes' labels.
 
     `nights` has each night's `subject`, its `NightFigures`, and its true AHI between `known_lowest` and
     `known_highest`, with the `ahi_basis` of that. `people` has facts as text, and like `nights` is indexed by night.
@@ -203,7 +203,7 @@ class References:
 
 
 def fact_keys(infos: Sequence[NightInfo], columns: Iterable[str]) -> list[str]:
-    """Return the keys of `person` that these columns of a table of people have, whatever their case."""
+    """Return the keys of `person` that these columns of a table of subjects have, whatever their case."""
     keys = dict.fromkeys(key for info in infos for key in info.person)
     return list(dict.fromkeys(key for column in columns for key in keys if plain_id(key) == plain_id(column)))
 

@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
-from apnealab.core.recording import MINUTE_S, Signal
+from apnealab.core.recording import HOUR_S, MINUTE_S, Signal
 from apnealab.signals.resample import bridge_gaps
 from apnealab.signals.runs import runs
 
-HOUR_S = 60 * MINUTE_S
 SLOW = "SpO2 changes too slowly, as when an oximeter averages for long or seldom takes a new value."
 COARSE = "SpO2 moves too seldom by a single point, as when an oximeter shows coarse steps or ignores small changes."
 CONFINED = "SpO2 wanders between a few levels for long stretches, as when an oximeter loses track."
 
-# For each of the movements: where doubt begins, where it alone rules out a negative, and what it then suggests.
+# For each of the movements: where a deficit begins, where it alone rules out a negative, and what it then suggests.
 # They were fitted to pass the healthy nights of HuGCDN and of the simulator, and to fail patients on altered oximeters.
 LIMITS = {
     "steep_share": (0.243, 0.163, SLOW),
@@ -53,17 +52,17 @@ class Movements(NamedTuple):
 
     def why_too_slow(self) -> str | None:
         """Say so if SpO2 is slower than in any real night, whether healthy or not."""
-        least_steep = 0.2 if self.large_share > 1 / 3 else 0.1  # a quiet night has few moves to judge by
+        least_steep = 0.2 if self.large_share > 1 / 3 else 0.1  # a quiet night has few moves to go by
         return SLOW if self.brief_share < 0.04 or self.steep_share < least_steep or self.settled < 0.62 else None
 
     def why_unresponsive(self) -> str | None:
-        """Say what a quiet night lacks, if its doubts add up to a whole one. Most patients' nights fail too."""
-        doubts = dict.fromkeys([SLOW, COARSE, CONFINED], 0.0)
+        """Say what a quiet night lacks, if its deficits add up to a whole one. Most patients' nights fail too."""
+        deficits = dict.fromkeys([SLOW, COARSE, CONFINED], 0.0)
         for name, (usual, limit, cause) in LIMITS.items():
-            doubts[cause] += max((getattr(self, name) - usual) / (limit - usual), 0)
-        if sum(doubts.values()) < 1:
+            deficits[cause] += max((getattr(self, name) - usual) / (limit - usual), 0)
+        if sum(deficits.values()) < 1:
             return None
-        cause = max(doubts, key=doubts.__getitem__)
+        cause = max(deficits, key=deficits.__getitem__)
         return f"The night is quiet, but it does not show that a dip would have been recorded. {cause}"
 
 

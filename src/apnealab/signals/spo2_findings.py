@@ -3,10 +3,9 @@
 import numpy as np
 
 from apnealab.core.recording import Signal
-from apnealab.signals.flicker import flicker
+from apnealab.signals.oximeter import flicker, restore_whole_percent
 from apnealab.signals.runs import runs
 from apnealab.signals.unusual import FRAGMENTED, Unusual
-from apnealab.signals.whole_percent import restore_whole_percent
 
 # Each of these limits lies beyond nearly every night of HuGCDN, Apnea-ECG and UCDDB, the severe ones too.
 FEWEST_SECONDS = 300  # with fewer a measure is NaN, which passes no limit

@@ -10,7 +10,7 @@ from apnealab.signals.desaturations import Desaturation
 
 ASLEEP = ["n1", "n2", "n3", "rem"]
 MOST_UNSTAGED_SHARE = 0.5  # of a recording whose own stages are used unasked
-FALL_DELAY_S = 20  # SpO2 starts to fall this long after an event starts, and by then the sleeper may have woken
+FALL_DELAY_S = 20  # SpO2 starts to fall this long after an event starts, and by then the subject may have woken
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Sleep:
         return int(self.asleep.sum()) * STAGE_S / 3600
 
     def at(self, times_s: np.ndarray) -> np.ndarray:
-        """Say for each time whether the person slept. Nothing is known of the time after the last epoch."""
+        """Say for each time whether the subject slept. Nothing is known of the time after the last epoch."""
         epochs = np.maximum(np.asarray(times_s) // STAGE_S, 0).astype(int)
         return np.append(self.asleep, False).take(epochs, mode="clip")
 

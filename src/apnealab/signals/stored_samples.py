@@ -18,7 +18,7 @@ MOST_HELD_BYTES = 250_000_000  # a smaller cohort is read once, and stays in mem
 
 
 class StoredSignal(NamedTuple):
-    """This says where in a file the values of one signal lie."""
+    """Where in a file the values of one signal lie."""
 
     path: Path
     first_byte: int
@@ -48,7 +48,7 @@ class StoredSignal(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredNight:
-    """A stored night stands for `length` samples of each channel from `first` on, which may lie beyond its ends."""
+    """A night's `length` samples of each channel from `first` on, which may lie beyond its ends."""
 
     first: int
     length: int
@@ -77,7 +77,7 @@ class StoredNight:
 
 @dataclass(frozen=True)
 class StoredSamples:
-    """Stored samples stand for an array of [channel, time] in which the nights lie end to end."""
+    """A lazy array of [channel, time] in which the nights lie end to end."""
 
     nights: list[StoredNight]
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from apnealab.core.recording import MINUTE_S
 
-FROZEN, FROZEN_TO_DOUBT_S = "frozen", 600
+FROZEN, SHORTEST_FROZEN_S = "frozen", 600
 FRAGMENTED = "fragmented"
 
 
 class Unusual(NamedTuple):
-    """A finding says how a recording is unlike those that the models learned from. It is no diagnosis."""
+    """A way in which a recording is unlike those that the models learned from. It is no diagnosis."""
 
     name: str
     sentence: str
@@ -20,7 +20,7 @@ class Unusual(NamedTuple):
 
 def frozen_finding(title: str, seconds: float) -> list[Unusual]:
     """Say that a signal is stuck or loops for so long, if that is long enough to doubt the rest of it."""
-    if seconds < FROZEN_TO_DOUBT_S:
+    if seconds < SHORTEST_FROZEN_S:
         return []
     minutes = round(seconds / MINUTE_S)
     sentence = f"The {title} signal is stuck or repeats itself for {minutes} minutes, which count as no reading."

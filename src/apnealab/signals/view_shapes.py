@@ -1,6 +1,6 @@
 """The views in which a signal enters our own networks. Each takes and gives [window, time].
 
-They are differences from a running mean and slopes, so a sleeper's baseline and a device's calibration do not matter.
+They are differences from a running mean and slopes, so a subject's baseline and a device's calibration do not matter.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ QUIETEST_SHARE = 0.05  # of a window's spread; a relative view does not magnify 
 
 
 class Scale(NamedTuple):
-    """A scale says how large a change usually is, and how large the sensor's noise."""
+    """How large a change usually is, and how large the sensor's noise."""
 
     usual: float
     noise: float
@@ -24,7 +24,7 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class Swings:
-    """These are the views of a slow signal whose changes have a known size, such as SpO2."""
+    """The views of a slow signal whose changes have a known size, such as SpO2."""
 
     baseline_s: int  # of the running mean that a swing is measured from
     swing: Scale

@@ -31,13 +31,13 @@ def labelled_index(labels: pd.DataFrame, window: Window) -> pd.DataFrame:
     return index.drop(columns=HALVES, errors="ignore")
 
 
-def minute_probabilities(judged: pd.DataFrame, window: Window, keys: list[str]) -> pd.Series:
+def minute_probabilities(predictions: pd.DataFrame, window: Window, keys: list[str]) -> pd.Series:
     """Combine the windows' `probability` into that of each minute, which the `keys` name.
 
     An epoch's windows are repeated looks at one label, so they are averaged. A minute is normal only if both of its
     halves are.
     """
-    by_epoch = judged.groupby([*keys, _epoch_of(judged, window)])["probability"].mean()
+    by_epoch = predictions.groupby([*keys, _epoch_of(predictions, window)])["probability"].mean()
     if window.epoch_s == MINUTE_S:
         return by_epoch.droplevel(-1)
     return 1 - (1 - by_epoch).groupby(keys).prod()

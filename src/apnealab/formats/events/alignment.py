@@ -6,11 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from apnealab.core.recording import Mark
+from apnealab.core.recording import DAY_S, Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.channels import UNKNOWN_DATE
 from apnealab.formats.events.marks import Marks, NeedsSettingError
-from apnealab.formats.stamps import DAY_S
 
 Alignment = Literal["clocks", "time-of-day", "starts"]
 OVERRUN_S = 60  # scorers' files often run a little past the signal

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import STAGE_S, Mark
+from apnealab.core.recording import DAY_S, STAGE_S, Mark
 from apnealab.core.text import simplify
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import NO_READING, Text, number, preview
@@ -15,7 +15,7 @@ from apnealab.formats.events import epoch_lists, vocabulary
 from apnealab.formats.events.columns import Row, body_rows, find_table
 from apnealab.formats.events.marks import Marks, on_the_clock, parse_mark, seconds_between
 from apnealab.formats.events.names import event_type, sleep_stage, stage_in_a_hypnogram
-from apnealab.formats.stamps import DAY_S, DOTTED, is_stamp, possible_dates
+from apnealab.formats.stamps import DOTTED, is_stamp, possible_dates
 
 REMLOGIC = re.compile(r"(?=.*(RemLogic|Somnologica)).*(event|ereignis|[eé]v[eéè]nement)", re.IGNORECASE)
 LEAST_STAGED_SHARE = 0.9

@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from apnealab.core.recording import STAGE_S, Mark
+from apnealab.core.recording import DAY_S, STAGE_S, Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import Text, filled, number, preview
 from apnealab.formats.channels import LONGEST_S
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.marks import Marks, on_the_clock, seconds_between
 from apnealab.formats.events.names import event_type, is_named, sleep_stage
-from apnealab.formats.stamps import DAY_S, split_stamps
+from apnealab.formats.stamps import split_stamps
 
 SUFFIX = ".annot"
 HEADER = re.compile(r"^class\s+instance\s+(channel\s+)?start\s+stop\b", re.MULTILINE)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import STAGE_S, Mark
+from apnealab.core.recording import DAY_S, STAGE_S, Mark
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import NO_READING, number
 from apnealab.formats.channels import LONGEST_S, UNKNOWN_DATE
 from apnealab.formats.events.names import sleep_stage
-from apnealab.formats.stamps import DAY_S, StampError, days_of, split_stamps
+from apnealab.formats.stamps import StampError, days_of, split_stamps
 
 LONGEST_ON_A_CLOCK_S = 20 * 3600
 

@@ -72,7 +72,7 @@ def _meanings(words: list[str], patterns: dict[str, str]) -> list[str]:
 @lru_cache(maxsize=1024)
 def type_of_event(name: str) -> EventType:
     """Return the `Event.type` of a mark that counts. A name that is only partly understood may still give it."""
-    words = [word for spelling in spellings(event_type(name) or name) for word in _words(spelling)]
+    words = _all_words(name)
     if "hypopnea" in _meanings(words, vocabulary.EVENTS):
         return "hypopnea"
     causes = set(_meanings([word for word in words if len(word) > 1], vocabulary.CAUSES))
@@ -81,8 +81,11 @@ def type_of_event(name: str) -> EventType:
 
 def has_a_type(name: str) -> bool:
     """Tell whether a name says if it marks an apnea or a hypopnea."""
-    words = [word for spelling in spellings(event_type(name) or name) for word in _words(spelling)]
-    return bool(_meanings(words, vocabulary.EVENTS))
+    return bool(_meanings(_all_words(name), vocabulary.EVENTS))
+
+
+def _all_words(name: str) -> list[str]:
+    return [word for spelling in spellings(event_type(name) or name) for word in _words(spelling)]
 
 
 @lru_cache(maxsize=1024)

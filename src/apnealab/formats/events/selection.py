@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from apnealab.core.recording import Event, EventScoring, Mark
-from apnealab.core.text import LONGEST_NAME
+from apnealab.core.text import LONGEST_NAME, first_few
 from apnealab.errors import ApnealabError
 from apnealab.formats.events import vocabulary
 from apnealab.formats.events.alignment import Aligned, Alignment, Span, align
@@ -41,7 +41,7 @@ class UnknownMarksError(NeedsSettingError):
                 ". `Unsure` is a hypopnea in MESA and MrOS, and a mixed apnea in CHAT; say which as in "
                 "{key}read_as: {Unsure: hypopnea}"
             )
-        super().__init__(f"{_listed(list(map(str, paths)), MOST_FILES_NAMED)}: {self._marks()}", advice)
+        super().__init__(f"{first_few(list(map(str, paths)), MOST_FILES_NAMED)}: {self._marks()}", advice)
 
     def _marks(self) -> str:
         if len(self.counts) == 1:
@@ -49,12 +49,7 @@ class UnknownMarksError(NeedsSettingError):
             times = "once" if count == 1 else f"{count} times"
             return f"{name[:LONGEST_NAME]!r} may mark an apnea or a hypopnea, occurs {times}, and is not understood"
         counted = [f"{name[:LONGEST_NAME]!r} ({count})" for name, count in self.counts.most_common()]
-        return f"each of {_listed(counted, MOST_MARKS_NAMED)} may mark an apnea or a hypopnea, and is not understood"
-
-
-def _listed(items: list[str], most: int) -> str:
-    shown = ", ".join(items[:most])
-    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
+        return f"each of {first_few(counted, MOST_MARKS_NAMED)} may mark an apnea or a hypopnea, and is not understood"
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,7 @@ class Selection:
         )
 
     def ignored(self, found: Marks) -> Counter[str]:
-        """Count the marks that are neither events, nor sleep stages, nor in doubt."""
+        """Count the marks that are neither events, nor sleep stages, nor unknown."""
         found = self.translated(found)
         unknown = self._unknown(found)
         left_out = {

@@ -149,7 +149,7 @@ PERHAPS_RESPIRATORY = (
     r"\b[oc]sa\b|^(a|h|ah|ch|[ocm] [ah]|unsure)$"
 )
 
-# Sleep stages. A bare number is none, since labs number them differently.
+# Sleep stages. A bare number is none, since sites number them differently.
 _STAGE = r"(sleep ?stage|stage|sleep|(schlaf)?stadium|stade|estadio|stadio|fase) ?"
 _NON_REM = rf"({_STAGE})?(n|s|nrem|non ?rem) ?|{_STAGE}"
 STAGES: dict[SleepStage, str] = {

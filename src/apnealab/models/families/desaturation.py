@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter1d
 from apnealab.core.settings import Count, NotNegative, Positive
 from apnealab.models.family import ClassicalDesign, Weights, require_signal
 from apnealab.models.spec import Inputs
-from apnealab.signals.whole_percent import ROUNDING
+from apnealab.signals.oximeter import ROUNDING
 
 
 class Design(ClassicalDesign):

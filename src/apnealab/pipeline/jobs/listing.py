@@ -14,7 +14,7 @@ from apnealab.databases.folder import OwnFolder
 from apnealab.databases.layout import Layout
 from apnealab.databases.manifest import Manifest, read_manifest
 from apnealab.databases.own_files import own_file_names, own_nights
-from apnealab.databases.people import with_one_spelling
+from apnealab.databases.subject_table import with_one_spelling
 from apnealab.databases.subjects import identified
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs.fingerprint import code_fingerprint, fingerprint

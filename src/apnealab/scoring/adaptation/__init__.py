@@ -1,1 +1,1 @@
-"""Site adaptation: measuring a model at one lab, and adapting it to that lab."""
+"""Site adaptation: measuring a model at one site, and adapting it to that site."""

@@ -1,4 +1,4 @@
-"""A lab's own model, with the measurements before and after."""
+"""A site's own model, with the measurements before and after."""
 
 from dataclasses import dataclass, replace
 
@@ -24,7 +24,7 @@ LIMITS = (
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The new model, and what was said of the lab's nights before and after.
+    """The new model, and what was said of the site's nights before and after.
 
     `after` comes from the nested cross-validation, but for what the new model leaves as it was. That is as `before`.
     """
@@ -41,30 +41,30 @@ class Adaptation:
         return [step.name for step in self.steps if step.kept]
 
 
-def adapt(lab: SiteAdaptation, name: str) -> Adaptation:
-    """Measure a model at a lab, test adapting it by nested cross-validation, and adapt it to all subjects."""
-    if reason := why_not(lab):
-        raise ApnealabError(f"{lab.cohort.database}: {reason}")
-    before = lab.as_it_is()
-    may_narrow = not any(nights_learned_from(lab.model, lab.cohort))  # its errors on those are too small
-    rehearsal = nested_cross_validate(lab, "test the steps on held-out people", may_narrow=may_narrow)
+def adapt(site: SiteAdaptation, name: str) -> Adaptation:
+    """Measure a model at a site, test adapting it by nested cross-validation, and adapt it to all subjects."""
+    if reason := why_not(site):
+        raise ApnealabError(f"{site.cohort.database}: {reason}")
+    before = site.as_it_is()
+    may_narrow = not any(nights_learned_from(site.model, site.cohort))  # its errors on those are too small
+    nested = nested_cross_validate(site, "test the steps on held-out people", may_narrow=may_narrow)
     with progress("adapt to all people", 1, "model") as bar:
-        choice = choose(lab, lab_folds(lab), may_narrow)
-        weights = lab.weights(choice.training_nights, choice.offset)
+        choice = choose(site, lab_folds(site), may_narrow)
+        weights = site.weights(choice.training_nights, choice.offset)
         bar.update()
-    parent, earlier = lab.model, lab.model.training
+    parent, earlier = site.model, site.model.training
     changes_calls = bool(choice.training_nights or choice.offset)
-    minutes = rehearsal.judged.minutes if changes_calls else before.minutes
+    minutes = nested.judged.minutes if changes_calls else before.minutes
     record = AdaptedRecord(
         protocol="adapted",
-        data=data_kind((lab.cohort.simulated and bool(choice.kept)) or earlier.data == "simulated"),
+        data=data_kind((site.cohort.simulated and bool(choice.kept)) or earlier.data == "simulated"),
         parent=Parent(name=parent.name, weights_sha256=parent.weights_sha256),
         databases={} if isinstance(earlier, FoldRecord) else earlier.databases,
-        nights=sorted(night_hashes(lab.cohort).values()),
+        nights=sorted(night_hashes(site.cohort).values()),
         ancestors_nights=nights_to_hand_down(earlier),
-        people=lab.nights["subject"].nunique(),
+        people=site.nights["subject"].nunique(),
         parameters=earlier.parameters,
-        updates=lab.fit(choice.training_nights).updates,
+        updates=site.fit(choice.training_nights).updates,
         offset=choice.offset,
         steps=choice.steps,
         before=calls_of("all, by its parent", before.minutes["label"], before.minutes["probability"]),
@@ -81,22 +81,22 @@ def adapt(lab: SiteAdaptation, name: str) -> Adaptation:
         parents_kappa=None if choice.kept else earlier.tested_kappa,
     )
     model = Model(name, parent.spec, parent.preprocessing, record, weights)
-    nights = _held_out_nights(lab, model, rehearsal) if changes_calls else _same_calls(lab, model, before, rehearsal)
-    tallies = lab.tallies(lab.minutes(list(lab.nights.index), choice.training_nights, choice.offset))
-    return Adaptation(model, choice.steps, before, Predictions(minutes, nights, before.reads_spo2), rehearsal, tallies)
+    nights = _held_out_nights(site, model, nested) if changes_calls else _same_calls(site, model, before, nested)
+    tallies = site.tallies(site.minutes(list(site.nights.index), choice.training_nights, choice.offset))
+    return Adaptation(model, choice.steps, before, Predictions(minutes, nights, before.reads_spo2), nested, tallies)
 
 
-def _held_out_nights(lab: SiteAdaptation, model: Model, rehearsal: NestedPredictions) -> pd.DataFrame:
+def _held_out_nights(site: SiteAdaptation, model: Model, nested: NestedPredictions) -> pd.DataFrame:
     """Return the nights as the new model scores them when it has the weights and the scale of their fold."""
-    nights, parts = rehearsal.judged.nights, []
-    for fold, choice in zip(rehearsal.folds, rehearsal.choices, strict=True):
+    nights, parts = nested.judged.nights, []
+    for fold, choice in zip(nested.folds, nested.choices, strict=True):
         record = model.training.model_copy(update={"ahi": choice.scale, "learned_from_children": choice.of_children})
-        of_fold = replace(model, training=record, weights=lab.weights(choice.training_nights, choice.offset))
-        parts.append(lab.as_scored(nights[nights["night"].isin(fold.test)], of_fold))
+        of_fold = replace(model, training=record, weights=site.weights(choice.training_nights, choice.offset))
+        parts.append(site.as_scored(nights[nights["night"].isin(fold.test)], of_fold))
     return pd.concat(parts, ignore_index=True)
 
 
-def _same_calls(lab: SiteAdaptation, model: Model, before: Predictions, rehearsal: NestedPredictions) -> pd.DataFrame:
+def _same_calls(site: SiteAdaptation, model: Model, before: Predictions, nested: NestedPredictions) -> pd.DataFrame:
     """Return the nights for a model that calls minutes as its parent does.
 
     A fold may keep a step that the model does not, and its figures must not stand for what the model leaves alone.
@@ -105,8 +105,8 @@ def _same_calls(lab: SiteAdaptation, model: Model, before: Predictions, rehearsa
         nights.set_index(["night", "hours"]).loc[list(zip(before.nights["night"], before.nights["hours"], strict=True))]
         for nights in (
             before.nights,
-            _held_out_nights(lab, model, rehearsal),
-            lab.as_scored(lab.judged(before.minutes, model.training.ahi).nights, model),
+            _held_out_nights(site, model, nested),
+            site.as_scored(site.with_ahi(before.minutes, model.training.ahi).nights, model),
         )
     )
     parts = []

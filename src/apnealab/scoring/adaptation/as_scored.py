@@ -1,4 +1,4 @@
-"""A lab's nights as `apnealab score` sums them up, so that it measures the very AHI and interval that it will get."""
+"""A site's nights as `apnealab score` sums them up, so that it measures the very AHI and interval that it will get."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from apnealab.core.progress import progress
-from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database
 from apnealab.databases.folder import OwnFolder
 from apnealab.errors import ApnealabError
@@ -19,6 +18,7 @@ from apnealab.scoring.examination import Examination, examine
 from apnealab.scoring.scored_night import examine_file
 from apnealab.scoring.sleep import sleep_in_recording
 from apnealab.scoring.summary import summarise
+from apnealab.signals.desaturations import within_minutes
 from apnealab.signals.kind import find_kind
 from apnealab.signals.references import GIVEN, References
 from apnealab.signals.stages import Sleep
@@ -110,7 +110,5 @@ def _where_scored(night: ExaminedNight, labelled: Iterable[int]) -> ExaminedNigh
     is_scored = np.isin(np.arange(len(found.scorable)), list(labelled))
     if np.sum(is_scored & found.scorable) >= LEAST_SCORED_SHARE * found.scorable.sum():
         return night
-    spo2 = found.spo2
-    if spo2:
-        spo2 = replace(spo2, valid=spo2.valid & is_scored.take(np.arange(len(spo2.valid)) // MINUTE_S, mode="clip"))
+    spo2 = found.spo2 and within_minutes(found.spo2, is_scored)
     return replace(night, found=replace(found, scorable=found.scorable & is_scored, spo2=spo2), is_cut=True)

@@ -15,7 +15,7 @@ WINDOWS_AT_ONCE = 64
 
 
 class Overlap(NamedTuple):
-    """A model knows some nights `surely`. Others only share a name with its own, as a renamed folder's would."""
+    """The nights that are `surely` in a training set. Others only share a name with one, as after a renaming."""
 
     surely: list[str]
     by_name: list[str]

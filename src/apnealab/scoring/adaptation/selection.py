@@ -61,23 +61,23 @@ class Choice:
 class _StepLearner(FoldLearner[Change]):
     """Cross-validates one step. `learn` makes its change from a fold's training nights."""
 
-    lab: SiteAdaptation
+    site: SiteAdaptation
     learn: Callable[[list[str]], Change]
 
     def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Change:
         return self.learn(split.fold.train)
 
     def predict_fold(self, fitted: Change, windows: Windows, split: FoldRows) -> pd.DataFrame:
-        return self.lab.minutes(split.fold.test, *fitted)
+        return self.site.minutes(split.fold.test, *fitted)
 
 
-def choose(lab: SiteAdaptation, folds: list[Fold], may_narrow: bool = True) -> Choice:
+def choose(site: SiteAdaptation, folds: list[Fold], may_narrow: bool = True) -> Choice:
     """Choose the steps from these nights alone.
 
     The calls come first, since the scale must fit them. Fine-tuning must beat any recalibration, and replaces it.
     """
     nights = _nights_of(folds)
-    best = as_it_is = lab.minutes(nights)
+    best = as_it_is = site.minutes(nights)
 
     def recalibrate(train: list[str]) -> Change:
         return (), best_offset(as_it_is[as_it_is["night"].isin(train)])
@@ -85,12 +85,12 @@ def choose(lab: SiteAdaptation, folds: list[Fold], may_narrow: bool = True) -> C
     def fine_tune(train: list[str]) -> Change:
         return tuple(train), 0
 
-    recalibration, best = _try("recalibration", lab, folds, recalibrate, best)
-    fine_tuning, best = _try("fine-tuning", lab, folds, fine_tune, best)
+    recalibration, best = _try("recalibration", site, folds, recalibrate, best)
+    fine_tuning, best = _try("fine-tuning", site, folds, fine_tune, best)
     if recalibration.kept and fine_tuning.kept:
         recalibration = recalibration.model_copy(update={"kept": False, "reason": "fine-tuning gains more"})
-    parent = lab.model.training
-    fitted = fit_lab_scale(parent.ahi, lab.tallies(best), lab.references.per_recorded_hour, may_narrow)
+    parent = site.model.training
+    fitted = fit_lab_scale(parent.ahi, site.tallies(best), site.references.per_recorded_hour, may_narrow)
     return Choice(
         training_nights=tuple(nights) if fine_tuning.kept else (),
         offset=best_offset(as_it_is) if recalibration.kept else 0,
@@ -130,8 +130,8 @@ def _nights_of(folds: list[Fold]) -> list[str]:
     return sorted(night for fold in folds for night in fold.test)
 
 
-def _cross_validate(learner: FoldLearner[Fitted], lab: SiteAdaptation, folds: list[Fold]) -> OutOfFold[Fitted]:
-    windows = lab.cohort.windows
+def _cross_validate(learner: FoldLearner[Fitted], site: SiteAdaptation, folds: list[Fold]) -> OutOfFold[Fitted]:
+    windows = site.cohort.windows
     return cross_validate(learner, windows, [fold.rows_in(windows.index) for fold in folds])
 
 
@@ -143,28 +143,28 @@ def best_offset(minutes: pd.DataFrame) -> float:
 
 
 def _try(
-    name: StepName, lab: SiteAdaptation, folds: list[Fold], learn: Callable[[list[str]], Change], before: pd.DataFrame
+    name: StepName, site: SiteAdaptation, folds: list[Fold], learn: Callable[[list[str]], Change], before: pd.DataFrame
 ) -> tuple[Step, pd.DataFrame]:
     """Return the verdict on a change of the calls, and the minutes to go on with."""
     try:
-        after = pd.concat(_cross_validate(_StepLearner(lab, learn), lab, folds).predictions, ignore_index=True)
+        after = pd.concat(_cross_validate(_StepLearner(site, learn), site, folds).predictions, ignore_index=True)
     except NotTrainableError as reason:
         return Step(name=name, kept=False, reason=f"it cannot be tried, since {reason}"), before
     gain = kappa_gain(counts_by_subject(after), counts_by_subject(before))
     if gain.value < LEAST_GAIN or not gain.is_beyond_chance(CERTAINTY):
         return _step(name, False, NO_GAIN, gain), before
-    if _patients_cleared(lab, after) - _patients_cleared(lab, before):
+    if _patients_cleared(site, after) - _patients_cleared(site, before):
         return _step(name, False, "with it, a held-out patient's night could be called negative", gain), before
     return _step(name, True, KEPT, gain), after
 
 
-def _patients_cleared(lab: SiteAdaptation, minutes: pd.DataFrame) -> set[str]:
+def _patients_cleared(site: SiteAdaptation, minutes: pd.DataFrame) -> set[str]:
     """Return the patients' nights in which neither the model's minutes nor the oximetry would forbid a negative."""
-    nights = lab.tallies(minutes)
+    nights = site.tallies(minutes)
     mild = limits_of(nights)["mild"]
     by_minutes = nights["known_lowest"].isna() & (nights["scorer_per_hour"] >= PATIENT_MINUTES_PER_HOUR * mild / MILD)
     is_patient = (nights["known_lowest"] >= mild) | by_minutes
-    threshold = (lab.model.training.threshold or MILD) * mild / MILD
+    threshold = (site.model.training.threshold or MILD) * mild / MILD
     looks_healthy = (nights["odi"] < HIGHEST_NORMAL_ODI) & (nights["per_hour"] < threshold)
     return set(nights.loc[is_patient & looks_healthy, "night"])
 
@@ -197,50 +197,50 @@ class NestedPredictions:
             return cls(Predictions(minutes, nights, about["reads_spo2"]), folds, about["kept"])
 
 
-def why_not(lab: SiteAdaptation) -> str:
-    """Return the reason why no model can be adapted to a lab, or "" if one can."""
-    if (subjects := lab.nights["subject"].nunique()) < FEWEST_PEOPLE:
-        signals = lab.model.spec.inputs.signal_name
+def why_not(site: SiteAdaptation) -> str:
+    """Return the reason why no model can be adapted to a site, or "" if one can."""
+    if (subjects := site.nights["subject"].nunique()) < FEWEST_PEOPLE:
+        signals = site.model.spec.inputs.signal_name
         return f"adapting needs {FEWEST_PEOPLE} people with a scored night of {signals}, and there are {subjects}"
-    if lab.cohort.windows.index["apnea"].nunique() < 2:
+    if site.cohort.windows.index["apnea"].nunique() < 2:
         return "adapting needs both apnea and normal minutes, and the scorings give only one kind"
     return ""
 
 
-def lab_folds(lab: SiteAdaptation) -> list[Fold]:
-    return stratified_folds(lab.nights, FOLDS)
+def lab_folds(site: SiteAdaptation) -> list[Fold]:
+    return stratified_folds(site.nights, FOLDS)
 
 
 @dataclass(frozen=True)
 class _AdaptationLearner(FoldLearner[Choice]):
     """The outer loop's learner, whose fit is a whole choice of steps in that fold's inner folds."""
 
-    lab: SiteAdaptation
+    site: SiteAdaptation
     inner: dict[str, list[Fold]]  # by the outer fold's name
     may_narrow: bool
     advance: Callable[[], object]
 
     def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Choice:
-        choice = choose(self.lab, self.inner[split.fold.name], self.may_narrow)
+        choice = choose(self.site, self.inner[split.fold.name], self.may_narrow)
         self.advance()
         return choice
 
     def predict_fold(self, fitted: Choice, windows: Windows, split: FoldRows) -> pd.DataFrame:
-        return self.lab.minutes(split.fold.test, fitted.training_nights, fitted.offset)
+        return self.site.minutes(split.fold.test, fitted.training_nights, fitted.offset)
 
 
 def nested_cross_validate(
-    lab: SiteAdaptation, title: str, subjects: int | None = None, may_narrow: bool = True
+    site: SiteAdaptation, title: str, subjects: int | None = None, may_narrow: bool = True
 ) -> NestedPredictions:
     """Adapt to the subjects outside each fold, or to so many of them drawn at random, and predict that fold."""
-    folds = lab_folds(lab)
-    inner = {fold.name: _sample(lab, fold, subjects) if subjects else _without(fold, folds) for fold in folds}
+    folds = lab_folds(site)
+    inner = {fold.name: _sample(site, fold, subjects) if subjects else _without(fold, folds) for fold in folds}
     outer = [Fold(fold.name, _nights_of(inner[fold.name]), fold.test) for fold in folds]
     with progress(title, len(outer), "fold") as bar:
-        found = _cross_validate(_AdaptationLearner(lab, inner, may_narrow, bar.update), lab, outer)
+        found = _cross_validate(_AdaptationLearner(site, inner, may_narrow, bar.update), site, outer)
     choices = found.fitted
     parts = [
-        lab.judged(minutes.drop(columns="fold"), choice.scale)
+        site.with_ahi(minutes.drop(columns="fold"), choice.scale)
         for minutes, choice in zip(found.predictions, choices, strict=True)
     ]
     minutes = pd.concat([part.minutes for part in parts], ignore_index=True)
@@ -255,8 +255,8 @@ def _without(outer: Fold, folds: list[Fold]) -> list[Fold]:
     return [replace(fold, train=sorted(set(fold.train) - set(outer.test))) for fold in folds if fold != outer]
 
 
-def _sample(lab: SiteAdaptation, outer: Fold, count: int) -> list[Fold]:
+def _sample(site: SiteAdaptation, outer: Fold, count: int) -> list[Fold]:
     """Return inner folds of so many of a fold's training subjects. A larger sample holds all of a smaller one."""
-    nights = lab.nights.loc[outer.train]
-    drawn = generator(lab.seed, "people", outer.name).permutation(sorted(set(nights["subject"])))[:count]
+    nights = site.nights.loc[outer.train]
+    drawn = generator(site.seed, "people", outer.name).permutation(sorted(set(nights["subject"])))[:count]
     return stratified_folds(nights[nights["subject"].isin(drawn)], FOLDS)

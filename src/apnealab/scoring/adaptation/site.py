@@ -1,4 +1,4 @@
-"""What a model says of a lab's nights, as it is and after fine-tuning on some of them."""
+"""What a model says of a site's nights, as it is and after fine-tuning on some of them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -38,7 +38,7 @@ TrainingNights = tuple[str, ...]  # the nights that a model is fine-tuned on; wi
 
 
 class SiteAdaptation:
-    """A site adaptation: a lab's scored nights, and a model's predictions of them. None is made twice.
+    """A site's scored nights, and a model's predictions of them. None is made twice.
 
     With the nights as `score` has `examined` them, the AHIs are those that it prints. A study keeps no recordings, and
     has only the scale's.
@@ -96,9 +96,9 @@ class SiteAdaptation:
                     weights, windows, self._rows[night]
                 )
         as_trained = np.concatenate([self._as_trained[training_nights, night] for night in nights])
-        judged = windows.index.iloc[self._rows_of(nights)]
-        judged = judged.assign(probability=correction.corrected(as_trained, weights), fold="")
-        epochs = views(judged, self.model.spec.inputs.window)
+        predictions = windows.index.iloc[self._rows_of(nights)]
+        predictions = predictions.assign(probability=correction.corrected(as_trained, weights), fold="")
+        epochs = views(predictions, self.model.spec.inputs.window)
         return epochs.loc[epochs["view"] == MINUTES, COLUMNS].astype({"probability": "float32"})
 
     def tallies(self, minutes: pd.DataFrame) -> pd.DataFrame:
@@ -119,18 +119,18 @@ class SiteAdaptation:
             usable = every["night"].isin([name for name, night in examined.items() if not night.is_far])
         return list(every[usable].itertuples(index=False, name=None))
 
-    def judged(self, minutes: pd.DataFrame, scale: AhiScale | None) -> Predictions:
+    def with_ahi(self, minutes: pd.DataFrame, scale: AhiScale | None) -> Predictions:
         """Return these minutes, with the AHI that a scale gives each of their nights."""
         nights = with_estimates(self.tallies(minutes), scale).drop(columns="age")  # a study stores these
         return Predictions(minutes, nights, self.model.spec.inputs.has_spo2)
 
     def as_it_is(self) -> Predictions:
         """Return what the model says of all nights, without any change."""
-        judged = self.judged(self.minutes(list(self.nights.index)), self.model.training.ahi)
-        return replace(judged, nights=self.as_scored(judged.nights, self.model))
+        predictions = self.with_ahi(self.minutes(list(self.nights.index)), self.model.training.ahi)
+        return replace(predictions, nights=self.as_scored(predictions.nights, self.model))
 
     def as_scored(self, nights: pd.DataFrame, model: Model) -> pd.DataFrame:
-        """Return rows of `judged` nights with what `score` prints for them, where the recordings are at hand."""
+        """Return rows of `Predictions.nights` with what `score` prints for them, where the recordings are at hand."""
         if self.examined is None:
             return nights
         names = self.examined.keys() & set(nights["night"])

@@ -63,10 +63,11 @@ class Rr(SignalKind):
         return resembles_intervals(values)
 
     def cleaned(self, recording: Recording, settings: Resample) -> Signal | None:
-        beats = beats_of(recording)
-        return interval_series(beats, OWN_RATE, settings.rr) if beats else None
+        found = self.at_rates(recording, settings, [OWN_RATE])
+        return found[0] if found else None
 
     def at_rates(self, recording: Recording, settings: Resample, rates: Sequence[int]) -> list[Signal] | None:
+        """Sample the intervals evenly. Missed, false and ectopic beats are bridged, and a long bridge is invalid."""
         beats = beats_of(recording)
         if beats is None:
             return None
@@ -90,12 +91,6 @@ class Rr(SignalKind):
 
 
 SIGNAL_KIND = Rr()
-
-
-def interval_series(beats: Beats, rate: float, settings: RrCleaning) -> Signal:
-    """Sample the intervals evenly. Missed, false and ectopic beats are bridged, and a long bridge is invalid."""
-    kept = plausible_beats(beats, settings)
-    return sample_evenly(beats.times_s, beats.intervals_s, kept, rate, settings.longest_gap_s)
 
 
 def plausible_beats(beats: Beats, settings: RrCleaning) -> np.ndarray:

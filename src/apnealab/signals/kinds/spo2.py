@@ -14,13 +14,13 @@ from apnealab.core.text import any_of
 from apnealab.signals import alter, breakages
 from apnealab.signals.frozen import Stillness
 from apnealab.signals.kind import WAVES_AND_RATES, Alteration, Axis, SignalKind, find_kind
+from apnealab.signals.oximeter import restore_whole_percent, without_coarse_steps
 from apnealab.signals.preprocessing import Resample, Spo2Cleaning
 from apnealab.signals.recorded import Recording
 from apnealab.signals.resample import resample
 from apnealab.signals.spo2_findings import is_shaped_like_a_pulse, unusual_spo2
 from apnealab.signals.unusual import Unusual, strays_above
 from apnealab.signals.view_shapes import Scale, Swings
-from apnealab.signals.whole_percent import restore_whole_percent, without_coarse_steps
 
 OXYGEN = any_of(
     "oxygen oxigen ossigeno sauerstoff zuurstof saturation saturacion saturazione saturacja saturação saturatie "
@@ -30,7 +30,7 @@ EEG = r"eeg|(o1|c3|c4)\b"  # beside these, O2 is an electrode
 HIGHEST_READING = 100.5  # anything higher is a device's code for no reading
 LOWEST_MEDIAN = 65
 
-# How training varies the oximeter.
+# Augmentation, which imitates other oximeters.
 DEVICE_SHARE = 0.7  # of windows that pass through another one
 QUIRK_SHARE = 0.3  # of those, how many average for longer, and how many sample more rarely
 AVERAGING_S, SAMPLING_S = (2, 11), (2, 4)

@@ -1,4 +1,4 @@
-"""Whose night is whose, and what is known of them. Two spellings of one id must not count as two subjects."""
+"""Reading a table of subjects, such as people.csv. Two spellings of one id must not count as two subjects."""
 
 import re
 from collections import Counter
@@ -45,9 +45,9 @@ ID = re.compile(r"0[0-9]+|[0-9]{16,}")  # a float would lose its first or its la
 
 @dataclass(frozen=True)
 class Listing:
-    """What the table of people says of one night."""
+    """What the table of subjects says of one night."""
 
-    person: str
+    subject: str
     group: str = ""
     facts: PersonFacts = field(default_factory=dict)
 
@@ -67,13 +67,13 @@ def with_one_spelling(nights: list[NightInfo]) -> list[NightInfo]:
 
 
 class Row(NamedTuple):
-    night: str  # empty in a table of subjects
+    night: str  # empty in a table that names only subjects
     visit: str
     listing: Listing
 
 
-class PeopleTable(NamedTuple):
-    """A table of people, with a row for each night, or for each visit of a subject."""
+class SubjectTable(NamedTuple):
+    """A table of subjects, with a row for each night, or for each visit of a subject."""
 
     path: Path
     rows: list[Row]
@@ -81,13 +81,13 @@ class PeopleTable(NamedTuple):
     note: str  # on the column of its AHI
 
 
-def read_people(path: Path) -> dict[str, Listing]:
-    """Read a table of people, by each night's `plain_id`. A table of subjects gives each one's first visit."""
-    return {plain_id(row.night or row.listing.person): row.listing for row in reversed(read_table(path).rows)}
+def read_listings(path: Path) -> dict[str, Listing]:
+    """Read a table of subjects, by each night's `plain_id`. One that names no nights gives first visits."""
+    return {plain_id(row.night or row.listing.subject): row.listing for row in reversed(read_table(path).rows)}
 
 
-def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:
-    """Read a table of people. Of the NSRR's several AHIs, the one that follows the rule for `hypopneas` is taken."""
+def read_table(path: Path, hypopneas: str | None = None) -> SubjectTable:
+    """Read a table of subjects. Of the NSRR's several AHIs, the one that follows the rule for `hypopneas` is taken."""
     table = find_header(path, lambda top: top.named(_columns))
     if table is None:
         raise ApnealabError(f"{path}: has no header with the columns night and person")
@@ -97,7 +97,7 @@ def read_table(path: Path, hypopneas: str | None = None) -> PeopleTable:
         if any(row[len(titles) :]):  # a comma within a name would move every later fact
             raise table.too_wide(line, row)
         rows.append(row)
-    return PeopleTable(path, _rows(path, titles, rows, table.columns), "night" in table.columns, note)
+    return SubjectTable(path, _rows(path, titles, rows, table.columns), "night" in table.columns, note)
 
 
 def _columns(row: list[str], below: list[str]) -> Columns:
@@ -137,7 +137,9 @@ def _rows(path: Path, header: list[str], rows: list[list[str]], places: Columns)
         )
         key = (plain_id(night),) if "night" in places else (plain_id(subject), visit)
         first = found.setdefault(key, Row(night, visit, Listing(subject, group, facts))).listing
-        if not plain_id(subject) or [*map(plain_id, (first.person, first.group))] != [*map(plain_id, (subject, group))]:
+        if not plain_id(subject) or [*map(plain_id, (first.subject, first.group))] != [
+            *map(plain_id, (subject, group))
+        ]:
             raise ApnealabError(f"{path}: the night {night!r} has no person, or more than one")
         if first.facts != facts:
             raise ApnealabError(f"{path}: has two rows for {night or subject!r}, and they differ")

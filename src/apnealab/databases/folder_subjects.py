@@ -1,4 +1,4 @@
-"""A cohort's tables of people: its people.csv, BIDS' participants.tsv, and the NSRR's table of subjects."""
+"""Matching a folder's nights with its tables of subjects: people.csv, BIDS' participants.tsv and the NSRR's."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from apnealab.core.text import plain_id
+from apnealab.core.text import first_few, plain_id
 from apnealab.databases.folder_files import TABLES, NightFiles
 from apnealab.databases.known_cohorts import known_night
 from apnealab.databases.options import Folder
-from apnealab.databases.people import Listing, PeopleTable, read_table
+from apnealab.databases.subject_table import Listing, SubjectTable, read_table
 from apnealab.errors import ApnealabError
 
 USUAL_TABLES = ["participants.tsv", "datasets/*-harmonized-dataset-*.csv", "[Pp]eople.*"]  # a later one prevails
 MOST_NAMED = 5
 
 
-def tables_of_people(folder: Path, settings: Folder) -> list[Path]:
+def subject_tables(folder: Path, settings: Folder) -> list[Path]:
     """Return the table that the settings name, or else the usual ones that are there, each in its newest version."""
     if not settings.finds_people:
         return [folder / settings.people] if settings.people else []
@@ -33,16 +33,16 @@ def _newest_last(path: Path) -> tuple[bool, int, str]:
 
 
 @dataclass
-class PeopleTables:
-    """This gives each night what the folder's tables say of it."""
+class SubjectTables:
+    """What the folder's tables say of each night."""
 
-    tables: list[PeopleTable]
+    tables: list[SubjectTable]
     rows: list[dict[str, Listing]]  # of each table, by night
     unused: list[list[str]] = field(default_factory=list)  # of each table, the rows that fit no night
 
     @classmethod
     def read(cls, folder: Path, settings: Folder, nights: Mapping[str, NightFiles]) -> Self:
-        tables = [read_table(path, settings.hypopneas) for path in tables_of_people(folder, settings)]
+        tables = [read_table(path, settings.hypopneas) for path in subject_tables(folder, settings)]
         matched = [(_by_night if table.lists_nights else _by_subject)(table, folder, nights) for table in tables]
         return cls(tables, [rows for rows, _ in matched], [unused for _, unused in matched])
 
@@ -53,7 +53,7 @@ class PeopleTables:
             if row := rows.get(night):
                 facts = {key: value for key, value in row.facts.items() if value is not None}
                 merged = Listing(
-                    row.person or merged.person, row.group or merged.group, {**row.facts, **merged.facts, **facts}
+                    row.subject or merged.subject, row.group or merged.group, {**row.facts, **merged.facts, **facts}
                 )
             elif required and table.lists_nights:
                 raise ApnealabError(f"{table.path}: names no person for the night {night!r}")
@@ -63,15 +63,14 @@ class PeopleTables:
         """Yield a warning, a sentence that names nobody, and a count, for each part of a table that is not used."""
         for table, unused in zip(self.tables, self.unused, strict=True):
             if unused:
-                more = f" and {len(unused) - MOST_NAMED} more" if len(unused) > MOST_NAMED else ""
-                warning = f"{table.path}: has rows without a recording: {', '.join(unused[:MOST_NAMED])}{more}"
+                warning = f"{table.path}: has rows without a recording: {first_few(unused, MOST_NAMED)}"
                 yield warning, "Rows of the table of people have no recording.", len(unused)
             if table.note:
                 yield f"{table.path}: {table.note}", table.note, 0
 
 
 def _by_night(
-    table: PeopleTable, folder: Path, nights: Mapping[str, NightFiles]
+    table: SubjectTable, folder: Path, nights: Mapping[str, NightFiles]
 ) -> tuple[dict[str, Listing], list[str]]:
     """Match rows that name a night, or one of its files with or without its folders and its suffix."""
     rows = {plain_id(row.night).replace("\\", "/"): row for row in table.rows}
@@ -96,12 +95,12 @@ def _with_own_ahis(listings: dict[str, Listing]) -> dict[str, Listing]:
 
 
 def _by_subject(
-    table: PeopleTable, folder: Path, nights: Mapping[str, NightFiles]
+    table: SubjectTable, folder: Path, nights: Mapping[str, NightFiles]
 ) -> tuple[dict[str, Listing], list[str]]:
     """Match rows that name a subject and perhaps a visit, as a known cohort's files do, or as a night is named."""
     rows = defaultdict(list)
     for place, row in enumerate(table.rows):
-        rows[_id(row.listing.person)].append(place)
+        rows[_id(row.listing.subject)].append(place)
     places = {}
     for night, files in nights.items():
         known = known_night(files.recording)
@@ -112,8 +111,8 @@ def _by_subject(
             places[night] = own[0]
     found = _with_own_ahis({night: table.rows[place].listing for night, place in places.items()})
     used = set(places.values())
-    unused = [f"{row.listing.person} {row.visit}".strip() for place, row in enumerate(table.rows) if place not in used]
-    return {night: replace(listing, person="") for night, listing in found.items()}, unused  # their names say who
+    unused = [f"{row.listing.subject} {row.visit}".strip() for place, row in enumerate(table.rows) if place not in used]
+    return {night: replace(listing, subject="") for night, listing in found.items()}, unused  # their names say who
 
 
 def _id(text: str) -> str:
