@@ -12,7 +12,7 @@ FEWEST_PEOPLE = 5  # behind a headline, an AHI scale or an adapted model
 
 EventType = Literal["obstructive", "central", "mixed", "apnea", "hypopnea"]
 SleepStage = Literal["wake", "n1", "n2", "n3", "rem", "unknown"]
-PersonFacts = Mapping[str, str | float | None]
+SubjectFacts = Mapping[str, str | float | None]
 USUAL_FACTS = ("age", "sex", "bmi", "ahi")
 
 DataKind = Literal["real", "simulated"]
@@ -188,7 +188,7 @@ class NightInfo:
     group: str = ""
     official: Literal["", "train", "test"] = ""
     excluded: str = ""
-    person: PersonFacts = field(default_factory=dict, hash=False)
+    person: SubjectFacts = field(default_factory=dict, hash=False)
     scored: bool = True
     pseudonym: str = ""
     evidence: str = ""

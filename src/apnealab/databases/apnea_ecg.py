@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apnealab.core.recording import MINUTE_S, Beats, EpochScoring, NightInfo, PersonFacts, Signal
+from apnealab.core.recording import MINUTE_S, Beats, EpochScoring, NightInfo, Signal, SubjectFacts
 from apnealab.databases.layout import Layout, Release
 from apnealab.databases.subject_table import facts_by_row
 from apnealab.errors import ApnealabError, reading
@@ -54,7 +54,7 @@ def _has_counts(counts: tuple[int, int], path: Path) -> bool:
     return (len(labels), labels.sum()) == counts
 
 
-def _facts(folder: Path) -> dict[str, PersonFacts]:
+def _facts(folder: Path) -> dict[str, SubjectFacts]:
     """Read what the publisher says of each night's subject, and add the BMI."""
     path = folder / INFORMATION
     if not path.exists():
@@ -67,7 +67,7 @@ def _facts(folder: Path) -> dict[str, PersonFacts]:
     return {row[0]: {**known, "bmi": _bmi(known)} for row, known in zip(rows, facts, strict=True)}
 
 
-def _bmi(facts: PersonFacts) -> float | None:
+def _bmi(facts: SubjectFacts) -> float | None:
     height_cm, weight_kg = facts["height (cm)"], facts["weight (kg)"]
     if isinstance(height_cm, float) and isinstance(weight_kg, float) and height_cm > 0:
         return round(weight_kg / (height_cm / 100) ** 2, 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from apnealab.core.recording import USUAL_FACTS, NightInfo, PersonFacts
+from apnealab.core.recording import USUAL_FACTS, NightInfo, SubjectFacts
 from apnealab.core.text import plain_id, simplify
 from apnealab.errors import ApnealabError
 from apnealab.formats.cells import NO_READING
@@ -49,7 +49,7 @@ class Listing:
 
     subject: str
     group: str = ""
-    facts: PersonFacts = field(default_factory=dict)
+    facts: SubjectFacts = field(default_factory=dict)
 
 
 def with_one_spelling(nights: list[NightInfo]) -> list[NightInfo]:
@@ -146,7 +146,7 @@ def _rows(path: Path, header: list[str], rows: list[list[str]], places: Columns)
     return list(found.values())
 
 
-def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[PersonFacts]:
+def facts_by_row(columns: list[tuple[str, list[str]]], row_count: int) -> list[SubjectFacts]:
     """Turn columns of text, each with its title, into a subject's facts for each row.
 
     Age, sex, BMI and AHI get their usual keys, and any other column keeps its title.

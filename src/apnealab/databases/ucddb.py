@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from apnealab.core.log import log
-from apnealab.core.recording import DAY_S, Beats, Event, EventScoring, NightInfo, PersonFacts, Signal
+from apnealab.core.recording import DAY_S, Beats, Event, EventScoring, NightInfo, Signal, SubjectFacts
 from apnealab.databases.layout import Layout, Release
 from apnealab.databases.subject_table import facts_by_row
 from apnealab.errors import ApnealabError, reading
@@ -114,7 +114,7 @@ def _night_column(row: list[str], below: list[str]) -> Columns:
     return {"night": row.index(NIGHT)} if NIGHT in row else {}
 
 
-def _facts(folder: Path) -> dict[str, PersonFacts]:
+def _facts(folder: Path) -> dict[str, SubjectFacts]:
     """Read what the publisher says of each night's subject."""
     details = folder / DETAILS
     if not details.exists():

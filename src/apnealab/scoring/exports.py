@@ -47,7 +47,8 @@ def nights_csv(rows: Iterable[BatchRow]) -> bytes:
 def _csv(rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> bytes:
     """Make a CSV file, by default with the columns of the widest row."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, columns or list(max(rows, key=len)), lineterminator="\n")
+    widest: list[str] = max(map(list, rows), key=len, default=[])
+    writer = csv.DictWriter(text, columns or widest, lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: no_formula(cell) for name, cell in row.items()} for row in rows)
     return text.getvalue().encode(errors="backslashreplace")

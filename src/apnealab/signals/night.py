@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from apnealab.core.log import log
-from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, PersonFacts, Scoring, Signal
+from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, Scoring, Signal, SubjectFacts
 from apnealab.errors import ApnealabError
 from apnealab.signals.kind import KINDS, find_kind
 from apnealab.signals.label import minute_labels, scored_minutes
@@ -46,7 +46,7 @@ class Night:
     ) -> None:
         self.name, self.subject, self.group = info.name, info.subject, info.group
         self.pseudonym = info.pseudonym or info.name
-        self.person: PersonFacts = {**dict.fromkeys(USUAL_FACTS), **info.person}
+        self.person: SubjectFacts = {**dict.fromkeys(USUAL_FACTS), **info.person}
         self.open_recording = open_recording  # anew each time, so that a list of nights does not hold their samples
         self._read_scoring = cache(read_scoring)
         self._check_events = check_events
