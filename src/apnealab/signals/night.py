@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from apnealab.core.log import log
-from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, PersonFacts, Scoring, Signal
+from apnealab.core.recording import USUAL_FACTS, Event, EventScoring, NightInfo, Scoring, Signal, SubjectFacts
 from apnealab.errors import ApnealabError
 from apnealab.signals.kind import KINDS, find_kind
 from apnealab.signals.label import minute_labels, scored_minutes
@@ -17,9 +17,22 @@ from apnealab.signals.recorded import Recording
 class Night:
     """A night of a database. Its files are read when `signals`, `events`, `stages` or `labels` is first used.
 
-    `name` is its key in the database, `subject` its person, and `group` the database's class of that person, if any.
-    `person` maps `age`, `sex`, `bmi`, `ahi` and any other column of people.csv to a value, or to None.
-    `pseudonym` is what a study and a model's card call it.
+    Attributes
+    ----------
+    name : str
+        Its key in the database.
+    subject, group : str
+        Whose night it is, and the database's class of that subject, if any.
+    person : dict
+        The subject's `age`, `sex`, `bmi`, `ahi` and any other column of people.csv, each a value or None.
+    pseudonym : str
+        What a study and a model's card call it.
+
+    Examples
+    --------
+    >>> night = apnealab.open_database("cohort")["night0"]
+    >>> night.signals["spo2"].duration_s, len(night.labels)
+    (2400.0, 40)
     """
 
     def __init__(
@@ -33,7 +46,7 @@ class Night:
     ) -> None:
         self.name, self.subject, self.group = info.name, info.subject, info.group
         self.pseudonym = info.pseudonym or info.name
-        self.person: PersonFacts = {**dict.fromkeys(USUAL_FACTS), **info.person}
+        self.person: SubjectFacts = {**dict.fromkeys(USUAL_FACTS), **info.person}
         self.open_recording = open_recording  # anew each time, so that a list of nights does not hold their samples
         self._read_scoring = cache(read_scoring)
         self._check_events = check_events
