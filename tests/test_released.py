@@ -160,7 +160,7 @@ def test_a_cache_record_names_its_processor(tmp_path, monkeypatch):
 
 def test_a_split_registry_keeps_each_subjects_assignments():
     registry = SplitRegistry.read(THIRD / "splits.json")
-    assigned = {split.column: split.places["ucddb003"] for split in registry.deals}
+    assigned = {split.column: split.assignments["ucddb003"] for split in registry.history}
     assert assigned == {"search_fold": 1, "twofold": 1, "grouped": 3, "holdout": "validation", "serial": 2}
 
 

@@ -69,7 +69,7 @@ def test_each_night_has_the_ahi_and_the_interval_that_score_prints(odd, hours):
 
 
 def test_a_night_without_an_ahi_sets_no_scale(odd):
-    lab = odd[1].lab
+    lab = odd[1].site
     tallies = lab.tallies(odd[1].judged.minutes).query("hours == 'recorded hours'")
     assert set(tallies.loc[tallies["per_hour"].isna(), "night"]) == {"Byron day", "Byron far"}
 
@@ -77,7 +77,7 @@ def test_a_night_without_an_ahi_sets_no_scale(odd):
 def test_a_night_that_is_scored_in_part_has_the_estimate_of_that_part(tmp_path):
     write_night(tmp_path, "whole", 0, staged=False)
     database = apnealab.open_database(tmp_path)
-    lab = assessed("apnealab-spo2", database, []).lab
+    lab = assessed("apnealab-spo2", database, []).site
     minutes = lab.cohort.windows.index.query("minute < 100")
     examined = examine_nights(lab.model, database, minutes, lab.references)
     estimate = as_scored(pd.DataFrame({"night": ["whole"], "hours": "recorded hours"}), examined)["estimate"].item()

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn import metrics as sk
 
-from apnealab.evaluation.bootstrap import counts_by_subject, difference_intervals, intervals
+from apnealab.evaluation.bootstrap import counts_by_subject, differences, intervals
 from apnealab.evaluation.metrics import rates, score
 
 from support import PARAMS
@@ -63,5 +63,5 @@ def test_intervals_resample_people_and_not_minutes():
 
 
 def test_a_paired_difference_cancels_what_people_share():
-    found = difference_intervals(people([0.75, 0.25] * 5), people([1.0, 0.5] * 5), PARAMS.report)
-    assert found["accuracy"] == pytest.approx((-0.25, -0.25))
+    found = differences(people([0.75, 0.25] * 5), people([1.0, 0.5] * 5), PARAMS.report)
+    assert found["accuracy"] == pytest.approx((-0.25, -0.25, -0.25))

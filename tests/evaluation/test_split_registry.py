@@ -100,7 +100,7 @@ def test_two_people_who_prove_to_be_one_are_locked_only_if_both_were(capsys):
     after, registry = deal(nights.assign(subject=nights["subject"].replace(same)), registry)
     assert set(after.index[after["locked"]]) == set(locked) - {locked[2], locked[3]}
     assert (after.groupby("subject")[PLACES].nunique() == 1).all(axis=None)
-    assert f"warning: {open_to_tuning[0]} now has nights of a locked person" in capsys.readouterr().err
+    assert f"warning: {open_to_tuning[0]} now has nights of a locked subject" in capsys.readouterr().err
     assert_stayed(after, deal(nights, registry)[0])  # they may have been tuned on meanwhile
 
 
@@ -124,7 +124,7 @@ def test_another_number_of_folds_deals_only_those_anew():
 
 def test_hugcdn_keeps_its_locked_people_without_any_one_night_and_a_new_seed_exposes_the_others():
     published = published_registry("hugcdn")
-    nights = cohort(82).assign(night=list(published.people), subject=list(published.people))
+    nights = cohort(82).assign(night=list(published.subjects), subject=list(published.subjects))
     for dropped in ("C1", "C2", "D7", "ND11"):
         roles, _ = deal(nights[nights["night"] != dropped], published=published)
         assert set(roles.index[roles["locked"]]) == HUGCDN_LOCKED - {dropped}
@@ -140,7 +140,7 @@ def test_the_published_deals_are_those_of_the_default_settings(layout):
 
 def test_a_database_without_nights_has_no_roles():
     roles, registry = deal(cohort(3)[:0])
-    assert (len(roles), registry.people) == (0, {})
+    assert (len(roles), registry.subjects) == (0, {})
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_database_without_nights_has_no_roles():
     [
         (lambda content: content.update(format=2), "needs a newer apnealab"),
         (lambda content: content["deals"][1]["places"].update(n0=3), "'n0' cannot have 3 as its twofold"),
-        (lambda content: content["people"].pop("n0"), "'n0' has a place, but no person"),
+        (lambda content: content["people"].pop("n0"), "'n0' has an assignment, but no subject"),
         (lambda content: content.clear(), "cannot be read"),
     ],
 )

@@ -85,7 +85,7 @@ def table_cell():
         (locked_person, "the search saw the locked"),
         (locked_person, "disagrees with data/splits/mine.json on `locked` for night"),
         (Path("data/splits/mine.json").unlink, "data/splits/mine.json: is missing"),
-        (lambda: change_table(SPLITS, lambda roles: roles.pop("grouped")), "to show that no person is on both sides"),
+        (lambda: change_table(SPLITS, lambda roles: roles.pop("grouped")), "to show that no subject is on both sides"),
         (dropped_database, "stage download is stale: the param databases"),
         (prediction, "row lda mine mine twofold all: accuracy is"),
         (lambda: change_table("reports/estimates.csv", lambda table: table.update({"value": [99.0]})), "value is 99.0"),

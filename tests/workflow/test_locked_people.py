@@ -88,4 +88,4 @@ def test_a_new_deal_is_marked_in_the_results_and_named_by_the_audit(study):
     assert dict(results[["model", "caveat"]].to_numpy()) == {"evolved-3": "optimistic", "lda": ""}
     found = json.loads(run("apnealab", "audit", "--json", cwd=study).stdout)
     assert found["faults"] == []
-    assert any(note.startswith("mine: this is a new deal") for note in found["notes"])
+    assert any(note.startswith("mine: this is a new split") for note in found["notes"])

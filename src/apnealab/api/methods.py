@@ -305,9 +305,7 @@ class Saved(Method):
         return len(self._seeds)
 
     def chosen_on(self, setup: EvaluationSetup) -> list[str]:
-        if setup.protocol is Protocol.DATABASE_LEFT_OUT:
-            return self._params.pooled_chosen_on(self._model)
-        return self._params.chosen_on(self._model)
+        return self._params.chosen_under(self._model, setup.protocol)
 
     def was_retuned(self, setup: EvaluationSetup) -> bool:
         return self._params.report.was_retuned(self._model, setup.tested.name, setup.protocol)

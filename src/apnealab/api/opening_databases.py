@@ -101,7 +101,7 @@ def open_database(
 
 
 def _report_ignored(source: str | os.PathLike[str], ignored: Counter[str]) -> None:
-    """Print the commonest types of mark that do not count as events."""
+    """Log the commonest types of mark that do not count as events."""
     for mark, count in ignored.most_common(MOST_IGNORED_TYPES):
         log.info(f"{source}: ignored {count} of type {mark!r}")
     if len(ignored) > MOST_IGNORED_TYPES:
@@ -164,7 +164,7 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
         return assign_roles(database.people(), labels, fresh, _published(database))[0]
     stored = SplitRegistry.read(path) if path.exists() else None
     registry = stored or fresh
-    if registry.people and all(map(PSEUDONYM.fullmatch, registry.people)):
+    if registry.subjects and all(map(PSEUDONYM.fullmatch, registry.subjects)):
         return _roles_by_pseudonym(database, labels, registry, path)
     if path.parent == _registries():
         scorings = {night: _hash(apnea.to_numpy().tobytes()) for night, apnea in labels.groupby("night")["apnea"]}
@@ -179,9 +179,9 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
 def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: SplitRegistry, path: Path) -> pd.DataFrame:
     """Return the roles under her own names, from a study's split registry, which must never learn those."""
     nights = database.pseudonyms
-    if stored.people.keys().isdisjoint(nights.values()):
+    if stored.subjects.keys().isdisjoint(nights.values()):
         raise ApnealabError(f"{path}: knows none of the nights of {database.name}; run `dvc repro` in its study first")
-    pseudonyms = subject_pseudonyms(database.listed, stored.people, {})
+    pseudonyms = subject_pseudonyms(database.listed, stored.subjects, {})
     listed = database.people()
     hidden = listed.assign(night=listed["night"].map(nights), subject=listed["subject"].map(pseudonyms))
     roles, registry = assign_roles(hidden, labels.assign(night=labels["night"].map(nights)), stored)
@@ -193,8 +193,7 @@ def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: SplitR
 
 def _of_moved_folder(database: Database, scorings: dict[str, str]) -> SplitRegistry | None:
     """Return the user's split registry that knows the most of these nights by name and labels, if that is over half."""
-    best_count = len(scorings) // 2
-    best = None
+    best, best_count = None, len(scorings) // 2
     for path in sorted(_registries().glob("[!.]*.json"), key=lambda path: path.stat().st_mtime):
         try:
             registry = SplitRegistry.read(path)
@@ -203,8 +202,7 @@ def _of_moved_folder(database: Database, scorings: dict[str, str]) -> SplitRegis
             continue
         count = len(scorings.items() & registry.scorings.items())
         if count > best_count:
-            best_count = count
-            best = registry
+            best, best_count = registry, count
     if best:
         log.info(f"{database.name}: {best_count} nights were split in another folder, and keep that")
     return best

@@ -1,4 +1,4 @@
-"""Measuring a model on a lab's scored nights, and adapting it to them."""
+"""Measuring a model on a site's scored nights, and adapting it to them."""
 
 import os
 from collections.abc import Sequence
@@ -113,24 +113,24 @@ def adapt_model(
 
 
 def assessed(model: ModelSource, database: Database, group_by: Sequence[str]) -> SiteFindings:
-    """Return what a model's page says of it at a lab."""
-    lab, notes, is_flattered = _lab_of(model, database, group_by, seed=0, keep_known=False)
-    return SiteFindings.of(lab, notes, published_params().report, None, is_flattered)
+    """Return what a model's page says of it at a site."""
+    site, notes, overlaps_training = _site_of(model, database, group_by, seed=0, keep_known=False)
+    return SiteFindings.of(site, notes, published_params().report, None, overlaps_training)
 
 
 def adapted_with_findings(
     model: ModelSource, database: Database, name: str | None, group_by: Sequence[str], seed: int
 ) -> tuple[Model, SiteFindings]:
     """Return the adapted model, and what its page says of it."""
-    lab, notes, is_flattered = _lab_of(model, database, group_by, seed, keep_known=True)
-    adaptation = adapt(lab, name or f"{lab.model.name}-adapted")
-    return adaptation.model, SiteFindings.of(lab, notes, published_params().report, adaptation, is_flattered)
+    site, notes, overlaps_training = _site_of(model, database, group_by, seed, keep_known=True)
+    adaptation = adapt(site, name or f"{site.model.name}-adapted")
+    return adaptation.model, SiteFindings.of(site, notes, published_params().report, adaptation, overlaps_training)
 
 
-def _lab_of(
+def _site_of(
     source: ModelSource, database: Database, group_by: Sequence[str], seed: int, keep_known: bool
 ) -> tuple[SiteAdaptation, list[str], bool]:
-    """Return the lab, the notes from reading it, and whether the model has learned from any of its nights.
+    """Return the site, the notes from reading it, and whether the model has learned from any of its nights.
 
     Without `keep_known`, the subjects of those nights are left out, unless nobody else is there.
     """
@@ -162,11 +162,8 @@ def _lab_of(
 
     references = replace(labels.references, people=labels.references.people[columns])
     examined = examine_nights(model, database, cohort.windows.index, references)
-    return (
-        SiteAdaptation(model, replace(cohort, pseudonyms=database.pseudonyms), references, seed, examined),
-        notes,
-        bool(surely),
-    )
+    site = SiteAdaptation(model, replace(cohort, pseudonyms=database.pseudonyms), references, seed, examined)
+    return site, notes, bool(surely)
 
 
 def _columns(database: Database, group_by: list[str]) -> list[str]:
@@ -180,7 +177,7 @@ def _columns(database: Database, group_by: list[str]) -> list[str]:
 
 
 def _warned(what: str, nights: list[str]) -> list[str]:
-    """Print which nights something holds for, if any, and return that as a sentence without their names."""
+    """Log which nights something holds for, if any, and return that as a sentence without their names."""
     if not nights:
         return []
     more = f" and {len(nights) - MOST_NAMED} more" if len(nights) > MOST_NAMED else ""

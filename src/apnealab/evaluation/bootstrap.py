@@ -56,12 +56,6 @@ def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
     return {name: _percentiles(drawn, subjects, settings) for name, drawn in _resampled(counts, settings).items()}
 
 
-def difference_intervals(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
-    """Return the intervals of one model's rates less another's, with both drawing the same subjects each time."""
-    drawn = _resampled_differences(counts, rival, settings)
-    return {name: _percentiles(values, subjects_in(counts), settings) for name, values in drawn.items()}
-
-
 def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, float]:
     """Return for each rate the two-sided p-value of no difference: twice the share of draws on its rarer side."""
     found = {}
@@ -163,7 +157,9 @@ def best_of(contestants: Sequence[pd.DataFrame]) -> int:
 
 
 def differences(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, Estimate]:
-    """Return each rate less the rival's, with its interval."""
+    """Return each rate less the rival's, with an interval for which both draw the same subjects each time."""
     ours, theirs = rates(counts.sum()), rates(rival.sum())
-    ends = difference_intervals(counts, rival, settings)
-    return {name: Estimate(float(ours[name] - theirs[name]), *ends[name]) for name in ours}
+    return {
+        name: Estimate(float(ours[name] - theirs[name]), *_percentiles(drawn, subjects_in(counts), settings))
+        for name, drawn in _resampled_differences(counts, rival, settings).items()
+    }

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a result. Its caveats, and the signs that its fit failed."""
+"""What a reader must know before trusting a result: its caveats, and the signs that its fit failed."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -28,7 +28,7 @@ ERROR, RIGHT_CLASS, MISSED = "mean absolute error", "right class", "patients tak
 KAPPA_GAIN, ACCURACY_GAIN = "gain in kappa", "gain in accuracy"
 
 
-class Subject(NamedTuple):
+class Scope(NamedTuple):
     """What some figures are about. `against` is the model or protocol from which a gain is counted."""
 
     topic: str
@@ -53,8 +53,8 @@ class Measured(NamedTuple):
         return Estimate(self.value, self.low, self.high)
 
 
-KEY = [*Subject._fields, "figure"]
-COLUMNS = [*Subject._fields, *Measured._fields]
+KEY = [*Scope._fields, "figure"]
+COLUMNS = [*Scope._fields, *Measured._fields]
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,12 @@ class Estimates:
             types = dict.fromkeys(KEY, str) | numbers
             return cls(read_csv(path, dtype=types, na_values={name: [""] for name in numbers}))
 
-    def on(self, topic: str) -> dict[Subject, dict[str, Measured]]:
-        """Return the figures of each subject of a topic, by name."""
-        found: dict[Subject, dict[str, Measured]] = {}
+    def on(self, topic: str) -> dict[Scope, dict[str, Measured]]:
+        """Return the figures of each scope of a topic, by name."""
+        found: dict[Scope, dict[str, Measured]] = {}
         for row in self.table[self.table["topic"] == topic].itertuples(index=False):
-            subject, measured = Subject(*row[: len(Subject._fields)]), Measured(*row[len(Subject._fields) :])
-            found.setdefault(subject, {})[measured.figure] = measured
+            scope, measured = Scope(*row[: len(Scope._fields)]), Measured(*row[len(Scope._fields) :])
+            found.setdefault(scope, {})[measured.figure] = measured
         return found
 
 

@@ -141,7 +141,7 @@ def _read_predictions(path: Path) -> pd.DataFrame:
 def views(predictions: pd.DataFrame, window: Window, rule: RuleName | None = None) -> pd.DataFrame:
     """Return the common minutes and the paper's own epochs in one table, where `view` tells them apart.
 
-    `judged` holds windows that each have a `probability` and a `fold`.
+    `predictions` holds windows that each have a `probability` and a `fold`.
     """
     found = {}
     if window.per_minute == 1:

@@ -1,17 +1,18 @@
 """Stratified splits of a database's subjects, and the split registry that records them.
 
-A subject's assignment is its side or fold in one split. No other night, label or run moves it. The registry's file
-calls the subjects `people`, the splits `deals` and the assignments `places`.
+A subject's assignment is its side or fold in one split. No other night, label or run moves it.
 """
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from apnealab.core.files import read_json, write_json
 from apnealab.core.log import log
@@ -78,12 +79,12 @@ class ByShares(Stratifier):
         newcomers = [subject for subject in subjects.index if subject not in known]
         for subject in [*known, *newcomers]:
             if subject not in assignments:
-                assignments[subject] = self._most_wanting(subject, tallies_of[subject])
+                assignments[subject] = self._furthest_short(subject, tallies_of[subject])
             for tally in tallies_of[subject]:
                 tally[assignments[subject]] += 1
         return assignments
 
-    def _most_wanting(self, subject: str, tallies: list[Counter[Assignment]]) -> Assignment:
+    def _furthest_short(self, subject: str, tallies: list[Counter[Assignment]]) -> Assignment:
         """Return the assignment that falls furthest short of its share in these tallies. The seed breaks a tie."""
 
         def shortfall(assignment: Assignment) -> float:
@@ -109,7 +110,7 @@ class InRounds(ByShares):
 
 
 class Locking(ByShares):
-    """Locks some subjects away, and parts the others into the two halves of a search."""
+    """Locks some subjects away, and splits the others into the two halves of a search."""
 
     column = "search_fold"
 
@@ -128,8 +129,8 @@ class Locking(ByShares):
 
     def of_merged(self, assignments: Sequence[Assignment]) -> Assignment:
         """Return a subject's assignment, which is locked only if those of all its nights were."""
-        developed = [assignment for assignment in assignments if assignment != LOCKED]
-        return super().of_merged(developed or assignments)
+        unlocked = [assignment for assignment in assignments if assignment != LOCKED]
+        return super().of_merged(unlocked or assignments)
 
 
 class Serials(Stratifier):
@@ -183,30 +184,30 @@ class StratifiedSplit(Settings):
 
     column: str
     settings: dict[str, int | float]
-    places: dict[str, Assignment]
+    assignments: dict[str, Assignment] = Field(alias="places")
 
     def is_of(self, stratifier: Stratifier) -> bool:
         return (self.column, self.settings) == (stratifier.column, stratifier.settings)
 
 
 class SplitRegistry(Settings):
-    """The split registry: all stratified splits of one database, with the oldest first."""
+    """All stratified splits of one database, with the oldest first. An alias is the field's key in the file."""
 
     format: Literal[1] = 1
     split: Split  # the settings that were last in use
-    people: dict[str, str] = {}  # by night
-    deals: list[StratifiedSplit] = []
+    subjects: dict[str, str] = Field(default={}, alias="people")  # by night
+    history: list[StratifiedSplit] = Field(default=[], alias="deals")
     scorings: dict[str, str] = {}  # a hash of each night's labels, by which a moved folder finds its registry
 
     @classmethod
     def read(cls, path: Path) -> Self:
         registry = validate(cls, read_json(path, FORMAT), f"{path}: ")
-        for stratified in registry.deals:
+        for stratified in registry.history:
             split = validate(Split, registry.split.model_dump() | stratified.settings, f"{path}: {stratified.column}: ")
             stratifier = next(filter(stratified.is_of, stratifiers(split)), None)
-            for night, assignment in stratified.places.items():
-                if night not in registry.people:
-                    raise ApnealabError(f"{path}: the night {night!r} has a place, but no person")
+            for night, assignment in stratified.assignments.items():
+                if night not in registry.subjects:
+                    raise ApnealabError(f"{path}: the night {night!r} has an assignment, but no subject")
                 if stratifier is None or not stratifier.has(assignment):
                     raise ApnealabError(
                         f"{path}: the night {night!r} cannot have {assignment!r} as its {stratified.column}"
@@ -217,17 +218,17 @@ class SplitRegistry(Settings):
     def of_roles(cls, roles: pd.DataFrame, split: Split) -> Self:
         """Return a registry with the assignments of a splits.csv, which was made with these settings."""
         by_night = roles.set_index("night")
-        deals = [
+        history = [
             StratifiedSplit(
                 column=stratifier.column, settings=stratifier.settings, places=by_night[stratifier.column].to_dict()
             )
             for stratifier in stratifiers(split)
             if stratifier.column in roles
         ]
-        return cls(split=split, people=by_night["subject"].to_dict(), deals=deals)
+        return cls(split=split, people=by_night["subject"].to_dict(), deals=history)
 
     def save(self, path: Path) -> None:
-        write_json(path, self.model_dump(exclude=None if self.scorings else {"scorings"}))
+        write_json(path, self.model_dump(by_alias=True, exclude=None if self.scorings else {"scorings"}))
 
     def renamed(self, nights: Mapping[str, str], subjects: Mapping[str, str]) -> Self:
         """Return a copy with new names for these nights and subjects, in an order that tells nothing of the old."""
@@ -235,33 +236,28 @@ class SplitRegistry(Settings):
         def by_new_name(values: Mapping[str, Value]) -> dict[str, Value]:
             return dict(sorted((nights.get(night, night), value) for night, value in values.items()))
 
-        deals = [stratified.model_copy(update={"places": by_new_name(stratified.places)}) for stratified in self.deals]
-        subject_of = {night: subjects.get(subject, subject) for night, subject in by_new_name(self.people).items()}
-        return self.model_copy(update={"people": subject_of, "deals": deals, "scorings": by_new_name(self.scorings)})
+        history = [one.model_copy(update={"assignments": by_new_name(one.assignments)}) for one in self.history]
+        subject_of = {night: subjects.get(subject, subject) for night, subject in by_new_name(self.subjects).items()}
+        scorings = by_new_name(self.scorings)
+        return self.model_copy(update={"subjects": subject_of, "history": history, "scorings": scorings})
 
-    def places(self, stratifier: Stratifier) -> dict[str, Assignment]:
+    def assignments_by(self, stratifier: Stratifier) -> dict[str, Assignment]:
         """Return each night's assignment by a stratifier, or none if it never ran with these settings."""
-        return next((stratified.places for stratified in self.deals if stratified.is_of(stratifier)), {})
+        return next((stratified.assignments for stratified in self.history if stratified.is_of(stratifier)), {})
 
     def with_assignments(self, stratifier: Stratifier, assignments: Mapping[str, Assignment]) -> Self:
         """Return a copy in which these nights have these assignments. A split keeps its rank in age."""
-        updated = StratifiedSplit(
-            column=stratifier.column, settings=stratifier.settings, places={**self.places(stratifier), **assignments}
-        )
-        deals = [updated if stratified.is_of(stratifier) else stratified for stratified in self.deals]
-        if updated not in deals:
-            deals.append(updated)
-        return self.model_copy(update={"deals": deals})
+        merged = {**self.assignments_by(stratifier), **assignments}
+        updated = StratifiedSplit(column=stratifier.column, settings=stratifier.settings, places=merged)
+        history = [updated if stratified.is_of(stratifier) else stratified for stratified in self.history]
+        if updated not in history:
+            history.append(updated)
+        return self.model_copy(update={"history": history})
 
     def lockings_before(self, locking: Locking) -> list[StratifiedSplit]:
         """Return the splits of locked subjects that are older than this one."""
-        earlier = []
-        for stratified in self.deals:
-            if stratified.is_of(locking):
-                break
-            if stratified.column == locking.column:
-                earlier.append(stratified)
-        return earlier
+        earlier = takewhile(lambda stratified: not stratified.is_of(locking), self.history)
+        return [stratified for stratified in earlier if stratified.column == locking.column]
 
 
 def assign_roles(
@@ -277,23 +273,23 @@ def assign_roles(
     roles = nights.loc[nights["night"].isin(labels["night"].unique()), ["night", "subject", "group", "official"]]
     subjects = line_up(roles, labels)
     present = dict(zip(roles["night"], roles["subject"], strict=True))
-    registry = registry.model_copy(update={"people": registry.people | present})
-    subject_of = _among(subjects.index, published.people | registry.people)
+    registry = registry.model_copy(update={"subjects": registry.subjects | present})
+    subject_of = _among(subjects.index, published.subjects | registry.subjects)
 
     for stratifier in stratifiers(registry.split):
-        ours = _by_subject(registry.places(stratifier), subject_of)
-        earlier = _by_subject(published.places(stratifier), subject_of) | ours
+        ours = _by_subject(registry.assignments_by(stratifier), subject_of)
+        earlier = _by_subject(published.assignments_by(stratifier), subject_of) | ours
         if isinstance(stratifier, Locking):
             _warn_of_unlocked(earlier)
         known = {subject: stratifier.of_merged(assignments) for subject, assignments in earlier.items()}
         assignment_of = stratifier.complete(subjects, known)
         roles = roles.assign(**{stratifier.column: roles["subject"].map(assignment_of)})
-        theirs = {night: assignment_of[subject_of[night]] for night in registry.people if night in subject_of}
+        theirs = {night: assignment_of[subject_of[night]] for night in registry.subjects if night in subject_of}
         registry = registry.with_assignments(stratifier, theirs)
 
     roles.insert(roles.columns.get_loc("search_fold"), "locked", roles["search_fold"] == LOCKED)
-    developed = [subject_of[night] for night in _developed_before(registry, published) if night in subject_of]
-    roles["exposed"] = roles["locked"] & roles["subject"].isin(developed)
+    open_before = [subject_of[night] for night in _unlocked_before(registry, published) if night in subject_of]
+    roles["exposed"] = roles["locked"] & roles["subject"].isin(open_before)
     return roles.reset_index(drop=True), registry
 
 
@@ -316,11 +312,11 @@ def _by_subject(assignments: Mapping[str, Assignment], subject_of: Mapping[str, 
 def _warn_of_unlocked(assignments_of: Mapping[str, list[Assignment]]) -> None:
     for subject, assignments in assignments_of.items():
         if LOCKED in assignments and set(assignments) != {LOCKED}:
-            log.warning(f"{subject} now has nights of a locked person and of a development person, so is not locked")
+            log.warning(f"{subject} now has nights of a locked subject and of a development subject, so is not locked")
 
 
-def _developed_before(registry: SplitRegistry, published: SplitRegistry) -> set[str]:
+def _unlocked_before(registry: SplitRegistry, published: SplitRegistry) -> set[str]:
     """Return the nights that were open to tuning in the published split, or in one before the present one."""
-    deals = registry.lockings_before(Locking(registry.split.seed, registry.split.locked_share))
-    deals += [stratified for stratified in published.deals if stratified.column == Locking.column]
-    return {night for stratified in deals for night, assignment in stratified.places.items() if assignment != LOCKED}
+    history = registry.lockings_before(Locking(registry.split.seed, registry.split.locked_share))
+    history += [stratified for stratified in published.history if stratified.column == Locking.column]
+    return {night for one in history for night, assignment in one.assignments.items() if assignment != LOCKED}

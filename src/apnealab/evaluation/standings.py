@@ -1,4 +1,4 @@
-"""The rows of results.csv that may stand in a headline, at home and at another lab."""
+"""The rows of results.csv that may stand in a headline, at home and at another site."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -56,7 +56,7 @@ def best_at_home(rows: pd.DataFrame) -> list[ResultRow]:
 
 
 def moves_of_the_best(rows: pd.DataFrame) -> Iterator[Move]:
-    """Yield the moves of the models that do best at home, so that the other lab takes no part in the choice."""
+    """Yield the moves of the models that do best at home, so that the other site takes no part in the choice."""
     crossed = rows[rows["protocol"] == Protocol.CROSS]
     for home in best_at_home(rows):
         for away in result_rows(crossed[(crossed["model"] == home.model) & (crossed["trained_on"] == home.trained_on)]):

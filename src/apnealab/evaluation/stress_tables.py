@@ -1,8 +1,19 @@
 """Summing up a stress test, which has a row for each alteration and night."""
 
+from pathlib import Path
+
 import pandas as pd
 
+from apnealab.core.files import read_csv
+from apnealab.errors import reading
 from apnealab.evaluation.metrics import COUNTS, rates
+
+
+def read_stress(path: Path) -> pd.DataFrame:
+    """Return the table that the stress stage wrote."""
+    with reading(path, "a stress test"):
+        text = dict.fromkeys(["database", "night", "alteration", "screening"], str)
+        return read_csv(path, dtype=text, na_values={"odi_3": [""], "ahi": [""]})
 
 
 def stress_rates(nights: pd.DataFrame) -> pd.DataFrame:
@@ -14,7 +25,7 @@ def stress_rates(nights: pd.DataFrame) -> pd.DataFrame:
 
 
 def stress_verdicts(nights: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each database, alteration and kind of person: each verdict's count, and the median ODI."""
+    """Return a row for each database, alteration and kind of subject: each verdict's count, and the median ODI."""
     verdicts = nights.assign(
         positive=nights["screening"] == "positive",
         inconclusive=nights["screening"] == "",

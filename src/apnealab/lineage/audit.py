@@ -19,7 +19,7 @@ from apnealab.evaluation import estimates
 from apnealab.evaluation.metrics import COUNTS, rates
 from apnealab.evaluation.results import KEY, read_results
 from apnealab.lineage.lock import Lock
-from apnealab.lineage.split_checks import equal_signal_faults, evidence_notes, new_deal_notes, split_faults
+from apnealab.lineage.split_checks import equal_signal_faults, evidence_notes, resplit_notes, split_faults
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.recordings import cohorts_without_recordings, raw_folder
 from apnealab.report import clinical_table, versions
@@ -33,7 +33,7 @@ PRINTED_PRECISION = 1e-5
 
 @dataclass
 class Audit:
-    """An audit holds a line for each claim that passed, each fault, each claim left unchecked and each note."""
+    """A line for each claim that passed, each fault, each claim left unchecked and each note."""
 
     passed: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
@@ -71,13 +71,13 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     audit.not_checked += [f"the recordings in {folder}: not here" for folder in sorted(lacking)]
     audit.check("the raw files that are here agree with their manifests", lambda: _changed_raw_files(study), [raw])
     audit.check(
-        "no person is on both sides of a split, and no locked person in a search",
+        "no subject is on both sides of a split, and no locked subject in a search",
         lambda: chain(split_faults(study), equal_signal_faults(study) if study.has_signals else []),
         [labels, windows, search, models, predictions],
     )
     if windows.exists() and not signals.exists():
         audit.not_checked.append(
-            f"the splits against the registries, the subjects and equal signals: {signals} not here"
+            f"the splits against the split registries, the subjects and equal signals: {signals} not here"
         )
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
     behind_results = [windows, predictions]
@@ -90,7 +90,7 @@ def audit_study(study: Study, lock: Lock) -> Audit:
         audit.notes += evidence_notes(study)
     audit.notes += _notes_on_the_processor()
     if all(path.exists() for path in [raw, signals, *behind_results]) and not audit.faults:
-        audit.notes += new_deal_notes(study)
+        audit.notes += resplit_notes(study)
         audit.notes += _notes_on_data(study)
         audit.notes += _notes_on_unscorable_minutes(study)
     return audit

@@ -23,8 +23,8 @@ Metrics = dict[tuple[str, ...], Any]
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """A comparison holds one metric's two values, and the verdict on its change."""
+class MetricChange:
+    """One metric's two values, and the verdict on its change."""
 
     experiment: str
     metric: str
@@ -51,15 +51,15 @@ def read_baseline(baseline: str, metrics: Path) -> Metrics:
     if Path(baseline).is_file():
         found = read_metrics(Path(baseline))
     else:
-        place = f"{baseline}:./{metrics.name}"
-        shown = subprocess.run(["git", "show", "--end-of-options", place], cwd=metrics.parent, capture_output=True)
+        in_git = f"{baseline}:./{metrics.name}"
+        shown = subprocess.run(["git", "show", "--end-of-options", in_git], cwd=metrics.parent, capture_output=True)
         if shown.returncode:
             raise ApnealabError(
                 f"{baseline}: is neither a file nor a git revision that holds {metrics}. "
                 "`apnealab check --accept` makes the present metrics the baseline."
             )
-        with reading(Path(place), "metrics"):
-            found = _parse(shown.stdout.decode(), place)
+        with reading(Path(in_git), "metrics"):
+            found = _parse(shown.stdout.decode(), in_git)
     numbers = {key: value for key, value in found.items() if key != PROCESSOR_KEY}
     if not numbers:
         raise ApnealabError(f"{baseline}: holds no metrics, so nothing could fail against it")
@@ -90,15 +90,15 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def compare(baseline: Metrics, now: Metrics, settings: Check) -> list[Comparison]:
-    """Return a comparison for each metric that either side has. Higher is better for every rate."""
+def compare(baseline: Metrics, now: Metrics, settings: Check) -> list[MetricChange]:
+    """Return the change of each metric that either side has. Higher is better for every rate."""
     keys = [key for key in baseline | now if key != PROCESSOR_KEY and key[-1] != SEEDS and not key[-1].endswith("_sd")]
-    comparisons = []
+    changes = []
     for key in keys:
         allowed = _allowed_fall(key, baseline, now, settings)
         verdict = _verdict(key, baseline, now, allowed)
-        comparisons.append(Comparison(" ".join(key[:-1]), key[-1], baseline.get(key), now.get(key), allowed, verdict))
-    return comparisons
+        changes.append(MetricChange(" ".join(key[:-1]), key[-1], baseline.get(key), now.get(key), allowed, verdict))
+    return changes
 
 
 def _allowed_fall(key: tuple[str, ...], baseline: Metrics, now: Metrics, settings: Check) -> float:
@@ -141,21 +141,21 @@ def processor_note(baseline: Metrics, now: Metrics) -> str:
     return note and f"The baseline is from another machine: {note}."
 
 
-def markdown(comparisons: list[Comparison], note: str = "") -> str:
+def markdown(changes: list[MetricChange], note: str = "") -> str:
     """Return a table of what moved, with the failures first, then the rest folded away, and the verdict on all."""
-    moved = sorted((one for one in comparisons if one.verdict not in (SAME, WITHIN)), key=lambda one: not one.failed)
-    within = [one for one in comparisons if one.verdict == WITHIN]
-    same = len(comparisons) - len(moved) - len(within)
+    moved = sorted((one for one in changes if one.verdict not in (SAME, WITHIN)), key=lambda one: not one.failed)
+    within = [one for one in changes if one.verdict == WITHIN]
+    same = len(changes) - len(moved) - len(within)
     parts = [_table(moved) if moved else "No metric moved beyond its tolerance."]
     if within:
         summary = f"{len(within)} moved within their tolerance"
         parts.append(f"<details><summary>{summary}</summary>\n\n{_table(within)}\n\n</details>")
-    failed = sum(one.failed for one in comparisons)
-    verdict = f"Failed: {failed} of {len(comparisons)} metrics." if failed else "Passed."
-    return "\n\n".join(filter(None, [*parts, note, f"{same} of {len(comparisons)} are the same. {verdict}"]))
+    failed = sum(one.failed for one in changes)
+    verdict = f"Failed: {failed} of {len(changes)} metrics." if failed else "Passed."
+    return "\n\n".join(filter(None, [*parts, note, f"{same} of {len(changes)} are the same. {verdict}"]))
 
 
-def _table(comparisons: list[Comparison]) -> str:
-    rows = [[one.experiment, one.metric, one.baseline, one.now, one.allowed or "", one.verdict] for one in comparisons]
+def _table(changes: list[MetricChange]) -> str:
+    rows = [[one.experiment, one.metric, one.baseline, one.now, one.allowed or "", one.verdict] for one in changes]
     headings = ["experiment", "metric", "baseline", "now", "may fall by", "verdict"]
     return str(tabulate(rows, headings, tablefmt="github", disable_numparse=True))

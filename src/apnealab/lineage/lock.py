@@ -15,7 +15,7 @@ from apnealab.pipeline.workspace.recordings import cohorts_without_recordings
 
 
 class Lock:
-    """A lock is DVC's record of the last run in this folder."""
+    """DVC's record of the last run in this folder."""
 
     def __init__(self) -> None:
         if not LOCK.is_file():

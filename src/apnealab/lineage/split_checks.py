@@ -1,4 +1,4 @@
-"""Checking that people, and not only nights, were kept apart."""
+"""Checking that subjects, and not only nights, were kept apart."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +17,7 @@ from apnealab.report.study import Study
 from apnealab.search.outcome import Pick
 
 SubjectOf = Mapping[str, str]  # by night
-PLACES = ["locked", "search_fold", "twofold", "grouped", "holdout"]
+ASSIGNMENTS = ["locked", "search_fold", "twofold", "grouped", "holdout"]
 LAYOUT_EVIDENCE = {
     "hugcdn": "its publisher, by whom each night is another subject's",
     "ucddb": "its publisher, by whom each night is another subject's",
@@ -26,22 +26,22 @@ LAYOUT_EVIDENCE = {
 
 
 def split_faults(study: Study) -> Iterator[str]:
-    """Yield a line for each way in which people were not kept apart, or not kept in their places.
+    """Yield a line for each way in which subjects were not kept apart, or did not keep their assignments.
 
-    Who a night belongs to comes from the database's reader, not from the table of splits under test, unless that is
+    A night's subject comes from the database's reader, not from the table of splits under test, unless that is
     all there is.
     """
-    people = {database: study.subjects(database) for database in study.params.databases}
+    subjects = {database: study.subjects(database) for database in study.params.databases}
     locked = {}
-    for database, subject_of in people.items():
+    for database, subject_of in subjects.items():
         roles = read_roles(paths.splits(database))
-        locked[database] = _persons(roles.loc[roles["locked"], "night"], subject_of)
-        yield from _divided_people(database, roles, subject_of)
+        locked[database] = _subjects_of(roles.loc[roles["locked"], "night"], subject_of)
+        yield from _divided_subjects(database, roles, subject_of)
         if study.has_signals:
             yield from _registry_faults(study, database, roles)
     for name, search in study.searches.items():
         database = search.pick.database
-        yield from _search_faults(paths.search(name), search.pick, people[database], locked[database])
+        yield from _search_faults(paths.search(name), search.pick, subjects[database], locked[database])
         if name in study.params.searches.compact:
             yield from _official_test_faults(paths.search(name), search.pick)
     for experiment in study.finished():
@@ -50,26 +50,26 @@ def split_faults(study: Study) -> Iterator[str]:
                 if nights_of_database(card.training.nights, experiment.tested_on):
                     yield f"{path}: was trained on {experiment.tested_on}, which it should have left out"
         elif not experiment.protocol.mixes_subjects and experiment.protocol is not Protocol.CROSS:
-            yield from _experiment_faults(study, experiment, people[experiment.tested_on])
+            yield from _experiment_faults(study, experiment, subjects[experiment.tested_on])
     for row in study.clinical_rows:
-        for number, rehearsal in study.adaptations(row):
-            for fold in rehearsal.folds:
+        for number, nested in study.adaptations(row):
+            for fold in nested.folds:
                 where = f"{paths.adapted(row.model, row.tested_on) / number}, fold {fold.name}"
-                yield from _overlaps(where, fold, people[row.tested_on])
+                yield from _overlaps(where, fold, subjects[row.tested_on])
     source = study.params.source_database
-    yield from _pooled_faults(study, source, people[source], locked[source])
+    yield from _pooled_faults(study, source, subjects[source], locked[source])
 
 
 def equal_signal_faults(study: Study) -> Iterator[str]:
     """Yield a line for each two nights with the same signal that some split or transfer puts on different sides."""
-    places = {name: read_roles(paths.splits(name)).set_index("night")[PLACES] for name in study.params.databases}
+    roles = {name: read_roles(paths.splits(name)).set_index("night") for name in study.params.databases}
     for (database, night), (other, twin) in equal_signals(study.params, study.params.databases):
-        if night not in places[database].index or twin not in places[other].index:
+        if night not in roles[database].index or twin not in roles[other].index:
             continue
         if database != other:
             if any({database, other} <= set(experiment.databases) for experiment in study.finished()):
                 yield f"{database}/{night} and {other}/{twin} have the same signal, and one was tested on the other"
-        elif divided := [name for name in PLACES if places[database][name][night] != places[database][name][twin]]:
+        elif divided := [name for name in ASSIGNMENTS if roles[database][name][night] != roles[database][name][twin]]:
             yield f"{database}: {night} and {twin} have the same signal, and differ in {', '.join(divided)}"
 
 
@@ -83,41 +83,40 @@ def evidence_notes(study: Study) -> Iterator[str]:
 
 
 def _pooled_faults(study: Study, source: str, subject_of: SubjectOf, locked: set[str]) -> Iterator[str]:
-    """Yield a line for each model for new nights that was trained on the source's locked people."""
+    """Yield a line for each model for new nights that was trained on the source's locked subjects."""
     for model in study.params.transfer.pooled:
         folders = [paths.pooled_model(model, seed) for seed in study.params.pooled_seeds(model)]
         for path in sorted(path for folder in folders for path in folder.rglob("*.json")):
             from_source = nights_of_database(read_card(path).training.nights, source)
-            if seen := _persons(from_source, subject_of) & locked:
+            if seen := _subjects_of(from_source, subject_of) & locked:
                 yield f"{path}: was trained on the locked {', '.join(sorted(seen))}"
 
 
-def new_deal_notes(study: Study) -> Iterator[str]:
-    """Yield a line for each database whose people were dealt more than once."""
+def resplit_notes(study: Study) -> Iterator[str]:
+    """Yield a line for each database whose subjects were split more than once."""
     locking = Locking(study.params.split.seed, study.params.split.locked_share)
     for database, nights in study.exposed.items():
         if nights:
-            people = sorted(_persons(nights, study.subjects(database)))
+            subjects = sorted(_subjects_of(nights, study.subjects(database)))
             yield (
-                f"{database}: this is a new deal, in which {len(people)} of the locked people were development people "
-                f"before, so the results of tuned models on them are marked optimistic: {', '.join(people)}"
+                f"{database}: this is a new split, in which {len(subjects)} of the locked subjects were "
+                "development subjects before, so the results of tuned models on them are marked optimistic: "
+                f"{', '.join(subjects)}"
             )
-        lockings = [
-            deal for deal in SplitRegistry.read(paths.registry(database)).deals if deal.column == locking.column
-        ]
+        lockings = [one for one in SplitRegistry.read(paths.registry(database)).history if one.column == locking.column]
         if lockings and not lockings[-1].is_of(locking):
-            yield f"{database}: a later deal was tried, and whatever was tuned under it has met these locked people"
+            yield f"{database}: a later split was tried, and whatever was tuned under it has met these locked subjects"
 
 
 def _registry_faults(study: Study, database: str, roles: pd.DataFrame) -> Iterator[str]:
-    """Yield a line for each way in which a table of splits is not what its registry gives."""
+    """Yield a line for each way in which a table of splits is not what its split registry gives."""
     table, path = paths.splits(database), paths.registry(database)
     if not path.exists():
         yield f"{path}: is missing, and with it the record of who is locked"
         return
     expected, registry = study_roles(study.params, database, study.nights[database])
     if registry != SplitRegistry.read(path):
-        yield f"{path}: does not hold the places of the study's nights under its `split`"
+        yield f"{path}: does not hold the assignments of the study's nights under its `split`"
     if list(roles["night"]) != list(expected["night"]):
         yield f"{table}: does not list the labelled nights"
         return
@@ -127,16 +126,15 @@ def _registry_faults(study: Study, database: str, roles: pd.DataFrame) -> Iterat
             yield f"{table}: disagrees with {path} on `{column}` for {', '.join(moved)}"
 
 
-def _persons(nights: Iterable[str], subject_of: SubjectOf) -> set[str]:
+def _subjects_of(nights: Iterable[str], subject_of: SubjectOf) -> set[str]:
     return {subject_of.get(night, night) for night in nights}
 
 
-def _divided_people(database: str, roles: pd.DataFrame, subject_of: SubjectOf) -> Iterator[str]:
-    """Yield a line for each person whose nights have different places."""
-    places = roles[PLACES]
-    for person, counts in places.groupby(roles["night"].map(subject_of)).nunique().iterrows():
+def _divided_subjects(database: str, roles: pd.DataFrame, subject_of: SubjectOf) -> Iterator[str]:
+    """Yield a line for each subject whose nights have different assignments."""
+    for subject, counts in roles[ASSIGNMENTS].groupby(roles["night"].map(subject_of)).nunique().iterrows():
         if divided := list(counts.index[counts > 1]):
-            yield f"{paths.splits(database)}: the nights of {person} differ in {', '.join(divided)}"
+            yield f"{paths.splits(database)}: the nights of {subject} differ in {', '.join(divided)}"
 
 
 def _searched_nights(chosen: Pick) -> set[str]:
@@ -150,17 +148,17 @@ def _official_test_faults(folder: Path, chosen: Pick) -> Iterator[str]:
 
 
 def _search_faults(folder: Path, chosen: Pick, subject_of: SubjectOf, locked: set[str]) -> Iterator[str]:
-    """Yield a line if a search saw locked people, and for each of its folds that mixes people."""
-    if seen := _persons(_searched_nights(chosen), subject_of) & locked:
+    """Yield a line if a search saw locked subjects, and for each of its folds that mixes subjects."""
+    if seen := _subjects_of(_searched_nights(chosen), subject_of) & locked:
         yield f"{folder}: the search saw the locked {', '.join(sorted(seen))}"
     for fold in chosen.folds:
         yield from _overlaps(f"{folder}, fold {fold.name}", fold, subject_of)
 
 
 def _experiment_faults(study: Study, experiment: Experiment, subject_of: SubjectOf) -> Iterator[str]:
-    """Yield a line for each fold that mixes people, or differs from its plan, its card or its predictions."""
+    """Yield a line for each fold that mixes subjects, or differs from its plan, its card or its predictions."""
     where = f"{experiment.model} on {paths.with_seed(experiment.tested_on, experiment.seed)}, {experiment.protocol}"
-    if experiment.protocol is Protocol.OFFICIAL:  # the publisher's split shares people, as the tables say
+    if experiment.protocol is Protocol.OFFICIAL:  # the publisher's split shares subjects, as the tables say
         subject_of = {}
     for fold in experiment.folds:
         yield from _overlaps(f"{where}, fold {fold.name}", fold, subject_of)
@@ -179,7 +177,7 @@ def _experiment_faults(study: Study, experiment: Experiment, subject_of: Subject
 
 
 def _overlaps(where: str, fold: Fold, subject_of: SubjectOf) -> Iterator[str]:
-    """Yield a line for each two sides of a fold that share people."""
+    """Yield a line for each two sides of a fold that share subjects."""
     for one, other in itertools.combinations(fold.sides, 2):
-        if shared := _persons(fold.sides[one], subject_of) & _persons(fold.sides[other], subject_of):
+        if shared := _subjects_of(fold.sides[one], subject_of) & _subjects_of(fold.sides[other], subject_of):
             yield f"{where}: {', '.join(sorted(shared))} in both {one} and {other}"

@@ -29,7 +29,7 @@ REPORTED = ["status", "data", "nights", "epochs", "accuracy", "kappa"]
 
 
 class HashedFile(BaseModel):
-    """A hashed file is one step on the way back."""
+    """One step on the way back."""
 
     path: str
     sha256: str
@@ -37,7 +37,7 @@ class HashedFile(BaseModel):
 
 
 class Trace(BaseModel):
-    """A trace names all that a result came from. A result that was not run has only its `result`."""
+    """All that a result came from. A result that was not run has only its `result`."""
 
     result: dict[str, object]
     predictions: HashedFile | None = None
@@ -65,7 +65,7 @@ def trace(study: Study, name: str) -> list[Trace]:
         raise ApnealabError(f"{name}: there is no such model; there are {', '.join(study.params.train.models)}")
     if not (paths.DATA / "predictions").exists():
         raise ApnealabError(f"{paths.DATA / 'predictions'}: is not here; `dvc pull` or `dvc repro` brings it")
-    pooled_card = paths.pooled_model(model) / f"{model}.json"
+    pooled_card = paths.pooled_card(model)
     int8_file = paths.device(model) / paths.INT8_WEIGHTS
     with reading(paths.DATA, "the study that params.yaml describes"):
         own = [experiment for experiment in study.experiments if experiment.model == model]

@@ -71,7 +71,7 @@ def _users_files(params: Params) -> list[Path]:
 
 
 def _bring_along(old: Path, new: Path) -> None:
-    """Copy the user's files from an old study, and record its people's places if it kept no registry."""
+    """Copy the user's files from an old study, and record its subjects' assignments if it kept no split registry."""
     params = load_params(old / paths.PARAMS)
     for kept in _users_files(params):
         try:
@@ -97,7 +97,7 @@ def _keep_links_alive(original: Path, copy: Path) -> None:
 
 
 def adopt_splits(params: Params, old: Path = Path(), new: Path = Path()) -> None:
-    """Write a registry into the study `new` for each database that has none there, but has a splits.csv in `old`.
+    """Write a split registry into the study `new` for each database that has none there, but has a splits.csv in `old`.
 
     Releases up to 0.2.0 kept no registry, so that table is their only record of who was locked.
     """
@@ -114,7 +114,7 @@ def adopt_splits(params: Params, old: Path = Path(), new: Path = Path()) -> None
 
 
 def last_split(study: Path) -> Split | None:
-    """Return the settings with which DVC last split a study's people, if it did. params.yaml may have changed since."""
+    """Return the settings of the study's last split under DVC, if any. params.yaml may have changed since."""
     lock = study / paths.LOCK
     if not lock.is_file():
         return None
@@ -138,13 +138,14 @@ def hide_former_names(params: Params, study: Path) -> None:
 def _without_names(database: str, table: NameTable, path: Path) -> None:
     """Give each name in a registry a stand-in, which the night's pseudonym replaces once its recording is read."""
     registry = SplitRegistry.read(path) if path.exists() else None
-    named = {night: one for night, one in registry.people.items() if not PSEUDONYM.fullmatch(night)} if registry else {}
+    named = (
+        {night: one for night, one in registry.subjects.items() if not PSEUDONYM.fullmatch(night)} if registry else {}
+    )
     if registry and named:
         nights = {night: _stand_in("former") for night in named}
-        people = {person: _stand_in("subject") for person in named.values()}
-        table.add([Names(night, nights[night], person, people[person]) for night, person in named.items()])
-        registry = registry.renamed(nights, people)
-        registry.save(path)
+        subjects = {subject: _stand_in("subject") for subject in named.values()}
+        table.add([Names(night, nights[night], subject, subjects[subject]) for night, subject in named.items()])
+        registry.renamed(nights, subjects).save(path)
         log.warning(STILL_THERE.format(database, paths.pseudonyms(database)))
 
 

@@ -12,7 +12,7 @@ from pydantic import Field
 from apnealab.core.settings import NotNegative, Positive, Probability, Settings, Share
 
 WIDER_IF_UNUSUAL = 4 / 3  # what restores the coverage on nights with shallow dips and flicker
-NEAR = 0.5  # on the square root: a night this close to those of a lab counts as one like them
+NEAR = 0.5  # on the square root: a night this close to those of a site counts as one like them
 
 Ends = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 
@@ -30,7 +30,7 @@ class LabScale(Settings):
 
     first: Ends  # the lowest and the highest first estimate behind the line,
     moved: list[float] = Field(min_length=2, max_length=2)  # and what these two become
-    met: Ends  # the same behind the interval, which may be a later lab's
+    met: Ends  # the same behind the interval, which may be a later site's
     below: NotNegative
     above: NotNegative
     sets_interval: bool  # whether its errors are enough to replace the interval that the model had
@@ -38,7 +38,7 @@ class LabScale(Settings):
     nights: int
 
     def move(self, root: float) -> float:
-        """Follow the lab's line. Beyond its nights it would be a guess, so it runs to 0, and up with a slope of 1."""
+        """Follow the site's line. Beyond its nights it would be a guess, so it runs to 0, and up with a slope of 1."""
         (lowest, highest), (start, end) = self.first, self.moved
         if root > highest:
             return max(end, 0) + root - highest
@@ -47,7 +47,7 @@ class LabScale(Settings):
         return max(float(np.interp(root, self.first, self.moved)), 0)
 
     def has_met(self, root: float) -> bool:
-        """Say whether the lab had nights with about this first estimate."""
+        """Say whether the site had nights with about this first estimate."""
         return self.met[0] - NEAR <= root <= self.met[1] + NEAR
 
 
@@ -69,23 +69,23 @@ class AhiScale(Settings):
     per_recorded_hour: bool = False  # whether the AHIs behind it counted waking hours too
 
     def first_root(self, apnea_minutes_per_hour: float, odi: float | None) -> float:
-        """Return the square root of the estimate before any lab's scale."""
+        """Return the square root of the estimate before any site's scale."""
         estimate = self.per_apnea_minute * apnea_minutes_per_hour
         if self.oximetry_share and odi is not None and not math.isnan(odi):
             estimate += self.oximetry_share * (odi - estimate)
         return math.sqrt(estimate)
 
     def lab_for(self, asleep: bool) -> LabScale | None:
-        """Return the lab's scale for figures per hour of sleep, or per recorded hour."""
+        """Return the site's scale for figures per hour of sleep, or per recorded hour."""
         return (self.lab_asleep if asleep else None) or self.lab
 
     def has_labs_interval(self, asleep: bool) -> bool:
-        """Say whether a lab's errors in this kind of hours set the interval."""
-        lab = self.lab_asleep if asleep else self.lab
-        return lab is not None and lab.sets_interval
+        """Say whether a site's errors in this kind of hours set the interval."""
+        site = self.lab_asleep if asleep else self.lab
+        return site is not None and site.sets_interval
 
     def before_any_lab(self) -> "AhiScale | None":
-        """Return the scale as other databases set it, if they did and a lab has changed it since."""
+        """Return the scale as other databases set it, if they did and a site has changed it since."""
         if self.lab is None or not self.nights_with_ahi + self.nights_by_proxy:
             return None
         return self.model_copy(update={"lab": None, "lab_asleep": None})
@@ -97,11 +97,11 @@ class AhiScale(Settings):
         widening = WIDER_IF_UNUSUAL if unusual else 1
         root = first = self.first_root(apnea_minutes_per_hour, odi)
         low, high = first - widening * self.below, first + widening * self.above
-        if lab := self.lab_for(asleep):
-            root = lab.move(first)
-            if self.has_labs_interval(asleep) and lab.has_met(first):
-                low, high = root - widening * lab.below, root + widening * lab.above
+        if site := self.lab_for(asleep):
+            root = site.move(first)
+            if self.has_labs_interval(asleep) and site.has_met(first):
+                low, high = root - widening * site.below, root + widening * site.above
             else:
-                low = min(low, root - widening * max(self.below, lab.below))
-                high = max(high, root + widening * max(self.above, lab.above))
+                low = min(low, root - widening * max(self.below, site.below))
+                high = max(high, root + widening * max(self.above, site.above))
         return Ahi(round(root**2, 1), round(max(low, 0) ** 2, 1), round(high**2, 1))

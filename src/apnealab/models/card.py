@@ -130,7 +130,7 @@ class Step(Settings):
 
 
 class AdaptedRecord(Settings):
-    """How a model was adapted to a lab. A night is named by a hash of its signals."""
+    """How a model was adapted to a site. A night is named by a hash of its signals."""
 
     protocol: Literal["adapted"]
     data: DataKind
@@ -162,7 +162,7 @@ class AdaptedRecord(Settings):
 
 
 def _threshold(ahi: AhiScale | None, screening: Screening | None) -> float | None:
-    """Return the apnea minutes per hour from which a night counts as a patient's. No lab's scale can raise it."""
+    """Return the apnea minutes per hour from which a night counts as a patient's. No site's scale can raise it."""
     if ahi:
         return round(MILD / ahi.per_apnea_minute, 2)
     return screening.apnea_minutes_per_hour if screening else None

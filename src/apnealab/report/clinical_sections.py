@@ -1,4 +1,4 @@
-"""Clinical figures as tables and pictures, for a study's appendix and for a lab's own page."""
+"""Clinical figures as tables and pictures, for a study's appendix and for a site's own page."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -45,17 +45,17 @@ def experiment_predictions(
     return Predictions(experiment.pooled(), nights.drop_duplicates(["night", "hours"]), reads_spo2)
 
 
-def kept_steps(rehearsal: NestedPredictions) -> Iterator[Figure]:
+def kept_steps(nested: NestedPredictions) -> Iterator[Figure]:
     """Yield the number of folds that kept each step, with the most subjects that a fold adapted to.
 
     The steps that only go with the first three have a row where some fold kept them.
     """
-    subjects = rehearsal.judged.nights.drop_duplicates("night").set_index("night")["subject"]
-    most = max(subjects.loc[fold.train].nunique() for fold in rehearsal.folds)
+    subjects = nested.judged.nights.drop_duplicates("night").set_index("night")["subject"]
+    most = max(subjects.loc[fold.train].nunique() for fold in nested.folds)
     for place, step in enumerate(get_args(StepName)):
-        count = sum(step in kept for kept in rehearsal.kept)
+        count = sum(step in kept for kept in nested.kept)
         if count or place < 3:
-            yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(rehearsal.folds), most)
+            yield Figure(STEPS, step, "folds that kept it", count, np.nan, np.nan, len(nested.folds), most)
 
 
 def read_clinical(path: Path) -> pd.DataFrame:

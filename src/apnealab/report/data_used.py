@@ -46,9 +46,9 @@ def data_section(study: Study) -> Section:
 
 def _suspect_nights(study: Study) -> list[dict[str, str]]:
     return [
-        {"database": name, "night": night, "doubt": doubt}
+        {"database": name, "night": night, "doubt": warning}
         for name, entry in study.params.databases.items()
-        for night, doubt in SUSPECT_NIGHTS.get(entry.layout, {}).items()
+        for night, warning in SUSPECT_NIGHTS.get(entry.layout, {}).items()
         if not entry.simulated and night in set(study.nights[name]["night"])
     ]
 

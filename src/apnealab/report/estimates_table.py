@@ -8,7 +8,7 @@ import pandas as pd
 from apnealab.core.recording import FEWEST_PEOPLE
 from apnealab.evaluation import estimates
 from apnealab.evaluation.ahi_agreement import exactly_known
-from apnealab.evaluation.estimates import Measured, Subject
+from apnealab.evaluation.estimates import Measured, Scope
 from apnealab.evaluation.experiments import RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
@@ -16,7 +16,7 @@ from apnealab.evaluation.standings import beside_a_split_by_subject, on_enough_s
 from apnealab.report.headlines import headline_rows
 from apnealab.report.study import Study
 
-Figures = Iterator[tuple[Subject, Iterable[Measured]]]
+Figures = Iterator[tuple[Scope, Iterable[Measured]]]
 
 
 def estimates_table(study: Study) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def estimates_table(study: Study) -> pd.DataFrame:
     found = itertools.chain(
         _leaks(study), _evolved(study, board), _ahi(study), _apnea_minutes(study, board), _rounding(study)
     )
-    return pd.DataFrame([(*subject, *one) for subject, figures in found for one in figures], columns=estimates.COLUMNS)
+    return pd.DataFrame([(*scope, *one) for scope, figures in found for one in figures], columns=estimates.COLUMNS)
 
 
 def with_a_known_ahi(study: Study, model: str, seed: int = 0) -> pd.DataFrame:
@@ -45,8 +45,8 @@ def _gains(study: Study, row: ResultRow, rival: ResultRow) -> Iterator[Measured]
 def _leaks(study: Study) -> Figures:
     for protocol in (Protocol.RANDOM_EPOCHS, Protocol.OFFICIAL):
         for leaky, fair in beside_a_split_by_subject(on_enough_subjects(study.results), protocol):
-            subject = Subject(estimates.LEAK, leaky.model, leaky.tested_on, leaky.protocol, fair.protocol)
-            yield subject, _gains(study, leaky, fair)
+            scope = Scope(estimates.LEAK, leaky.model, leaky.tested_on, leaky.protocol, fair.protocol)
+            yield scope, _gains(study, leaky, fair)
 
 
 def _evolved(study: Study, board: list[ResultRow]) -> Figures:
@@ -55,8 +55,8 @@ def _evolved(study: Study, board: list[ResultRow]) -> Figures:
     for row, rival in itertools.permutations(sorted(board, key=lambda row: row.model), 2):
         ours, theirs = entries[row.model], entries[rival.model]
         if ours.evolved and theirs.design and (ours.family, ours.window) == (theirs.family, theirs.window):
-            subject = Subject(estimates.EVOLVED, row.model, row.tested_on, row.protocol, rival.model)
-            yield subject, _gains(study, row, rival)
+            scope = Scope(estimates.EVOLVED, row.model, row.tested_on, row.protocol, rival.model)
+            yield scope, _gains(study, row, rival)
 
 
 def _ahi(study: Study) -> Figures:
@@ -64,19 +64,19 @@ def _ahi(study: Study) -> Figures:
         seeds = [with_a_known_ahi(study, model, seed) for seed in study.params.pooled_seeds(model)]
         if len(seeds[0]):
             databases = "+".join(seeds[0]["database"].unique())
-            subject = Subject(estimates.AHI, model, databases, str(Protocol.DATABASE_LEFT_OUT))
-            yield subject, estimates.ahi_figures(seeds, study.params.report)
+            scope = Scope(estimates.AHI, model, databases, str(Protocol.DATABASE_LEFT_OUT))
+            yield scope, estimates.ahi_figures(seeds, study.params.report)
 
 
 def _apnea_minutes(study: Study, board: list[ResultRow]) -> Figures:
     for row in board:
         error = estimates.apnea_minutes_error(_minutes(study, row), study.params.report)
-        yield Subject(estimates.APNEA_MINUTES, row.model, row.tested_on, row.protocol), [error]
+        yield Scope(estimates.APNEA_MINUTES, row.model, row.tested_on, row.protocol), [error]
 
 
 def _rounding(study: Study) -> Figures:
     for model, predicted in study.int8_minutes.items():
         minutes = study.with_subjects(predicted)
         if minutes["subject"].nunique() >= FEWEST_PEOPLE:
-            subject = Subject(estimates.ROUNDING, model, "+".join(minutes["database"].unique()))
-            yield subject, estimates.rounding_figures(minutes, study.params.report)
+            scope = Scope(estimates.ROUNDING, model, "+".join(minutes["database"].unique()))
+            yield scope, estimates.rounding_figures(minutes, study.params.report)

@@ -1,4 +1,4 @@
-"""All that was measured of a model at one lab, as it is and after adapting."""
+"""All that was measured of a model at one site, as it is and after adapting."""
 
 from dataclasses import dataclass
 
@@ -24,9 +24,9 @@ class Adapted:
 
 @dataclass(frozen=True)
 class SiteFindings:
-    """All that a lab's page and the command rest on. No note names a night or a subject."""
+    """All that a site's page and the command rest on. No note names a night or a subject."""
 
-    lab: SiteAdaptation
+    site: SiteAdaptation
     notes: list[str]
     predictions: Predictions  # by the model as it is
     before: ClinicalResult
@@ -36,38 +36,38 @@ class SiteFindings:
     @classmethod
     def of(
         cls,
-        lab: SiteAdaptation,
+        site: SiteAdaptation,
         notes: list[str],
         settings: Bootstrap,
         adaptation: Adaptation | None = None,
         overlaps_training: bool = False,
     ) -> "SiteFindings":
-        """Work out the figures of a lab's model, and of its adaptation if there is one."""
+        """Work out the figures of a site's model, and of its adaptation if there is one."""
 
         def shown(label: str, predictions: Predictions) -> ClinicalResult:
-            figures = clinical_figures(predictions, lab.references, settings)
-            figures += errors_by_group(predictions, lab.references, settings)
+            figures = clinical_figures(predictions, site.references, settings)
+            figures += errors_by_group(predictions, site.references, settings)
             return ClinicalResult(label, Figures(as_table(figures)), predictions.with_ahi())
 
         if adaptation is None:
-            predictions = lab.as_it_is()
-            return cls(lab, notes, predictions, shown(lab.model.name, predictions), None, overlaps_training)
+            predictions = site.as_it_is()
+            return cls(site, notes, predictions, shown(site.model.name, predictions), None, overlaps_training)
         before, after = adaptation.before, adaptation.after
-        gains = Figures(as_table(benefits(after, before, lab.references, settings)))
+        gains = Figures(as_table(benefits(after, before, site.references, settings)))
         adapted = Adapted(adaptation, shown("after", after), gains)
-        return cls(lab, notes, before, shown("before", before), adapted, overlaps_training)
+        return cls(site, notes, before, shown("before", before), adapted, overlaps_training)
 
     @property
     def is_simulated(self) -> bool:
-        return self.lab.cohort.simulated or self.lab.model.training.data == "simulated"
+        return self.site.cohort.simulated or self.site.model.training.data == "simulated"
 
     @property
     def usual_hours(self) -> str:
         """The kind of hours that `score` takes unasked for most of these recordings."""
-        examined = (self.lab.examined or {}).values()
+        examined = (self.site.examined or {}).values()
         staged = sum(night.has_own_stages and night.sleep is not None for night in examined)
         return SLEEP if 2 * staged > len(examined) else RECORDED
 
     def nights_in(self, hours: str) -> pd.DataFrame:
         """Return the nights as the model scores them before any adapting, each with its `age`."""
-        return with_ages(self.predictions.nights[self.predictions.nights["hours"] == hours], self.lab.references)
+        return with_ages(self.predictions.nights[self.predictions.nights["hours"] == hours], self.site.references)

@@ -69,7 +69,7 @@ def _more_negatives(findings: SiteFindings, adapted: Adapted) -> int:
 
 def _verdict(findings: SiteFindings, adapted: Adapted) -> tuple[str, str]:
     """Return the answer and the advice. A gain or a loss is clear if its interval leaves out zero."""
-    parent, model = findings.lab.model, adapted.adaptation.model
+    parent, model = findings.site.model, adapted.adaptation.model
     keep = f"Keep {parent.name}, and adapt it again when you have scored more people."
     use = f"Score new nights with {model.name}, and assess it on people whom it has not met."
     if not adapted.adaptation.kept:
@@ -106,13 +106,13 @@ def _verdict(findings: SiteFindings, adapted: Adapted) -> tuple[str, str]:
 
 def _warnings(findings: SiteFindings) -> Iterator[str]:
     if findings.overlaps_training:
-        yield f"{findings.lab.model.name} has learned from some of these nights, so expect less of both models."
-    if findings.lab.references.per_recorded_hour:
+        yield f"{findings.site.model.name} has learned from some of these nights, so expect less of both models."
+    if findings.site.references.per_recorded_hour:
         yield "For lack of true AHIs, the AHI is judged against events per recorded hour, which run lower."
 
 
 def _of_children(findings: SiteFindings, adapted: Adapted) -> Iterator[str]:
-    model, parent = adapted.adaptation.model, findings.lab.model
+    model, parent = adapted.adaptation.model, findings.site.model
     if model.training.learned_from_children and not parent.training.learned_from_children:
         yield "Its AHI is now fitted on children, so it gives a child a class."
     elif are_children(findings.nights_in(RECORDED)).any():
@@ -122,9 +122,9 @@ def _of_children(findings: SiteFindings, adapted: Adapted) -> Iterator[str]:
 
 
 def _changes(findings: SiteFindings, adapted: Adapted) -> Iterator[str]:
-    """Yield what the saved model does with the lab's nights, against its parent."""
+    """Yield what the saved model does with the site's nights, against its parent."""
     adaptation = adapted.adaptation
-    old_scale, new_scale = findings.lab.model.training.ahi, adaptation.model.training.ahi
+    old_scale, new_scale = findings.site.model.training.ahi, adaptation.model.training.ahi
     yield f"Kept: {listed(adaptation.kept)}."
     was, now = (
         one.loc[one["hours"] == RECORDED, "per_hour"].mean()

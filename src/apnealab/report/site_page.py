@@ -1,4 +1,4 @@
-"""One page on a model at one lab, with what its figures assume. It names no night and no subject."""
+"""One page on a model at one site, with what its figures assume. It names no night and no subject."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -44,14 +44,14 @@ def lines_of(findings: SiteFindings) -> Iterator[str]:
 
 def write_site_page(findings: SiteFindings, path: Path) -> None:
     """Write the findings as one HTML file that needs no other, and for `assess` the worst nights' pages beside it."""
-    lab, adapted, summary = findings.lab, findings.adapted, _summary(findings)
+    site, adapted, summary = findings.site, findings.adapted, _summary(findings)
     first = Section("in-short", "", "", lead=summary.answer, terms=summary.parts)
     notes = Section("assumed", "What was assumed or left out", "\n\n".join(_notes(findings)))
     if adapted:
-        title = f"{adapted.adaptation.model.name}: {lab.model.name}, adapted"
-        site = Site("", lab.references, [findings.before, adapted.after], adapted.gains)
+        title = f"{adapted.adaptation.model.name}: {site.model.name}, adapted"
+        results = Site("", site.references, [findings.before, adapted.after], adapted.gains)
     else:
-        title, site = f"{lab.model.name} at your lab", Site("", lab.references, [findings.before])
+        title, results = f"{site.model.name} at your lab", Site("", site.references, [findings.before])
         write_worst_nights(findings, folder := folder_beside(path))
         link = Link(
             "The nights and minutes, beside your scorer's events",
@@ -60,7 +60,7 @@ def write_site_page(findings: SiteFindings, path: Path) -> None:
         first = replace(first, terms=first.terms | {"Where it is most wrong": link})
     warning = "Simulated: the model or these nights are made up." if findings.is_simulated else ""
     with drawing.style():
-        details = [*([_steps(adapted.adaptation)] if adapted else []), _minutes(site), *clinical_sections([site])]
+        details = [*([_steps(adapted.adaptation)] if adapted else []), _minutes(results), *clinical_sections([results])]
         sections = [first, *([notes] if notes.text else []), *(one for one in details if one.has_content)]
         if not adapted or adapted.adaptation.kept:
             text = paragraphs([HOW_TO_READ], [HELD_OUT if adapted else ""])
@@ -72,9 +72,9 @@ def _summary(findings: SiteFindings) -> Summary:
     return comparison(findings, findings.adapted) if findings.adapted else assessment(findings)
 
 
-def _minutes(site: Site) -> Section:
+def _minutes(results: Site) -> Section:
     lines = [(name + unit_of(show), (MINUTES, ALL, name), show) for name, show in RATES.items()]
-    return Section("minutes", "Agreement on each minute", "", [Table("", rows_of(site, "figure", lines))])
+    return Section("minutes", "Agreement on each minute", "", [Table("", rows_of(results, "figure", lines))])
 
 
 def _steps(adaptation: Adaptation) -> Section:
@@ -124,7 +124,7 @@ def _if_any(count: int, sentence: str, unit: str = "night") -> list[str]:
 
 
 def _of_the_truth(findings: SiteFindings) -> Iterator[str]:
-    if findings.lab.references.per_recorded_hour:
+    if findings.site.references.per_recorded_hour:
         yield (
             "Too few people have an AHI in people.csv or sleep stages, so the truth here is events per recorded "
             "hour, which run lower than an AHI."
@@ -135,8 +135,8 @@ def _of_the_truth(findings: SiteFindings) -> Iterator[str]:
 
 
 def _of_the_scoring(findings: SiteFindings) -> Iterator[str]:
-    examined = (findings.lab.examined or {}).values()
-    if findings.lab.model.training.ahi:
+    examined = (findings.site.examined or {}).values()
+    if findings.site.model.training.ahi:
         for hours in (RECORDED, SLEEP):
             nights = findings.nights_in(hours)
             lacking, short = nights["estimate"].isna(), nights["estimate"].notna() & nights["low"].isna()
@@ -164,20 +164,20 @@ def _of_ages(findings: SiteFindings) -> Iterator[str]:
         nights["age"].isna().sum(), f"Without an age in years, and so taken for {ADULT_FROM_YEARS} or over"
     )
     if are_children(nights).any():
-        yield Site("", findings.lab.references, []).limits
+        yield Site("", findings.site.references, []).limits
 
 
 def _of_the_folds(adapted: Adapted) -> Iterator[str]:
     """Yield the ways in which the folds behind the figures differ from the model in the file."""
-    adaptation, rehearsal = adapted.adaptation, adapted.adaptation.rehearsal
+    adaptation, nested = adapted.adaptation, adapted.adaptation.rehearsal
     if not adaptation.kept:
         return
-    if differing := sum(set(steps) != set(adaptation.kept) for steps in rehearsal.kept):
+    if differing := sum(set(steps) != set(adaptation.kept) for steps in nested.kept):
         yield (
-            f"The test chose the steps anew for each fold, and {differing} of its {len(rehearsal.kept)} folds chose "
+            f"The test chose the steps anew for each fold, and {differing} of its {len(nested.kept)} folds chose "
             "otherwise. So it judges the way of adapting, more than this one model."
         )
     scale, with_ahi = adaptation.model.training.ahi, exactly_known(adaptation.before.nights)
-    sizes = [with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() for fold in rehearsal.folds]
+    sizes = [with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() for fold in nested.folds]
     if scale and scale.has_labs_interval(asleep=False) and min(sizes) < FEWEST_FOR_INTERVAL:
         yield "Some folds have too few people to set an interval, so the figures test a wider one than the model has."

@@ -1,4 +1,4 @@
-"""Whether a model serves a lab, in plain words: the first screen of the page of `assess`."""
+"""Whether a model serves a site, in plain words: the first screen of the page of `assess`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -42,12 +42,12 @@ class Elsewhere(NamedTuple):
 
 
 def assessment(findings: SiteFindings) -> Summary:
-    """Say whether the model serves the lab, how it errs, what it misses and what to do."""
+    """Say whether the model serves the site, how it errs, what it misses and what to do."""
     answer, advice = _verdict(findings)
     return Summary.of(
         answer,
         {
-            "Children": of_children(findings, findings.lab.model.name, findings.lab.model.training),
+            "Children": of_children(findings, findings.site.model.name, findings.site.model.training),
             "Here and elsewhere": _against_elsewhere(findings),
             "Which way it errs": _errs(findings),
             "What it misses": _misses(findings),
@@ -57,7 +57,7 @@ def assessment(findings: SiteFindings) -> Summary:
 
 
 def elsewhere(record: TrainingRecord) -> list[Elsewhere]:
-    """Return the card's kappas that rest on enough nights. Those at other labs say most of a new one."""
+    """Return the card's kappas that rest on enough nights. Those at other sites say most of a new one."""
     if isinstance(record, AdaptedRecord) and not record.unchanged:
         found = [(record.tested_kappa, "at the lab that it was adapted to")]
     elif isinstance(record, FoldRecord | AdaptedRecord):
@@ -89,9 +89,9 @@ def of_children(findings: SiteFindings, name: str, record: TrainingRecord) -> It
 
 def _verdict(findings: SiteFindings) -> tuple[str, str]:
     """Return the answer and the advice, from the first finding that applies."""
-    model, figures = findings.lab.model, findings.before.figures
+    model, figures = findings.site.model, findings.before.figures
     name, kappa = model.name, figures.find(MINUTES, ALL, "kappa")
-    subjects = findings.lab.nights["subject"].nunique()
+    subjects = findings.site.nights["subject"].nunique()
     adapt = "Try apnealab adapt on these nights."
     if subjects < FEWEST_PEOPLE:
         adapt = f"Score nights of {FEWEST_PEOPLE} people or more, and then try apnealab adapt."
@@ -133,7 +133,7 @@ def _verdict(findings: SiteFindings) -> tuple[str, str]:
     if faults:
         finds = f"It finds apnea minutes {how} elsewhere"
         return f"{name} does not serve your lab as it is. {finds}, but {listed(faults)}.", adapt
-    if figures.find(AHI, findings.usual_hours, ERROR) is None or findings.lab.references.per_recorded_hour:
+    if figures.find(AHI, findings.usual_hours, ERROR) is None or findings.site.references.per_recorded_hour:
         return (
             f"{name} finds apnea minutes at your lab {how} it does elsewhere, but no AHI could be tested.",
             "Give each night's AHI in people.csv, and assess it again." if model.training.ahi else adapt,
@@ -146,10 +146,10 @@ def _verdict(findings: SiteFindings) -> tuple[str, str]:
 
 def _faults_of_the_ahi(findings: SiteFindings) -> Iterator[str]:
     """Yield what speaks against a model whose minutes may be right."""
-    figures, hours, scale = findings.before.figures, findings.usual_hours, findings.lab.model.training.ahi
+    figures, hours, scale = findings.before.figures, findings.usual_hours, findings.site.model.training.ahi
     if any(figures.value(AHI, kind, CALLED_NEGATIVE) for kind in (RECORDED, SLEEP)):
         yield "it calls a patient's night negative"
-    if findings.lab.references.per_recorded_hour:  # a right AHI would seem too high
+    if findings.site.references.per_recorded_hour:  # a right AHI would seem too high
         return
     bias, inside, right = (figures.find(AHI, hours, name) for name in ("bias", "inside the interval", "right class"))
     if bias and _is_clear(bias) and abs(bias.value) >= limits_of(findings.nights_in(hours))["mild"].median():
@@ -165,14 +165,14 @@ def _is_clear(bias: Figure) -> bool:
 
 
 def _against_elsewhere(findings: SiteFindings) -> Iterator[str]:
-    nights, kappa = findings.lab.nights, findings.before.figures.find(MINUTES, ALL, "kappa")
+    nights, kappa = findings.site.nights, findings.before.figures.find(MINUTES, ALL, "kappa")
     if kappa and not np.isnan(kappa.value):
         yield (
             f"On {counted(len(nights), 'night')} of {people(nights['subject'].nunique())}, it agrees with your scorers "
             f"at a kappa of {bracketed(kappa.estimate, hundredths)}, where 0 is chance and 1 is perfect."
         )
     by_place: dict[str, list[float]] = {}
-    for one in elsewhere(findings.lab.model.training):
+    for one in elsewhere(findings.site.model.training):
         by_place.setdefault(one.where, []).append(one.kappa)
     spans = [
         f"{' to '.join(dict.fromkeys(map(hundredths, (min(kappas), max(kappas)))))} {where}"
@@ -189,7 +189,7 @@ def _errs(findings: SiteFindings) -> Iterator[str]:
         lean = f"runs {size} too {way}" if _is_clear(bias) else "leans clearly neither way"
         if bias.people < FEWEST_PEOPLE:
             lean = f"ran {size} too {way} on these few"
-        its = "Against events per recorded hour, its" if findings.lab.references.per_recorded_hour else "Its"
+        its = "Against events per recorded hour, its" if findings.site.references.per_recorded_hour else "Its"
         yield f"{its} AHI from {hours} {lean}, and is off by {tenths(error.value)} on average."
         if (inside := figures.find(AHI, hours, "inside the interval")) and inside.total:
             yield f"Its interval holds yours in {nights_counted(inside)} of {counted(inside.total, 'night')}."

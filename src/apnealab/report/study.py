@@ -69,7 +69,7 @@ class Study:
 
     def pooled_record(self, model: str) -> PooledRecord | None:
         """Return what the card of a model for new nights says of its training."""
-        record = read_card(paths.pooled_model(model) / f"{model}.json").training
+        record = read_card(paths.pooled_card(model)).training
         return record if isinstance(record, PooledRecord) else None
 
     def ahi_nights(self, model: str, seed: int = 0) -> pd.DataFrame:
@@ -216,13 +216,9 @@ class Study:
         return Figures(self.clinical[(self.clinical[RESULT] == name).all(axis=1)])
 
     def _context(self, experiment: Experiment) -> Context:
-        if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
-            chosen_on = self.params.pooled_chosen_on(experiment.model)
-        else:
-            chosen_on = self.params.chosen_on(experiment.model)
         return Context(
             simulated=self.simulated(*experiment.databases),
-            tuned_on_tested=experiment.tested_on in chosen_on,
+            tuned_on_tested=experiment.tested_on in self.params.chosen_under(experiment.model, experiment.protocol),
             nights_in_full=self.nights_in_full(experiment.tested_on, experiment.signal) if self.has_signals else 0,
             retuned=self.params.report.was_retuned(experiment.model, experiment.tested_on, experiment.protocol),
             subjects=self.subjects(experiment.tested_on),

@@ -69,7 +69,7 @@ def write_worst_nights(findings: SiteFindings, folder: Path) -> None:
     write_text(folder / ".gitignore", IGNORE_ALL)
     for earlier in filter(_is_our_page, sorted(folder.iterdir())):
         earlier.unlink()
-    examined, minutes = findings.lab.examined or {}, findings.predictions.minutes.groupby("night")
+    examined, minutes = findings.site.examined or {}, findings.predictions.minutes.groupby("night")
     worst: list[dict[str, str]] = []
     others = []
     for place, night in enumerate(_worst_first(findings).itertuples(), 1):
@@ -97,7 +97,7 @@ def write_worst_nights(findings: SiteFindings, folder: Path) -> None:
         "These pages name your nights, so keep them as you keep the recordings."
     )
     tables = [Table("", worst), *filled(Table("The other nights", others))]
-    title = f"Where {findings.lab.model.name} is most wrong"
+    title = f"Where {findings.site.model.name} is most wrong"
     write_single_page(title, "", [Section("nights", "", text, tables)], folder / INDEX)
 
 
@@ -140,7 +140,7 @@ def _truth_words(lowest: float, highest: float) -> str:
 
 
 def _scorer(findings: SiteFindings, night: str, minutes: pd.DataFrame) -> Scorer:
-    events = findings.lab.references.events
+    events = findings.site.references.events
     own = events.loc[events["night"] == night, ["onset_s", "duration_s", "type"]]
     labels = dict(zip((minutes["start_s"] // MINUTE_S).astype(int), minutes["label"], strict=True))
     return Scorer(list(own.itertuples(index=False, name=None)), labels)

@@ -141,7 +141,7 @@ def _fronts(population: Any) -> list[int]:
 class _KnownDesigns(DuplicateElimination):
     """Drops a child whose design has been seen.
 
-    Other genes often decode to the same design, which would use up the budget and teach nothing.
+    Other genes often decode to the same design, which would use up the budget and tell nothing new.
     """
 
     def __init__(self, chromosome: Chromosome, seen: set[str]) -> None:

@@ -3,7 +3,7 @@
 A scale always rests on out-of-fold predictions, which come from one of three places:
 
 - `fit_ahi_scale`: a pooled model's, on each database that was left out;
-- `fit_lab_scale`: those on one lab's nights, in a site adaptation;
+- `fit_lab_scale`: those on one site's nights, in a site adaptation;
 - `with_own_scale`: those on the two halves of a model's own training subjects.
 """
 
@@ -36,10 +36,10 @@ FEWEST_FOR_INTERVAL = 19  # nights; with fewer, even the largest errors give les
 FEWEST_FOR_FACTOR = 3
 OXIMETRY_SHARE = 0.5  # the model and the ODI err on different nights
 
-# A lab's line
+# A site's line
 CERTAINTY = 0.75  # that a new line lowers the error. Its two numbers can do little harm, so this asks for little.
 UNKNOWN_REACH = 4  # on the square root; the interval then always passes an AHI of 15, and rules nothing out
-SLOPES = (0.5, 2)  # a flatter line would give a sick night the AHI of the lab's average one
+SLOPES = (0.5, 2)  # a flatter line would give a sick night the AHI of the site's average one
 PULL_TO_ONE = 10  # on the slope; it weighs about as much as three nights that differ as a clinic's do
 MOST_FOLDS = 25  # with no more subjects, each is left out in turn
 
@@ -90,19 +90,16 @@ def fit_ahi_scale(minutes: pd.DataFrame, references: pd.DataFrame) -> PooledScal
     )
     nights = references.merge((60 * called.mean()).rename("model_per_hour").reset_index(), on=["database", "night"])
     scale = _scale(nights, references)
+    unknown = dict.fromkeys(["low_by_others", "high_by_others"], np.nan)
     if scale is None:
-        columns = dict.fromkeys([*Ahi._fields, "low_by_others", "high_by_others"], np.nan)
-        return PooledScales(None, {}, nights[:0].assign(**columns))
+        return PooledScales(None, {}, nights[:0].assign(**dict.fromkeys(Ahi._fields, np.nan), **unknown))
     by_others = {
         name: _scale(nights[nights["database"] != name], references[references["database"] != name])
         for name in nights["database"].unique()
     }
     rows = []
     for night in nights.itertuples():
-        row = scale.estimate(night.model_per_hour, night.odi)._asdict() | {
-            "low_by_others": np.nan,
-            "high_by_others": np.nan,
-        }
+        row = scale.estimate(night.model_per_hour, night.odi)._asdict() | unknown
         if other := by_others[night.database]:
             _, row["low_by_others"], row["high_by_others"] = other.estimate(night.model_per_hour, night.odi)
         rows.append(row)
@@ -129,21 +126,16 @@ def _scale(nights: pd.DataFrame, references: pd.DataFrame) -> AhiScale | None:
     nights = _behind_a_scale(nights)
     if factor is None or len(nights) < FEWEST_FOR_INTERVAL:
         return None
-    scale = AhiScale(
-        per_apnea_minute=factor,
-        oximetry_share=OXIMETRY_SHARE if nights["odi"].notna().all() else 0,
-        below=0,
-        above=0,
-        confidence=CONFIDENCE,
-        nights_with_ahi=len(exactly_known(nights)),
-        nights_by_proxy=len(nights) - len(exactly_known(nights)),
-        per_recorded_hour=bool(references["per_recorded_hour"].any()),
-    )
+    scale = _uncalibrated(factor, nights)
     # A known AHI replaces the proxy, and a known class bounds it.
     truths = (factor * nights["scorer_per_hour"]).clip(nights["known_lowest"], nights["known_highest"])
     estimates = [scale.estimate(night.model_per_hour, night.odi).estimate for night in nights.itertuples()]
     shortfalls = np.sqrt(truths.to_numpy()) - np.sqrt(estimates)
-    return scale.model_copy(update={"below": conformal_reach(-shortfalls), "above": conformal_reach(shortfalls)})
+    with_ahi = len(exactly_known(nights))
+    interval = {"below": conformal_reach(-shortfalls), "above": conformal_reach(shortfalls)}
+    sizes = {"nights_with_ahi": with_ahi, "nights_by_proxy": len(nights) - with_ahi}
+    per_recorded_hour = bool(references["per_recorded_hour"].any())
+    return scale.model_copy(update=interval | sizes | {"per_recorded_hour": per_recorded_hour})
 
 
 def events_per_apnea_minute(known: pd.DataFrame) -> float | None:
@@ -171,7 +163,7 @@ class Line(NamedTuple):
 
 
 class FittedScale(NamedTuple):
-    """A model's scale at a lab, with the tests behind it. A scale that needs no change is the same object."""
+    """A model's scale at a site, with the tests behind it. A scale that needs no change is the same object."""
 
     scale: AhiScale | None
     recorded: Line = Line()
@@ -182,7 +174,7 @@ class FittedScale(NamedTuple):
 def fit_lab_scale(
     before: AhiScale | None, tallies: pd.DataFrame, per_recorded_hour: bool, may_narrow: bool = True
 ) -> FittedScale:
-    """Return the scale for a lab, from its `night_tallies`. Too few known AHIs leave the estimates as they were.
+    """Return the scale for a site, from its `night_tallies`. Too few known AHIs leave the estimates as they were.
 
     A model without a scale first gets the factor from the scorer's apnea minutes to the AHI. A new line is kept only
     if it lowers the error of subjects who were left out of it.
@@ -190,29 +182,31 @@ def fit_lab_scale(
     known = exactly_known(tallies).dropna(subset="per_hour")
     recorded, asleep = (known[known["hours"] == hours] for hours in (RECORDED, SLEEP))
     if recorded["subject"].nunique() < FEWEST_TO_SHOW_A_GAIN:
-        widened = before and _without_labs_intervals(before)
+        widened = before and _without_site_intervals(before)
         return FittedScale(before if widened == before else widened)
-    scale = before or _first_scale(recorded)
+    scale = before
+    if scale is None and (factor := events_per_apnea_minute(recorded)) is not None:
+        scale = _uncalibrated(factor, recorded)
     if scale is None:
         return FittedScale(None)
-    lab, line = _for_lab(scale, recorded, may_narrow, asleep=False)
-    lab_asleep, line_asleep = None if line.kept else _without_labs_intervals(scale).lab_asleep, Line()
+    site, line = _for_site(scale, recorded, may_narrow, asleep=False)
+    site_asleep, line_asleep = None if line.kept else _without_site_intervals(scale).lab_asleep, Line()
     if asleep["subject"].nunique() >= FEWEST_TO_SHOW_A_GAIN:
-        lab_asleep, line_asleep = _for_lab(scale, asleep, may_narrow, asleep=True)
-    is_the_labs = before is None or line.kept or line_asleep.kept or lab.sets_interval
-    inherits_a_line = not line.kept or (lab_asleep is not None and not line_asleep.kept)
-    counts_waking = (is_the_labs and per_recorded_hour) or (inherits_a_line and scale.per_recorded_hour)
-    after = scale.model_copy(update={"lab": lab, "lab_asleep": lab_asleep, "per_recorded_hour": counts_waking})
-    if is_the_labs:
+        site_asleep, line_asleep = _for_site(scale, asleep, may_narrow, asleep=True)
+    is_the_sites = before is None or line.kept or line_asleep.kept or site.sets_interval
+    inherits_a_line = not line.kept or (site_asleep is not None and not line_asleep.kept)
+    counts_waking = (is_the_sites and per_recorded_hour) or (inherits_a_line and scale.per_recorded_hour)
+    after = scale.model_copy(update={"lab": site, "lab_asleep": site_asleep, "per_recorded_hour": counts_waking})
+    if is_the_sites:
         return FittedScale(after, line, line_asleep, mostly_children(recorded))
     is_as_before = all(_reaches(after, in_sleep) == _reaches(scale, in_sleep) for in_sleep in (False, True))
     return FittedScale(before if is_as_before else after, line, line_asleep)
 
 
 def _reaches(scale: AhiScale, asleep: bool) -> tuple[float, float, bool]:
-    """Return how far the interval reaches down and up where no lab sets it, and whether one does."""
-    lab = scale.lab_for(asleep) or scale
-    return max(scale.below, lab.below), max(scale.above, lab.above), scale.has_labs_interval(asleep)
+    """Return how far the interval reaches down and up where no site sets it, and whether one does."""
+    site = scale.lab_for(asleep) or scale
+    return max(scale.below, site.below), max(scale.above, site.above), scale.has_labs_interval(asleep)
 
 
 def with_estimates(tallies: pd.DataFrame, scale: AhiScale | None) -> pd.DataFrame:
@@ -224,17 +218,15 @@ def with_estimates(tallies: pd.DataFrame, scale: AhiScale | None) -> pd.DataFram
     return tallies.assign(**dict(zip(Ahi._fields, ahis.T, strict=True)))
 
 
-def _without_labs_intervals(scale: AhiScale) -> AhiScale:
-    """Return a scale in which no earlier lab narrows the interval, since its errors say little of this one."""
-    labs = {"lab": scale.lab, "lab_asleep": scale.lab_asleep}
-    widened = {name: lab.model_copy(update={"sets_interval": False}) for name, lab in labs.items() if lab}
+def _without_site_intervals(scale: AhiScale) -> AhiScale:
+    """Return a scale in which no earlier site narrows the interval, since its errors say little of this one."""
+    sites = {"lab": scale.lab, "lab_asleep": scale.lab_asleep}
+    widened = {name: site.model_copy(update={"sets_interval": False}) for name, site in sites.items() if site}
     return scale.model_copy(update=widened)
 
 
-def _first_scale(nights: pd.DataFrame) -> AhiScale | None:
-    factor = events_per_apnea_minute(nights)
-    if factor is None:
-        return None
+def _uncalibrated(factor: float, nights: pd.DataFrame) -> AhiScale:
+    """Return a scale whose interval no errors have set yet."""
     return AhiScale(
         per_apnea_minute=factor,
         oximetry_share=OXIMETRY_SHARE if nights["odi"].notna().all() else 0,
@@ -246,8 +238,8 @@ def _first_scale(nights: pd.DataFrame) -> AhiScale | None:
     )
 
 
-def _for_lab(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Line]:
-    """Return the lab's scale for one kind of hours, and the test of a new line."""
+def _for_site(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Line]:
+    """Return the site's scale for one kind of hours, and the test of a new line."""
     first = np.array([scale.first_root(night.per_hour, night.odi) for night in nights.itertuples()])
     truth, subjects = np.sqrt(nights["known"].to_numpy()), nights["subject"]
     earlier = scale.lab_for(asleep)

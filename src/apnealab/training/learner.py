@@ -1,4 +1,4 @@
-"""One face for every kind of model: fit on some windows, predict on others."""
+"""One interface for every kind of model: fit on some windows, predict on others."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""A model for new nights: trained on all databases together, so that it has met more than one lab and scorer."""
+"""A model for new nights: trained on all databases together, so that it has met more than one site and scorer."""
 
 from dataclasses import dataclass, field, replace
 

@@ -1,4 +1,4 @@
-"""The adapt stage's job."""
+"""The adapt stage: site adaptation of each pooled model to the database that it was made without."""
 
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
@@ -48,13 +48,13 @@ def run(params: Params, name: str, database: str) -> None:
             return
         model = read_model(card)
         cohort = load_cohort(params, database, params.train.models[name].window, model.spec.inputs)
-        lab = SiteAdaptation(model, cohort, References.load(paths.references(database)), params.train.seed)
-        if reason := why_not(lab):
+        site = SiteAdaptation(model, cohort, References.load(paths.references(database)), params.train.seed)
+        if reason := why_not(site):
             write_text(folder / "not-run.txt", f"{reason}\n")
             return
         title = f"adapt {name} to {database}"
-        nested_cross_validate(lab, title).save(folder / paths.ALL_PEOPLE)
-        fewest = min(lab.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(lab))
+        nested_cross_validate(site, title).save(folder / paths.ALL_PEOPLE)
+        fewest = min(site.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(site))
         for subjects in params.transfer.adapt.people if params.transfer.adapt else []:
             if subjects <= fewest:
-                nested_cross_validate(lab, f"{title}, {subjects} people", subjects).save(folder / str(subjects))
+                nested_cross_validate(site, f"{title}, {subjects} people", subjects).save(folder / str(subjects))

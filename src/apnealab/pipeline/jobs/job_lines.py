@@ -19,7 +19,7 @@ class _Started:
 
 
 class JobLines(logging.Handler):
-    """This handler of Snakemake's events prints a line as each job ends, with a guess at the stage's time left."""
+    """Prints a line as each of Snakemake's jobs ends, with a guess at the stage's time left."""
 
     def __init__(self, count_jobs: Callable[[], int]) -> None:
         super().__init__()

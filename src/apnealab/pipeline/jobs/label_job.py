@@ -42,7 +42,7 @@ def describe(params: Params, name: str) -> Job:
 
 
 def run(params: Params, name: str, batch: str | None = None) -> None:
-    """Write a database's table of labels and its references, and print what it counted and what it ignored.
+    """Write a database's table of labels and its references, and report what it counted and what it ignored.
 
     With a `batch`, only put those nights into the store.
     """

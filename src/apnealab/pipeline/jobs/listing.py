@@ -28,7 +28,7 @@ FORMAT = 2
 
 
 class Pseudonymous(Layout):
-    """This reads a user's nights through her layout, and calls them by their pseudonyms."""
+    """Reads a user's nights through her layout, and calls them by their pseudonyms."""
 
     def __init__(self, layout: Layout, listed: list[NightInfo], manifest: Manifest) -> None:
         self.release, self.takes_settings, self.notes = layout.release, layout.takes_settings, manifest.notes

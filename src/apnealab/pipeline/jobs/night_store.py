@@ -30,7 +30,7 @@ Work = Callable[[str, Path], object]  # writes a night's files into a folder, an
 
 
 class NightStore:
-    """This store holds a folder for each night of one job, with a note of its files' hashes and its warnings."""
+    """A folder for each night of one job, with a note of its files' hashes and its warnings."""
 
     def __init__(self, job: Job, database: Database, work: Work) -> None:
         self._title = f"{job.stage} {job.name}"

@@ -1,4 +1,4 @@
-"""The pool stage's job."""
+"""The pool stage: the models for new nights, trained on all databases together and without each."""
 
 from dataclasses import replace
 

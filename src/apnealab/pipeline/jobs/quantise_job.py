@@ -1,4 +1,4 @@
-"""The quantise stage's job."""
+"""The quantise stage: the int8 form of each pooled model that the wearable runs."""
 
 import pandas as pd
 
@@ -40,7 +40,7 @@ def run(params: Params, name: str) -> None:
 
     Where there is no model that the wearable runs, a note takes its place.
     """
-    card = paths.pooled_model(name) / f"{name}.json"
+    card = paths.pooled_card(name)
     model = read_model(card) if card.exists() else None
     with with_cache_record(describe(params, name)), atomic_folder(paths.device(name)) as folder:
         if model is None or not runs_on_device(model.spec) or not isinstance(model.training, PooledRecord):
@@ -48,10 +48,10 @@ def run(params: Params, name: str) -> None:
             return
         int8 = quantise(model)
         (folder / paths.INT8_WEIGHTS).write_bytes(int8.as_bytes())
-        judged = []
+        predictions = []
         for database in params.transfer.pooled[name].databases:
             if held_out := nights_of_database(model.training.held_out_nights, database):
                 windows = load_cohort(params, database, params.train.models[name].window, model.spec.inputs).windows
-                judged.append(beside_float(int8, windows, windows.rows_of(held_out)).assign(database=database))
-        if judged:
-            write_table(folder / paths.INT8_MINUTES, pd.concat(judged))
+                predictions.append(beside_float(int8, windows, windows.rows_of(held_out)).assign(database=database))
+        if predictions:
+            write_table(folder / paths.INT8_MINUTES, pd.concat(predictions))

@@ -39,7 +39,7 @@ def describe_job(params: Params, stage: str, *names: str | int) -> Job:
 
 
 def start_stage(params: Params, stage: str, jobs: list[Job]) -> list[Job]:
-    """Return the jobs that are stale, and clear the stage's folders of all that belongs to none of its jobs.
+    """Return the stale jobs, and clear the stage's folders of all that belongs to none of its jobs.
 
     If a stale job needs recordings that are not here, this raises an error before anything is deleted.
     """

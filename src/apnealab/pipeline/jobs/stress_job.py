@@ -1,14 +1,11 @@
-"""The stress stage's job."""
-
-from pathlib import Path
+"""The stress stage: each pooled model's verdicts on nights that were altered on purpose."""
 
 import pandas as pd
 
-from apnealab.core.files import read_csv, write_table
+from apnealab.core.files import write_table
 from apnealab.core.progress import progress
 from apnealab.core.severity import limits_at
 from apnealab.databases.database import Database
-from apnealab.errors import reading
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.models.card import PooledRecord, nights_of_database
 from apnealab.models.family import FAMILIES
@@ -53,7 +50,7 @@ def run(params: Params, name: str) -> None:
     These are the nights that it held out, and for their verdicts the source's other nights too.
     """
     rows = []
-    card = paths.pooled_model(name) / f"{name}.json"
+    card = paths.pooled_card(name)
     with with_cache_record(describe(params, name)):
         if card.exists():
             model = read_model(card)
@@ -77,19 +74,11 @@ def _stress_database(params: Params, model: Model, database: Database) -> list[d
         for name in names:
             night = database[name]
             if name in least_ahi:
-                patient = bool(
-                    least_ahi[name] >= limits_at(age if isinstance(age := night.person["age"], float) else None)[0]
-                )
+                age = night.person["age"]
+                patient = bool(least_ahi[name] >= limits_at(age if isinstance(age, float) else None)[0])
             else:
                 patient = bool(60 * night.labels.mean() >= params.report.patient_minutes_per_hour)
             about = {"database": database.name, "night": name, "held_out": name in held_out, "patient": patient}
             rows += [about | row for row in stress_night(model, night, params.report.seed)]
             bar.update()
     return rows
-
-
-def read_stress(path: Path) -> pd.DataFrame:
-    """Return the table that `stress_model` wrote."""
-    with reading(path, "a stress test"):
-        text = dict.fromkeys(["database", "night", "alteration", "screening"], str)
-        return read_csv(path, dtype=text, na_values={"odi_3": [""], "ahi": [""]})

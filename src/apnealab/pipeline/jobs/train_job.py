@@ -1,4 +1,4 @@
-"""The train stage's job."""
+"""The train stage: each model's cross-validation on a database, from each of its seeds."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The transfer stage's job."""
+"""The transfer stage: each trained model on the other databases, as it is and retrained."""
 
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.protocols import Protocol

@@ -1,4 +1,4 @@
-"""The window stage's job."""
+"""The window stage: each database's indexes of windows, and its stratified splits."""
 
 from collections.abc import Iterable
 
@@ -27,13 +27,13 @@ def jobs(params: Params) -> list[Job]:
 
 
 def describe(params: Params, database: str) -> Job:
-    """Return the settings behind a database's windows and splits. The job is quick, so it keeps no record."""
+    """Return the settings behind a database's windows and splits. The job is quick, so it keeps no cache record."""
     settings = [params.databases[database], params.windows_in_use, params.split]
     return Job("window", database, [paths.splits(database)], settings, data=list)
 
 
 def run(params: Params, database: str) -> None:
-    """Write an index for each length of window, and the table of splits with the registry behind it."""
+    """Write an index for each length of window, and the table of splits with the split registry behind it."""
     if params.databases[database].source == "own" and len(params.databases) > 1:
         _refuse_shared_subjects(params, database)
     labels = pd.read_parquet(paths.labels(database))
@@ -41,7 +41,7 @@ def run(params: Params, database: str) -> None:
         write_table(paths.windows(database, name), labelled_index(labels, window))
     _warn_of_a_lost_registry(database)
     roles, registry = study_roles(params, database, read_nights(paths.signals(database)))
-    registry.save(paths.registry(database))  # first, so that no place is ever used without being on record
+    registry.save(paths.registry(database))  # first, so that no assignment is ever used without being on record
     write_table(paths.splits(database), roles)
 
 
@@ -76,7 +76,7 @@ def _warn_of_a_lost_registry(database: str) -> None:
     if any(paths.DATA.glob(f"predictions/train/*/{database}")) and not paths.registry(database).exists():
         log.warning(
             f"the study holds results on {database}, but there is no {paths.registry(database)}, so other "
-            "people may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's"
+            "subjects may be locked than were then; `apnealab init NEW --from OLD` keeps an older study's"
         )
 
 

@@ -1,4 +1,4 @@
-"""Keeping an own cohort's names out of the registry and the settings, which git holds."""
+"""Keeping an own cohort's names out of the split registry and the settings, which git holds."""
 
 import io
 import re
@@ -19,21 +19,21 @@ from apnealab.pipeline.workspace.name_table import Names, NameTable
 def record_names(database: str, nights: Sequence[NightInfo]) -> dict[str, str]:
     """Write these nights into the table, and return their subjects' pseudonyms.
 
-    A night that has kept its name while its signal changed, as after a new export, takes its places along.
+    A night that has kept its name while its signal changed, as after a new export, keeps its assignments.
     """
     table, path = NameTable.read(database), paths.registry(database)
     registry = SplitRegistry.read(path) if path.exists() else None
-    placed = registry.people if registry else {}
+    assigned = registry.subjects if registry else {}
     present = {night.pseudonym for night in nights}
-    absent = placed.keys() - present
+    absent = assigned.keys() - present
     left = {row.night: row.night_pseudonym for row in table.rows if row.night_pseudonym in absent}
     for name, old in list(left.items()):
         if old.startswith("former"):  # 0.3.0 put folders before a name that a file which is no recording had too
             for dash in re.finditer("-", name):
                 left.setdefault(name[dash.end() :], old)
-    moved = {left[one.name]: one.pseudonym for one in nights if one.name in left and one.pseudonym not in placed}
-    by_night = {row.night_pseudonym: row.subject_pseudonym for row in table.rows} | placed
-    by_night |= {new: placed[old] for old, new in moved.items()}
+    moved = {left[one.name]: one.pseudonym for one in nights if one.name in left and one.pseudonym not in assigned}
+    by_night = {row.night_pseudonym: row.subject_pseudonym for row in table.rows} | assigned
+    by_night |= {new: assigned[old] for old, new in moved.items()}
     subjects = subject_pseudonyms(nights, by_night, {row.subject: row.subject_pseudonym for row in table.rows})
     table.add([Names(one.name, one.pseudonym, one.subject, subjects[one.subject]) for one in nights])
     if registry and moved:

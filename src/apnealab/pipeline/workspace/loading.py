@@ -1,6 +1,8 @@
 """Reading params.yaml, and checking that each name in it leads somewhere."""
 
+from collections.abc import Callable, Iterable
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -89,27 +91,21 @@ def _section(content: Any, *keys: str) -> dict[str, Any]:
 
 def _check_references(params: Params, faults: Faults) -> None:
     """Note each name that leads nowhere. A search that no model uses is not run, so it may lack what it reads."""
+
+    def check_each(names: Callable[[], Iterable[str]], *checks: Callable[[Params, Faults, str], None]) -> None:
+        with faults.checking():  # a faulty section has no names to give
+            for name, check in product(names(), checks):
+                with faults.checking():
+                    check(params, faults, name)
+
     with faults.checking():
         _check_databases(params, faults)
     with faults.checking():
         _check_source(params, faults)
-    with faults.checking():
-        for name in params.searches_in_use:
-            with faults.checking():
-                _check_search(params, faults, name)
-    with faults.checking():
-        for name in params.train.models:
-            for check in (_check_inputs, _check_pick, _check_protocols):
-                with faults.checking():
-                    check(params, faults, name)
-    with faults.checking():
-        for name in params.transfer.retrain:
-            with faults.checking():
-                _check_retraining(params, faults, name)
-    with faults.checking():
-        for name in params.transfer.pooled:
-            with faults.checking():
-                _check_pooling(params, faults, name)
+    check_each(lambda: params.searches_in_use, _check_search)
+    check_each(lambda: params.train.models, _check_inputs, _check_pick, _check_protocols)
+    check_each(lambda: params.transfer.retrain, _check_retraining)
+    check_each(lambda: params.transfer.pooled, _check_pooling)
     with faults.checking():
         for name in params.check.by_model:
             faults.require("check.by_model", name, params.train.models, "train.models")

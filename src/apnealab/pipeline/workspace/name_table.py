@@ -21,7 +21,7 @@ class Names(NamedTuple):
 
 @dataclass
 class NameTable:
-    """This table has a row for each pseudonym that a night has had, with the latest last. None is ever dropped."""
+    """A row for each pseudonym that a night has had, with the latest last. None is ever dropped."""
 
     path: Path
     rows: list[Names]

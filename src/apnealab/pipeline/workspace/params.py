@@ -172,7 +172,7 @@ class Params(Settings):
 
     @property
     def searches(self) -> Search:
-        """Return the settings under `search`, for code that has a search to deal with."""
+        """Return the settings under `search`, for code that has a search to handle."""
         if self.search is None:
             raise LookupError("the study has no `search`")
         return self.search
@@ -207,6 +207,10 @@ class Params(Settings):
     def pooled_chosen_on(self, model: str) -> list[str]:
         """Return the databases whose development subjects chose a model for new nights."""
         return [*self.chosen_on(model), *map(self.database_named, self.transfer.pooled[model].tuned_on)]
+
+    def chosen_under(self, model: str, protocol: Protocol) -> list[str]:
+        """Return the same for the form of the model that a protocol tests."""
+        return self.pooled_chosen_on(model) if protocol is Protocol.DATABASE_LEFT_OUT else self.chosen_on(model)
 
     def searched_database(self, search: str) -> str:
         return self.database_named(self.searches.named(search).database)

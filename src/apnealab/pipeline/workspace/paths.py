@@ -19,7 +19,7 @@ AHI_TABLE = "ahi.parquet"  # among its predictions
 WINDOWS = DATA / "windows"
 SEARCHES = DATA / "search"
 ADAPTED = DATA / "adapted"
-ALL_PEOPLE = "all"  # the folder there, beside those that are named for a number of people
+ALL_PEOPLE = "all"  # the folder there, beside those that are named for a number of subjects
 STRESS = DATA / "stress"
 DEVICE = DATA / "device"
 INT8_WEIGHTS = "int8.safetensors"  # in a model's folder there
@@ -93,6 +93,10 @@ def findings(stage: str, model: str, database: str, seed: int | str = 0) -> list
 
 def pooled_model(model: str, seed: int | str = 0) -> Path:
     return POOLED_MODELS / with_seed(model, seed)
+
+
+def pooled_card(model: str) -> Path:
+    return pooled_model(model) / f"{model}.json"
 
 
 def pooled_predictions(model: str, seed: int | str = 0) -> Path:

@@ -74,11 +74,7 @@ def ignore_recordings(params: Params, study: Path = Path()) -> None:
         return
     inside = folder.relative_to(top)
     probe = inside if folder.is_symlink() else inside / "night"
-    if (
-        subprocess.run(
-            ["git", "check-ignore", "--quiet", "--no-index", probe], cwd=study, capture_output=True
-        ).returncode
-        == 1
-    ):
+    command = ["git", "check-ignore", "--quiet", "--no-index", str(probe)]
+    if subprocess.run(command, cwd=study, capture_output=True).returncode == 1:
         pattern = re.sub(r"[\\*?\[ ]", r"\\\g<0>", inside.as_posix())
         write_text(study / ".gitignore", f"{(study / '.gitignore').read_text(encoding='utf-8')}/{pattern}\n")

@@ -1,4 +1,4 @@
-"""A study's registries of splits, and the published ones that they start from."""
+"""A study's split registries, and the published ones that they start from."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ PUBLISHED = Path(__file__).with_name("published_splits")  # a registry for the l
 
 
 def published_registry(layout: str) -> SplitRegistry | None:
-    """Return the places that the published study gave to the real people of a layout, if it had that layout."""
+    """Return the published study's split registry for the real subjects of a layout, if it had that layout."""
     path = PUBLISHED / f"{layout}.json"
     return SplitRegistry.read(path) if path.is_file() else None
 

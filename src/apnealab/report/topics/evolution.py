@@ -68,9 +68,9 @@ def _best_kappas(study: Study, name: str) -> tuple[float, float] | None:
 
 def _against_fixed_designs(results: pd.DataFrame, estimates: Estimates) -> Table:
     entries = []
-    for subject, gains in estimates.on(EVOLVED).items():
+    for scope, gains in estimates.on(EVOLVED).items():
         ours, theirs = (
-            row_named(results, model, subject.tested_on, subject.protocol) for model in (subject.model, subject.against)
+            row_named(results, model, scope.tested_on, scope.protocol) for model in (scope.model, scope.against)
         )
         gain = bracketed(gains[KAPPA_GAIN].estimate, sign="+")
         entries.append({"pick": marked(ours), "fixed design": marked(theirs), **rests_on(ours), KAPPA_GAIN: gain})

@@ -75,12 +75,12 @@ def _leaks(results: pd.DataFrame, estimates: Estimates) -> list[Leak]:
     Those show the leak alone, while a minute mixes the windows of several folds.
     """
     leaks: dict[tuple[str, str, str], Leak] = {}
-    for subject, gains in estimates.on(LEAK).items():
-        name = RowName.parse(subject.model)
-        key = (name.model, subject.tested_on, subject.protocol)
+    for scope, gains in estimates.on(LEAK).items():
+        name = RowName.parse(scope.model)
+        key = (name.model, scope.tested_on, scope.protocol)
         if key not in leaks or name.view != MINUTES:
-            leaky = row_named(results, subject.model, subject.tested_on, subject.protocol)
-            fair = row_named(results, subject.model, subject.tested_on, subject.against)
+            leaky = row_named(results, scope.model, scope.tested_on, scope.protocol)
+            fair = row_named(results, scope.model, scope.tested_on, scope.against)
             if leaky.caveat == MIXED.name or SHARED in caveats_in(leaky.people_caveats):
                 leaks[key] = Leak(leaky, fair, gains[KAPPA_GAIN], gains[ACCURACY_GAIN])
     return list(leaks.values())

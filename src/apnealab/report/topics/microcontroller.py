@@ -64,7 +64,7 @@ def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section
     """Return the section on the searches' cheapest picks, the wearable's 8-bit model and the firmware's needs."""
     boards = _boards_with_picks(study, main_boards(study, results))
     picks = [_with_costs(board[board["is_pick"]])[0] for board in boards]
-    rounded = {subject.model: figures for subject, figures in estimates.on(ROUNDING).items()}
+    rounded = {scope.model: figures for scope, figures in estimates.on(ROUNDING).items()}
     leads = [_of_a_pick(study, pick) for pick, cost in picks if cost <= TINY]
     leads += [_of_the_wearable(study, model, figures["kappa"]) for model, figures in rounded.items()]
     leads.append(cannot_say("the wearable's model, or a small pick of our search under locked or official"))

@@ -12,8 +12,7 @@ from apnealab.evaluation.metrics import reliability
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
-from apnealab.evaluation.stress_tables import stress_rates, stress_verdicts, turned_verdicts
-from apnealab.pipeline.jobs.stress_job import read_stress
+from apnealab.evaluation.stress_tables import read_stress, stress_rates, stress_verdicts, turned_verdicts
 from apnealab.pipeline.workspace import paths
 from apnealab.report.columns import cells, main_rates
 from apnealab.report.drawing import GREY, bland_altman, facets, series_look

@@ -56,15 +56,15 @@ def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section
 
 
 def _of_models_for_new_nights(study: Study, results: pd.DataFrame, estimates: Estimates) -> Iterator[Finding]:
-    for subject, figures in sorted(estimates.on(AHI).items(), key=lambda item: -item[1][ERROR].people):
-        error, databases = figures[ERROR], subject.tested_on.split("+")
-        rows = left_out_rows(results, subject.model, databases)
+    for scope, figures in sorted(estimates.on(AHI).items(), key=lambda item: -item[1][ERROR].people):
+        error, databases = figures[ERROR], scope.tested_on.split("+")
+        rows = left_out_rows(results, scope.model, databases)
         sentence = (
             f"From {signal_words(rows[0].signal)} alone, a network that was trained at other labs misses a night's "
             f"breathing events per hour (AHI) by {bracketed(error.estimate, tenths)} on average."
         )
         entry = {
-            "model": marked_for_nights(results, subject.model, with_a_known_ahi(study, subject.model)),
+            "model": marked_for_nights(results, scope.model, with_a_known_ahi(study, scope.model)),
             "estimates": f"the AHI on {listed(databases)}, made without it",
             "people": str(error.people),
             "seeds": str(error.seeds),
@@ -97,7 +97,7 @@ def _of_cohorts(study: Study) -> Iterator[Finding]:
 
 
 def _of_apnea_minutes(study: Study, results: pd.DataFrame, estimates: Estimates) -> Iterator[Finding]:
-    errors = {subject.model: figures[ERROR] for subject, figures in estimates.on(APNEA_MINUTES).items()}
+    errors = {scope.model: figures[ERROR] for scope, figures in estimates.on(APNEA_MINUTES).items()}
     for best in headline_rows(study, results)[:1]:
         miss = bracketed(errors[best.model].estimate, tenths)
         sentence = f"On {best.tested_on}, {best.model} misses a night's apnea minutes per hour by {miss} on average."
