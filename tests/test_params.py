@@ -10,11 +10,9 @@ from ruamel.yaml import YAML
 from apnealab.core.files import read_yaml
 from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError
-from apnealab.pipeline.jobs.plan_job import plan_of
 from apnealab.pipeline.jobs.planning import checked_params
-from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.jobs.stale import jobs_of
 from apnealab.pipeline.workspace.create import _with_preset, create_workspace
-from apnealab.pipeline.workspace.dvc_stages import read_pipeline
 from apnealab.pipeline.workspace.loading import examine_params, load_params
 from apnealab.pipeline.workspace.specs import check_models, pooled_spec
 
@@ -87,7 +85,8 @@ def test_a_section_of_any_shape_gets_a_complaint_and_no_traceback(value):
 
 def test_a_key_that_dvc_needs_is_missed_at_once_and_not_at_its_stage(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
-    for key in {key for stage in read_pipeline().values() for key in stage.params or []}:
+    listed = [key for stage in read_yaml(paths.PIPELINE)["stages"].values() for key in stage.get("params", [])]
+    for key in {key for key in listed if isinstance(key, str)}:
         content = YAML(typ="safe").load(ROOT / "params.yaml")
         section, _, name = key.rpartition(".")
         del (content[section] if section else content)[name]
@@ -296,13 +295,16 @@ def test_a_study_needs_no_search(tmp_path, search):
 
 def test_the_plan_changes_with_what_a_model_reads_and_not_with_its_recipe():
     def changes(**updates):
-        plan = plan_of(changed(PARAMS, train={"models": {"zleepnet": changed(zleepnet, **updates)}}))
-        return [path for path, content in plan_of(PARAMS).items() if plan[path] != content]
+        other = changed(PARAMS, train={"models": {"zleepnet": changed(zleepnet, **updates)}})
+        return [stage for stage in ("resample", "label", "window") if plan(other, stage) != plan(PARAMS, stage)]
+
+    def plan(params, stage):
+        return {job.name: job.planned_key() for job in jobs_of(params, stage)}
 
     zleepnet = PARAMS.train.models["zleepnet"]
     assert changes(recipe={"epochs": 9}) == []
-    assert changes(rate=50) == [paths.PLANNED_RATES]
-    assert changes(window="1-minute") == [paths.PLANNED_WINDOWS]
+    assert changes(rate=50) == ["resample"]
+    assert changes(window="1-minute") == ["window"]
 
 
 @pytest.mark.parametrize(("name", "database"), [("quick", "hugcdn"), ("own", "own")])

@@ -173,8 +173,8 @@ def test_the_references_keep_each_nights_ahi_and_events():
 def test_an_adaptation_opens_with_its_folds_and_predictions():
     adaptation = NestedPredictions.load(THIRD / "adapted")
     assert (adaptation.folds[0].test, adaptation.kept) == (["C16", "D7", "ND20", "ND5"], [[]] * 5)
-    assert adaptation.judged.minutes["probability"].sum() == pytest.approx(964.411, abs=1e-3)
-    assert adaptation.judged.nights["scorer_per_hour"].sum() == 429
+    assert adaptation.predictions.minutes["probability"].sum() == pytest.approx(964.411, abs=1e-3)
+    assert adaptation.predictions.nights["scorer_per_hour"].sum() == 429
 
 
 @pytest.fixture(scope="module", params=[FIRST.name, SECOND.name, THIRD.name])

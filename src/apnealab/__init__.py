@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from apnealab.api.comparison import Comparison, compare, evaluate, measure
+    from apnealab.api.databases import open_database
     from apnealab.api.fitting import Family, fit_model
-    from apnealab.api.opening_databases import open_database
-    from apnealab.api.own_lab import adapt_model, assess_model
+    from apnealab.api.site import adapt_model, assess_model
     from apnealab.api.windows import WindowSet, cut_windows
     from apnealab.core.extensions import load_extensions
     from apnealab.core.recording import Beats, EpochScoring, Event, EventScoring, NightInfo, Signal
@@ -62,10 +62,10 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "api.opening_databases": ["open_database"],
+    "api.databases": ["open_database"],
     "api.comparison": ["Comparison", "compare", "evaluate", "measure"],
     "api.fitting": ["Family", "fit_model"],
-    "api.own_lab": ["adapt_model", "assess_model"],
+    "api.site": ["adapt_model", "assess_model"],
     "api.windows": ["WindowSet", "cut_windows"],
     "core.extensions": ["load_extensions"],
     "core.recording": ["Beats", "EpochScoring", "Event", "EventScoring", "NightInfo", "Signal"],

@@ -15,13 +15,13 @@ from apnealab.databases.simulator.simulate import write_edf_night
 from apnealab.device.wearable.quantise import beside_float, quantise
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.models import correction
-from apnealab.models.ahi import LabScale
+from apnealab.models.ahi import SiteScale
 from apnealab.models.spec import Blend
 from apnealab.report.site_findings import SiteFindings
 from apnealab.report.site_page import lines_of
 from apnealab.scoring.adaptation.adapted_model import adapt
 from apnealab.scoring.adaptation.overlap import nights_to_hand_down
-from apnealab.scoring.adaptation.selection import choose, lab_folds, nested_cross_validate
+from apnealab.scoring.adaptation.selection import choose, nested_cross_validate, site_folds
 from apnealab.scoring.adaptation.site import SiteAdaptation
 from apnealab.scoring.models import SHIPPED
 
@@ -147,7 +147,7 @@ def test_an_adapted_model_remembers_its_ancestors_nights(adapted):
 def test_a_labs_lower_scale_gives_no_negative_that_the_parent_withholds(tmp_path):
     write_edf_night(tmp_path, "calm", simulated_night(3, minutes=300, burden=0.01, fall_per_s=0.25))
     shipped = apnealab.load_model("apnealab-spo2")
-    lab = LabScale(
+    lab = SiteScale(
         first=[0, 9], moved=[0, 5], met=[0, 9], below=0.5, above=0.5, sets_interval=True, people=30, nights=30
     )
 
@@ -188,7 +188,7 @@ def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
     kept = adaptation.kept
 
     def said(kept_by_fold):
-        shown = replace(adaptation, rehearsal=replace(adaptation.rehearsal, kept=kept_by_fold))
+        shown = replace(adaptation, nested=replace(adaptation.nested, kept=kept_by_fold))
         return " ".join(lines_of(SiteFindings.of(lab, [], Bootstrap(seed=0, resamples=20, confidence=0.95), shown)))
 
     assert "2 of its 5 folds chose otherwise" in said([kept, [], kept, ["recalibration"], kept])
@@ -197,13 +197,13 @@ def test_the_findings_say_when_folds_kept_other_steps_than_the_model(lda):
 
 def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):
     lab = lab_of(shifted(lda, -9), fall_per_s=0.25)
-    first = lab_folds(lab)[0].test
+    first = site_folds(lab)[0].test
     index, nights = lab.cohort.windows.index, lab.references.nights.copy()
     flip = index["night"].isin(first)
     windows = replace(lab.cohort.windows, index=index.assign(label=index["label"] ^ flip, apnea=index["apnea"] ^ flip))
     nights.loc[first, ["known_lowest", "known_highest"]] = 999.0
     misled = SiteAdaptation(lab.model, replace(lab.cohort, windows=windows), replace(lab.references, nights=nights))
-    right, wrong = (nested_cross_validate(one, "").judged for one in (lab, misled))
+    right, wrong = (nested_cross_validate(one, "").predictions for one in (lab, misled))
     for table, columns in (("minutes", ["probability"]), ("nights", ["estimate", "low", "high"])):
         ours, theirs = (getattr(one, table).set_index("night")[columns] for one in (right, wrong))
         pd.testing.assert_frame_equal(ours.loc[first], theirs.loc[first])
@@ -213,11 +213,11 @@ def test_a_folds_own_scorings_steer_nothing_that_is_said_of_it(lda):
 def test_a_change_that_would_clear_a_patient_is_not_kept(lda):
     """The model calls far too much. One night hardly dips, so only those calls keep it from a negative."""
     lab = lab_of(shifted(lda, 9), burden=0.05, fall_per_s=0.25)
-    assert steps_of(choose(lab, lab_folds(lab)))["recalibration"].kept
+    assert steps_of(choose(lab, site_folds(lab)))["recalibration"].kept
     calls = lab.tallies(lab.minutes(list(lab.nights.index), offset=-2)).set_index("night")["per_hour"]
     lab.references.nights.loc[calls.idxmin(), ["known_lowest", "known_highest", "odi"]] = 40.0, 40.0, 1.0
     lab.model = replace(lab.model, training=lab.model.training.model_copy(update={"ahi": scale_for(calls.min() + 0.5)}))
-    step = steps_of(choose(lab, lab_folds(lab)))["recalibration"]
+    step = steps_of(choose(lab, site_folds(lab)))["recalibration"]
     assert (step.kept, "could be called negative" in step.reason) == (False, True)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import apnealab
-from apnealab.api.own_lab import adapted_with_findings, assessed
+from apnealab.api.site import adapted_with_findings, assessed
 from apnealab.report.site_page import lines_of, write_site_page
 from apnealab.scoring.adaptation.as_scored import as_scored, examine_nights
 
@@ -70,7 +70,7 @@ def test_each_night_has_the_ahi_and_the_interval_that_score_prints(odd, hours):
 
 def test_a_night_without_an_ahi_sets_no_scale(odd):
     lab = odd[1].site
-    tallies = lab.tallies(odd[1].judged.minutes).query("hours == 'recorded hours'")
+    tallies = lab.tallies(odd[1].predictions.minutes).query("hours == 'recorded hours'")
     assert set(tallies.loc[tallies["per_hour"].isna(), "night"]) == {"Byron day", "Byron far"}
 
 
@@ -148,7 +148,7 @@ def quick(tmp_path_factory):
     return replace(model, training=model.training.model_copy(update=changes))
 
 
-def lab_for(model, folder, people, staged, truth, **facts):
+def site_for(model, folder, people, staged, truth, **facts):
     """A lab whose AHI is what `truth` makes of the model's estimates, in both kinds of hours."""
     folder.mkdir()
     names = [f"n{number}" for number in range(people)]
@@ -176,13 +176,13 @@ def test_without_a_kept_step_the_saved_model_scores_as_its_parent(quick, tmp_pat
     def truth(recorded, asleep):
         return (recorded + asleep) / 2 + np.resize([3, -3], people)
 
-    database = lab_for(quick, tmp_path / "lab", people, staged, truth)
+    database = site_for(quick, tmp_path / "lab", people, staged, truth)
     model, said, summaries = adapted(quick, database, tmp_path)
     assert (kept(model), said.startswith("No step is kept"), "further off" in said) == ([], True, False)
     assert all(parents == ours for parents, ours in summaries.values())
     assert (model.training.ahi, model.training.tested_kappa) == (quick.training.ahi, 0.6)
     assert model.training.before.kappa == model.training.after.kappa
-    assert not assessed(model, database, []).is_flattered
+    assert not assessed(model, database, []).overlaps_training
 
 
 def test_a_scale_for_hours_of_sleep_alone_is_a_step_that_is_named(quick, tmp_path):
@@ -192,7 +192,7 @@ def test_a_scale_for_hours_of_sleep_alone_is_a_step_that_is_named(quick, tmp_pat
         quick.training.ahi.model_dump() | {"lab_asleep": line | {"sets_interval": False}}
     )
     parent = replace(quick, training=quick.training.model_copy(update={"ahi": scale}))
-    database = lab_for(parent, tmp_path / "lab", 5, True, lambda recorded, _: recorded)
+    database = site_for(parent, tmp_path / "lab", 5, True, lambda recorded, _: recorded)
     model, said, summaries = adapted(parent, database, tmp_path)
     assert kept(model) == ["AHI scale for hours of sleep", "AHI interval"]
     assert "is better than oximetry_features, in the AHI with sleep stages." in said
@@ -203,7 +203,7 @@ def test_a_scale_for_hours_of_sleep_alone_is_a_step_that_is_named(quick, tmp_pat
 
 
 def test_an_interval_that_widens_is_a_step_and_the_same_estimates_are_not_further_off(quick, tmp_path):
-    database = lab_for(quick, tmp_path / "lab", 6, False, lambda recorded, _: recorded + np.eye(6)[2] * 70)
+    database = site_for(quick, tmp_path / "lab", 6, False, lambda recorded, _: recorded + np.eye(6)[2] * 70)
     model, said, summaries = adapted(quick, database, tmp_path)
     old, new = summaries["recorded hours"]
     assert (kept(model), new["ahi_estimate"]) == (["AHI interval"], old["ahi_estimate"])
@@ -213,7 +213,7 @@ def test_an_interval_that_widens_is_a_step_and_the_same_estimates_are_not_furthe
 
 
 def test_the_answer_holds_the_kappa_against_the_cards_own_and_invents_none(quick, tmp_path):
-    database = lab_for(quick, tmp_path / "lab", 5, False, lambda recorded, _: recorded)
+    database = site_for(quick, tmp_path / "lab", 5, False, lambda recorded, _: recorded)
     kappa = assessed(quick, database, []).before.figures.value("minutes", "all", "kappa")
 
     def answer(elsewhere):
@@ -227,7 +227,7 @@ def test_the_answer_holds_the_kappa_against_the_cards_own_and_invents_none(quick
 
 
 def test_events_per_recorded_hour_decide_nothing_about_the_ahi(quick, tmp_path):
-    database = lab_for(quick, tmp_path / "lab", 5, False, lambda recorded, _: recorded * np.nan)
+    database = site_for(quick, tmp_path / "lab", 5, False, lambda recorded, _: recorded * np.nan)
     answer, *reasons = lines_of(assessed(quick, database, []))
     assert "but no AHI could be tested" in answer
     assert "the truth here is events per recorded hour" in " ".join(reasons)
@@ -243,7 +243,7 @@ def test_a_patient_who_is_called_negative_is_on_the_first_screen_and_first_in_th
 
 
 def test_children_are_classed_by_their_own_limits_and_a_scale_from_them_says_so(quick, tmp_path):
-    database = lab_for(quick, tmp_path / "lab", 6, False, lambda recorded, _: recorded / 5, age=[5, 7, 9, 11, 13, 40])
+    database = site_for(quick, tmp_path / "lab", 6, False, lambda recorded, _: recorded / 5, age=[5, 7, 9, 11, 13, 40])
     findings = assessed(quick, database, [])
     assert "made for adults" in next(lines_of(findings))
     assert "gives a child no negative and no class" in " ".join(lines_of(findings))

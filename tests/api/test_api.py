@@ -6,7 +6,7 @@ import pytest
 from sklearn.dummy import DummyClassifier
 
 import apnealab
-from apnealab.api.opening_databases import PUBLIC
+from apnealab.api.databases import PUBLIC
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.results import read_results
 

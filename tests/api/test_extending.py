@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from apnealab.api.comparison import evaluate
+from apnealab.api.databases import open_database
 from apnealab.api.fitting import Family
-from apnealab.api.opening_databases import open_database
 from apnealab.errors import ApnealabError
 from apnealab.scoring.models import load_model
 

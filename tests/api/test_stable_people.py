@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import apnealab
-from apnealab.api.opening_databases import roles_of
+from apnealab.api.databases import roles_of
 from apnealab.databases.labels import label_database
 from apnealab.errors import ApnealabError
 

@@ -109,9 +109,9 @@ def test_detected_beats_match_the_publishers_on_real_ecg(mirror, reference, nigh
 
 @pytest.mark.parametrize(("module", "rule"), [(hugcdn, "either-half"), (apnea_ecg, "given"), (ucddb, "ten-seconds")])
 def test_a_simulated_night_comes_back_through_the_real_reader(tmp_path, module, rule):
-    writer, night = WRITERS[module.__name__.rpartition(".")[2]], simulated_night(minutes=45)
-    name = writer.cohort(1)[0][0].name
-    writer.write(tmp_path, name, night)
+    (list_nights, write), night = WRITERS[module.__name__.rpartition(".")[2]], simulated_night(minutes=45)
+    name = list_nights(1)[0][0].name
+    write(tmp_path, name, night)
     database = Database("simulated", module.LAYOUT, tmp_path, rule, PARAMS.resample)
     labels = label_database(database).minutes
     assert np.mean(labels["apnea"] == RULES["ten-seconds"](night.scoring, 60)[: len(labels)]) > 0.9
@@ -124,7 +124,7 @@ def test_a_simulated_night_comes_back_through_the_real_reader(tmp_path, module, 
 
 def test_ucddb_reads_a_14_channel_file_by_label_across_midnight(tmp_path):
     night = simulated_night(minutes=45)
-    WRITERS["ucddb"].write(tmp_path, "ucddb002", night)
+    WRITERS["ucddb"][1](tmp_path, "ucddb002", night)
     assert len(edf.read_header(tmp_path / "ucddb002.rec").samples) == 14
     spo2, ecg = (
         ucddb.LAYOUT.recorded_signal(tmp_path, "ucddb002", "spo2"),

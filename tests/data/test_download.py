@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from apnealab.api.opening_databases import open_database
+from apnealab.api.databases import open_database
 from apnealab.databases.archives import find_archive
 from apnealab.databases.download import Downloader
 from apnealab.databases.layout import Release, find_layout
@@ -349,7 +349,7 @@ def test_a_wrong_file_in_the_archive_is_named(host, get, archive):
 
 def test_open_database_fetches_once_into_the_cache_and_keeps_a_mirror_apart(host, tmp_path, monkeypatch):
     monkeypatch.setattr(find_layout("ucddb"), "release", host.release)
-    monkeypatch.setattr("apnealab.api.opening_databases.user_cache_path", lambda name: tmp_path / name)
+    monkeypatch.setattr("apnealab.api.databases.user_cache_path", lambda name: tmp_path / name)
     (tmp_path / "mirror/db/1").mkdir(parents=True)
     monkeypatch.setenv("APNEALAB_MIRROR", str(tmp_path / "mirror"))
     assert read_manifest(open_database("ucddb").folder).files == {}

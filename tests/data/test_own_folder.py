@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from apnealab.api.opening_databases import open_database
+from apnealab.api.databases import open_database
 from apnealab.databases.folder import OwnFolder
 from apnealab.databases.labels import label_database
 from apnealab.databases.options import Folder

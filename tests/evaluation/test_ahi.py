@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from apnealab.api.opening_databases import open_database
+from apnealab.api.databases import open_database
 from apnealab.evaluation.ahi_agreement import (
     ahi_errors,
     covered,

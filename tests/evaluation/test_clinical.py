@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.stats import binomtest
 
-from apnealab.api.opening_databases import open_database
+from apnealab.api.databases import open_database
 from apnealab.core.recording import Event, EventScoring, KnownAhi, NightInfo
 from apnealab.core.severity import severity_of
 from apnealab.databases.labels import label_database

@@ -89,7 +89,9 @@ def test_the_option_goes_before_the_table_and_the_table_before_the_header(night,
 def test_a_table_that_may_hold_the_age_is_not_passed_over(night, tmp_path):
     (tmp_path / "people.csv").write_text("name,phone\nAda,12\n")
     assert score_night(night()).summary["age"] is None
-    for content in ("who,age\nnight.edf,7\n", "night,person,age\nnight,a,6 months\n"):
+    (tmp_path / "people.csv").write_text("night,person,age\nnight,a,6 months\n")
+    assert score_night(night()).summary["age"] == 0.5
+    for content in ("who,age\nnight.edf,7\n", "night,person,age\nnight,a,toddler\n"):
         (tmp_path / "people.csv").write_text(content)
         with pytest.raises(ApnealabError, match=r"people\.csv: .*the age for night\.edf"):
             score_night(night())

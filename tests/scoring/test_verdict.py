@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apnealab.api.opening_databases import open_database
+from apnealab.api.databases import open_database
 from apnealab.core.seeds import generator
 from apnealab.core.severity import ahi_text, severity_of
 from apnealab.models.ahi import Ahi

@@ -12,7 +12,7 @@ import apnealab
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import read_results
-from apnealab.pipeline.jobs.train_job import train_job
+from apnealab.pipeline.jobs.train_job import describe
 from apnealab.pipeline.workspace.specs import protocols_by_seed
 from publishing.results_file import pack_results
 
@@ -36,8 +36,8 @@ def test_every_locked_and_official_row_of_a_model_that_draws_at_random_has_three
 def test_more_seeds_leave_the_earlier_ones_alone():
     more = changed(PARAMS, train={"seeds": {Protocol.LOCKED: 5}})
     for seed in range(3):
-        assert train_job(more, "ann", "hugcdn", seed).settings == train_job(PARAMS, "ann", "hugcdn", seed).settings
-    assert train_job(more, "ann", "hugcdn", 4).outputs[0] == Path("data/models/train/ann/hugcdn.seed-4")
+        assert describe(more, "ann", "hugcdn", seed).settings == describe(PARAMS, "ann", "hugcdn", seed).settings
+    assert describe(more, "ann", "hugcdn", 4).outputs[0] == Path("data/models/train/ann/hugcdn.seed-4")
 
 
 @pytest.fixture(scope="module")

@@ -59,7 +59,7 @@ def clone(pushed, tmp_path):
 
 def test_no_recording_is_copied_cached_or_pushed(pushed):
     recordings = {sha256(file) for file in pushed.glob("data/own/night*")}
-    manifest = read_json(pushed / "data/raw/mine/manifest.json", 1)
+    manifest = read_json(pushed / "data/raw/mine/manifest.json", 2)
     assert recordings < {file["sha256"] for file in manifest["files"].values()}
     for folder in (pushed.parent / "remote", pushed / ".dvc/cache", pushed / "data/raw"):
         held = {sha256(file) for file in folder.rglob("*") if file.is_file()}

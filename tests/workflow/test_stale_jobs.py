@@ -4,11 +4,12 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from apnealab.core.files import read_yaml, write_json, write_text
+from apnealab.core.files import read_yaml, write_json, write_table, write_text
 from apnealab.errors import ApnealabError
-from apnealab.pipeline.jobs.job_keys import Job, with_cache_record
+from apnealab.pipeline.jobs.job_keys import Job, reference_hashes, with_cache_record
 from apnealab.pipeline.jobs.planning import checked_params
 from apnealab.pipeline.jobs.stale import describe_job, start_stage
 from apnealab.pipeline.workspace import paths
@@ -81,6 +82,14 @@ def test_a_stray_file_in_place_of_the_recordings_does_not_cost_the_manifest(job)
     write_text(Path("data/own/notes.docx"), "")
     with pytest.raises(ApnealabError, match="data/own"):
         start_stage(OWN, "download", [download])
+
+
+def test_a_mended_age_repeats_the_jobs_that_read_it_and_another_fact_does_not(job):
+    def key(**facts):
+        write_table(paths.references("mine") / "people.parquet", pd.DataFrame([{"night": "a"} | facts]))
+        return reference_hashes(["mine"])
+
+    assert key(age=40, bmi=20) == key(age=40, bmi=30) != key(age=4, bmi=30)
 
 
 def test_turning_the_table_of_people_off_changes_the_key():

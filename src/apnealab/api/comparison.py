@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from apnealab.api.databases import roles_of
 from apnealab.api.fitting import Family
 from apnealab.api.methods import AnyMethod, EvaluationSetup, Method, Saved, method_of
-from apnealab.api.opening_databases import roles_of
 from apnealab.api.windows import labels_of, parse_inputs, require_database
 from apnealab.core.recording import MINUTE_S
 from apnealab.databases.database import Database

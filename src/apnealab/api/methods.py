@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from apnealab.api.databases import roles_of
 from apnealab.api.fitting import Family, spec_of
-from apnealab.api.opening_databases import roles_of
 from apnealab.api.windows import cohort_of, labels_of
 from apnealab.core.log import log
 from apnealab.core.recording import MINUTE_S

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from apnealab.api.opening_databases import roles_of
+from apnealab.api.databases import roles_of
 from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.core.recording import Signal

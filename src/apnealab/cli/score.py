@@ -14,7 +14,7 @@ from apnealab.errors import ApnealabError
 
 def score(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", readable=False, help="EDF, BDF, WFDB, CSV, text or xlsx.")
+        list[Path], Argument(metavar="FILE...", readable=False, help="EDF, BDF, WFDB, CSV, text or Excel.")
     ],
     as_json: AsJson = False,
     model: Annotated[str | None, Option(help="A shipped model's name, or a model's file.")] = None,

@@ -32,7 +32,7 @@ def assess(
     extensions: Extensions = None,
 ) -> None:
     """Measure a model on your scored nights, in a clinician's terms."""
-    from apnealab.api.own_lab import assessed
+    from apnealab.api.site import assessed
     from apnealab.report.site_page import lines_of, write_site_page
     from apnealab.report.worst_nights import folder_beside, require_own_folder
 
@@ -60,7 +60,7 @@ def adapt(
 ) -> None:
     """Adapt a model to your scored nights, and show what that gains."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its products are too small to share out
-    from apnealab.api.own_lab import adapted_with_findings
+    from apnealab.api.site import adapted_with_findings
     from apnealab.models.model import model_files
     from apnealab.models.nn.runtime import use_one_core
     from apnealab.report.site_page import lines_of, write_site_page
@@ -82,7 +82,7 @@ def adapt(
 
 
 def _opened(folder: Path, settings_file: Path | None) -> "Database":
-    from apnealab.api.opening_databases import open_database
+    from apnealab.api.databases import open_database
     from apnealab.core.files import read_yaml
     from apnealab.core.settings import validate
     from apnealab.databases.folder import OwnFolder

@@ -8,7 +8,7 @@ import numpy as np
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
 STAGE_S = 30
-FEWEST_PEOPLE = 5  # behind a headline, an AHI scale or an adapted model
+FEWEST_SUBJECTS = 5  # behind a headline, an AHI scale or an adapted model
 
 EventType = Literal["obstructive", "central", "mixed", "apnea", "hypopnea"]
 SleepStage = Literal["wake", "n1", "n2", "n3", "rem", "unknown"]

@@ -170,7 +170,7 @@ class Database(Mapping[str, Night]):
         )
         return shared + [ours for ours, other in copies if other.startswith("/") and not ours.startswith("/")]
 
-    def people(self) -> pd.DataFrame:
+    def nights_table(self) -> pd.DataFrame:
         """Return a row for each night, also one that is left out."""
         rows = [(one.name, one.subject, one.group, one.official, one.excluded) for one in self.listed]
         return pd.DataFrame(rows, columns=TEXT_COLUMNS)

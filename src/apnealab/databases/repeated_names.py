@@ -132,9 +132,10 @@ def _whole_name_keys(path: PurePath, words: Words) -> list[Words]:
 def _identifier_keys(words: Words, labels: Collection[str]) -> set[Words]:
     """Key a night by each record number, by a full name, and by a name without the labels that many nights have."""
     keys: set[Words] = {(word,) for word in words if word.isdigit() and len(word) >= 5}
-    names = [word for word in words if word.isalpha() and len(word) > 1 and word not in labels]
-    if len(names) >= 2:
-        keys.add(tuple(sorted(names[:2])))
+    spelt = [word for word in words if word.isalpha() and len(word) > 1]
+    names = [word for word in spelt if word not in labels]
+    # A frequent surname looks like a label, so one of the first two words may be one.
+    keys |= {tuple(sorted(two)) for two in (names[:2], spelt[:2]) if len(two) == 2 and set(two) & set(names)}
     if names and _is_a_name(tuple(names)):
         keys.add(tuple(word for word in words if word not in labels))
     return keys

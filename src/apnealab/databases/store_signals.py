@@ -42,6 +42,6 @@ def prepare_database(
         for name in database:
             valid_shares[name] = prepare(name, folder) if prepare else prepare_night(database, name, folder, settings)
             bar.update()
-    nights = database.people()
+    nights = database.nights_table()
     shares = pd.DataFrame([valid_shares.get(name, {}) for name in nights["night"]], columns=list(settings.rates))
     write_table(folder / night_file.TABLE, nights.join(shares))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.metrics import THRESHOLD
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow
@@ -37,7 +37,9 @@ OPTIMISTIC = Caveat("optimistic", "†", "some of the tested people helped to ch
 RETUNED = Caveat("tuned again", "‡", "the model was changed after an earlier result on the same people had been seen.")
 MIXED = Caveat("mixes people", "§", "windows were split at random, so each person was both trained on and tested.")
 SHARED = Caveat("shares people", "‖", "the model learned from other nights of some of the tested people.")
-FEW_PEOPLE = Caveat("few people", "¶", f"fewer than {FEWEST_PEOPLE} were tested, so the result says little of others.")
+FEW_PEOPLE = Caveat(
+    "few people", "¶", f"fewer than {FEWEST_SUBJECTS} were tested, so the result says little of others."
+)
 CAVEATS = (OPTIMISTIC, RETUNED, MIXED, SHARED, FEW_PEOPLE)
 
 
@@ -58,7 +60,7 @@ def people_caveats(tested: Collection[str], trained_on: Collection[str] = ()) ->
     caveats = []
     if set(tested) & set(trained_on):
         caveats.append(SHARED)
-    if len(set(tested)) < FEWEST_PEOPLE:
+    if len(set(tested)) < FEWEST_SUBJECTS:
         caveats.append(FEW_PEOPLE)
     return "; ".join(caveat.name for caveat in caveats)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.experiments import OK, POOLED
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
@@ -34,7 +34,7 @@ def on_enough_subjects(results: pd.DataFrame) -> pd.DataFrame:
     rows = results[(results["fold"] == POOLED) & (results["status"] == OK)].dropna(
         subset=["sensitivity", "specificity"]
     )
-    return rows[rows["subjects"] >= FEWEST_PEOPLE].sort_values("data", kind="stable")
+    return rows[rows["subjects"] >= FEWEST_SUBJECTS].sort_values("data", kind="stable")
 
 
 def at_home(rows: pd.DataFrame) -> pd.DataFrame:

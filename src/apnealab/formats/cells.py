@@ -56,7 +56,7 @@ class Text:
             _check_bytes(path, path.stat().st_size)
             content = decode(_without_padding(path.read_bytes()))
         if content is None:
-            raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, xlsx or text; export the night as CSV or EDF")
+            raise ApnealabError(f"{path}: is not EDF, BDF, WFDB, Excel or text; export the night as CSV or EDF")
         for line_end in ("\r\r\n", "\r\n", "\r"):
             content = content.replace(line_end, "\n")
         content = content.rstrip("\x1a\x00\n")

@@ -25,7 +25,7 @@ class Ahi(NamedTuple):
     high: float
 
 
-class LabScale(Settings):
+class SiteScale(Settings):
     """Moves a first estimate to the AHI that its scorers give. All its figures are square roots."""
 
     first: Ends  # the lowest and the highest first estimate behind the line,
@@ -64,8 +64,8 @@ class AhiScale(Settings):
     confidence: Share
     nights_with_ahi: int  # the errors come from these nights with a known AHI,
     nights_by_proxy: int  # and from these, whose AHI is worked out from their scored minutes
-    lab: LabScale | None = None
-    lab_asleep: LabScale | None = None  # for figures per hour of sleep, which need no allowance for lying awake
+    lab: SiteScale | None = None
+    lab_asleep: SiteScale | None = None  # for figures per hour of sleep, which need no allowance for lying awake
     per_recorded_hour: bool = False  # whether the AHIs behind it counted waking hours too
 
     def first_root(self, apnea_minutes_per_hour: float, odi: float | None) -> float:
@@ -75,16 +75,16 @@ class AhiScale(Settings):
             estimate += self.oximetry_share * (odi - estimate)
         return math.sqrt(estimate)
 
-    def lab_for(self, asleep: bool) -> LabScale | None:
+    def site_for(self, asleep: bool) -> SiteScale | None:
         """Return the site's scale for figures per hour of sleep, or per recorded hour."""
         return (self.lab_asleep if asleep else None) or self.lab
 
-    def has_labs_interval(self, asleep: bool) -> bool:
+    def has_site_interval(self, asleep: bool) -> bool:
         """Say whether a site's errors in this kind of hours set the interval."""
         site = self.lab_asleep if asleep else self.lab
         return site is not None and site.sets_interval
 
-    def before_any_lab(self) -> "AhiScale | None":
+    def before_any_site(self) -> "AhiScale | None":
         """Return the scale as other databases set it, if they did and a site has changed it since."""
         if self.lab is None or not self.nights_with_ahi + self.nights_by_proxy:
             return None
@@ -97,9 +97,9 @@ class AhiScale(Settings):
         widening = WIDER_IF_UNUSUAL if unusual else 1
         root = first = self.first_root(apnea_minutes_per_hour, odi)
         low, high = first - widening * self.below, first + widening * self.above
-        if site := self.lab_for(asleep):
+        if site := self.site_for(asleep):
             root = site.move(first)
-            if self.has_labs_interval(asleep) and site.has_met(first):
+            if self.has_site_interval(asleep) and site.has_met(first):
                 low, high = root - widening * site.below, root + widening * site.above
             else:
                 low = min(low, root - widening * max(self.below, site.below))

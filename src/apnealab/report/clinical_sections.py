@@ -7,7 +7,7 @@ from itertools import product
 import pandas as pd
 from matplotlib.axes import Axes
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.core.severity import CHILD_LIMITS, MILD, SEVERITIES, is_child, limits_at
 from apnealab.evaluation.ahi_agreement import CUTS, PATIENTS_FOUND, ages_of
 from apnealab.evaluation.caveats import FEW_PEOPLE
@@ -243,7 +243,7 @@ def rows_of(
                 if size:
                     behind = people(figure.people) if size == "people" else counted(figure.total, size)
                     cells[result.label] += f", {behind}"
-                if 0 < figure.people < FEWEST_PEOPLE:
+                if 0 < figure.people < FEWEST_SUBJECTS:
                     cells[result.label] += f" {FEW_PEOPLE.mark}"
         if site.is_shown(cells):
             rows.append({heading: label} | cells)
@@ -261,7 +261,7 @@ def _bland_altman(sites: list[Site]) -> list[Picture]:
         for site in sites
         if rows_of(site, "figure", [(ERROR, (AHI, RECORDED, ERROR), decimal)])
         for result in site.results
-        if len(result.nights) >= FEWEST_PEOPLE
+        if len(result.nights) >= FEWEST_SUBJECTS
     }
     if not drawn:
         return []

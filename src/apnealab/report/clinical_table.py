@@ -50,7 +50,7 @@ def kept_steps(nested: NestedPredictions) -> Iterator[Figure]:
 
     The steps that only go with the first three have a row where some fold kept them.
     """
-    subjects = nested.judged.nights.drop_duplicates("night").set_index("night")["subject"]
+    subjects = nested.predictions.nights.drop_duplicates("night").set_index("night")["subject"]
     most = max(subjects.loc[fold.train].nunique() for fold in nested.folds)
     for place, step in enumerate(get_args(StepName)):
         count = sum(step in kept for kept in nested.kept)

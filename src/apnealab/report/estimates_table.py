@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation import estimates
 from apnealab.evaluation.ahi_agreement import exactly_known
 from apnealab.evaluation.estimates import Measured, Scope
@@ -31,7 +31,7 @@ def estimates_table(study: Study) -> pd.DataFrame:
 def with_a_known_ahi(study: Study, model: str, seed: int = 0) -> pd.DataFrame:
     """Return a pooled model's nights with an exact AHI, of the databases that have enough such subjects."""
     nights = study.with_subjects(exactly_known(study.ahi_nights(model, seed)))
-    return nights[nights.groupby("database")["subject"].transform("nunique") >= FEWEST_PEOPLE]
+    return nights[nights.groupby("database")["subject"].transform("nunique") >= FEWEST_SUBJECTS]
 
 
 def _minutes(study: Study, row: ResultRow) -> list[pd.DataFrame]:
@@ -77,6 +77,6 @@ def _apnea_minutes(study: Study, board: list[ResultRow]) -> Figures:
 def _rounding(study: Study) -> Figures:
     for model, predicted in study.int8_minutes.items():
         minutes = study.with_subjects(predicted)
-        if minutes["subject"].nunique() >= FEWEST_PEOPLE:
+        if minutes["subject"].nunique() >= FEWEST_SUBJECTS:
             scope = Scope(estimates.ROUNDING, model, "+".join(minutes["database"].unique()))
             yield scope, estimates.rounding_figures(minutes, study.params.report)

@@ -4,7 +4,7 @@ import itertools
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.caveats import Caveat, calls_one_class, caveat_cells, caveats_in, still_falling
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, RowName
 from apnealab.evaluation.protocols import Protocol
@@ -66,7 +66,7 @@ def row_named(results: pd.DataFrame, model: str, tested_on: str, protocol: str) 
 def cannot_say(needs: str) -> str:
     """Return the answer to a question for which the study lacks `needs`."""
     return (
-        f"This study cannot say. That takes {needs}, and {FEWEST_PEOPLE} or more tested people who between them have "
+        f"This study cannot say. That takes {needs}, and {FEWEST_SUBJECTS} or more tested people who between them have "
         "both apnea and normal minutes."
     )
 

@@ -78,7 +78,7 @@ def _minutes(results: Site) -> Section:
 
 
 def _steps(adaptation: Adaptation) -> Section:
-    folds = adaptation.rehearsal.kept
+    folds = adaptation.nested.kept
     rows = [
         {
             "step": step.name,
@@ -169,7 +169,7 @@ def _of_ages(findings: SiteFindings) -> Iterator[str]:
 
 def _of_the_folds(adapted: Adapted) -> Iterator[str]:
     """Yield the ways in which the folds behind the figures differ from the model in the file."""
-    adaptation, nested = adapted.adaptation, adapted.adaptation.rehearsal
+    adaptation, nested = adapted.adaptation, adapted.adaptation.nested
     if not adaptation.kept:
         return
     if differing := sum(set(steps) != set(adaptation.kept) for steps in nested.kept):
@@ -179,5 +179,5 @@ def _of_the_folds(adapted: Adapted) -> Iterator[str]:
         )
     scale, with_ahi = adaptation.model.training.ahi, exactly_known(adaptation.before.nights)
     sizes = [with_ahi.loc[with_ahi["night"].isin(fold.train), "subject"].nunique() for fold in nested.folds]
-    if scale and scale.has_labs_interval(asleep=False) and min(sizes) < FEWEST_FOR_INTERVAL:
+    if scale and scale.has_site_interval(asleep=False) and min(sizes) < FEWEST_FOR_INTERVAL:
         yield "Some folds have too few people to set an interval, so the figures test a wider one than the model has."

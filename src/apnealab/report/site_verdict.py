@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.ahi_agreement import are_children, limits_of, mostly_children, patients_found
 from apnealab.evaluation.clinical import AHI, ALL, CALLED_NEGATIVE, ERROR, EVENTS, MINUTES, Figure, Figures
 from apnealab.evaluation.metrics import score_calls
@@ -68,7 +68,7 @@ def elsewhere(record: TrainingRecord) -> list[Elsewhere]:
             (one.kappa, where)
             for tested, where in places.items()
             for one in record.results
-            if one.people == tested and one.nights >= FEWEST_PEOPLE
+            if one.people == tested and one.nights >= FEWEST_SUBJECTS
         ]
     return [Elsewhere(kappa, where) for kappa, where in found if kappa is not None]
 
@@ -93,8 +93,8 @@ def _verdict(findings: SiteFindings) -> tuple[str, str]:
     name, kappa = model.name, figures.find(MINUTES, ALL, "kappa")
     subjects = findings.site.nights["subject"].nunique()
     adapt = "Try apnealab adapt on these nights."
-    if subjects < FEWEST_PEOPLE:
-        adapt = f"Score nights of {FEWEST_PEOPLE} people or more, and then try apnealab adapt."
+    if subjects < FEWEST_SUBJECTS:
+        adapt = f"Score nights of {FEWEST_SUBJECTS} people or more, and then try apnealab adapt."
     if findings.overlaps_training:
         return (
             f"These nights cannot tell whether {name} serves your lab, because it has learned from them.",
@@ -113,11 +113,11 @@ def _verdict(findings: SiteFindings) -> tuple[str, str]:
             f"Do not rely on it. Check that the events line up with the signal. {adapt}",
         )
     faults = list(_faults_of_the_ahi(findings))
-    if subjects < FEWEST_PEOPLE:
+    if subjects < FEWEST_SUBJECTS:
         so_far = f" So far, {listed(faults)}." if faults else ""
         return (
             f"With {people(subjects)}, it is too early to tell whether {name} serves your lab.{so_far}",
-            f"Score nights of {FEWEST_PEOPLE} people or more, and better twenty, and assess it again.",
+            f"Score nights of {FEWEST_SUBJECTS} people or more, and better twenty, and assess it again.",
         )
     kappas = [one.kappa for one in elsewhere(model.training)]
     if kappas and kappa.high < min(kappas):
@@ -161,7 +161,7 @@ def _faults_of_the_ahi(findings: SiteFindings) -> Iterator[str]:
 
 
 def _is_clear(bias: Figure) -> bool:
-    return bias.people >= FEWEST_PEOPLE and (bias.low > 0 or bias.high < 0)
+    return bias.people >= FEWEST_SUBJECTS and (bias.low > 0 or bias.high < 0)
 
 
 def _against_elsewhere(findings: SiteFindings) -> Iterator[str]:
@@ -187,7 +187,7 @@ def _errs(findings: SiteFindings) -> Iterator[str]:
     if bias and error:
         size, way = tenths(abs(bias.value)), "high" if bias.value > 0 else "low"
         lean = f"runs {size} too {way}" if _is_clear(bias) else "leans clearly neither way"
-        if bias.people < FEWEST_PEOPLE:
+        if bias.people < FEWEST_SUBJECTS:
             lean = f"ran {size} too {way} on these few"
         its = "Against events per recorded hour, its" if findings.site.references.per_recorded_hour else "Its"
         yield f"{its} AHI from {hours} {lean}, and is off by {tenths(error.value)} on average."

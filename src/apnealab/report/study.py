@@ -204,8 +204,8 @@ class Study:
             references, before = self.references[row.tested_on], self.predictions_of(row)
             rows += [(*name, "", *one) for one in clinical_figures(before, references, self.params.report)]
             for size, after in self.adaptations(row):
-                figures = clinical_figures(after.judged, references, self.params.report)
-                figures += [*gains(after.judged, before, self.params.report), *kept_steps(after)]
+                figures = clinical_figures(after.predictions, references, self.params.report)
+                figures += [*gains(after.predictions, before, self.params.report), *kept_steps(after)]
                 shown = [one for one in figures if size == paths.ALL_PEOPLE or one.topic in OF_A_SAMPLE]
                 rows += [(*name, size, *one) for one in shown]
         return pd.DataFrame(rows, columns=CLINICAL_COLUMNS)

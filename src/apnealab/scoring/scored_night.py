@@ -99,7 +99,7 @@ def score_night(
     Parameters
     ----------
     file
-        EDF, BDF, WFDB, CSV, text or xlsx.
+        EDF, BDF, WFDB, CSV, text or Excel.
     model
         A Model, or what `load_model` takes. By default the shipped one for the file's signal.
     channel

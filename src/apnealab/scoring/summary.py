@@ -130,7 +130,7 @@ def _evidence(found: Examination) -> Evidence:
         minutes_under_90=minutes_under_90(found.spo2) if found.spo2 else 0,
         daytime_share=Clock.of(found.start).daytime_share(middles_s),
         still_share=float(still_share),
-        ahi_before_adapting=ahi_by(record.ahi and record.ahi.before_any_lab()),
+        ahi_before_adapting=ahi_by(record.ahi and record.ahi.before_any_site()),
         scale_counts_waking=record.ahi is not None and record.ahi.per_recorded_hour,
         age=found.age,
         model_of_children=model_of_children,

@@ -73,8 +73,8 @@ def interval_basis(scale: AhiScale, knows_sleep: bool = False) -> str:
 
 
 def _interval_source(scale: AhiScale, knows_sleep: bool) -> str:
-    site = scale.lab_for(knows_sleep)
-    if site and scale.has_labs_interval(knows_sleep):
+    site = scale.site_for(knows_sleep)
+    if site and scale.has_site_interval(knows_sleep):
         return (
             f"It comes from the errors on {site.nights} held-out nights of the lab that the model was fitted to, and "
             "is wider for a night unlike those."

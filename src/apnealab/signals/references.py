@@ -12,7 +12,7 @@ import pandas as pd
 
 from apnealab.core.files import atomic_folder, read_json, write_json, write_table
 from apnealab.core.recording import (
-    FEWEST_PEOPLE,
+    FEWEST_SUBJECTS,
     MINUTE_S,
     STAGE_S,
     Event,
@@ -218,7 +218,7 @@ def _true_ahi(nights: pd.DataFrame, given: Mapping[str, KnownAhi]) -> pd.DataFra
     basis = np.select([~np.isnan(ends[:, 0]), lowest.notna()], [GIVEN, PER_SLEEP], "")
     last_resort = nights["events_per_recorded_hour"]
     with_better, with_last_resort = (nights.loc[ahi.notna(), "subject"].nunique() for ahi in (lowest, last_resort))
-    if with_better < min(FEWEST_PEOPLE, with_last_resort):
+    if with_better < min(FEWEST_SUBJECTS, with_last_resort):
         lowest = highest = last_resort
         basis = np.where(last_resort.notna(), PER_RECORDED_HOUR, "")
     return pd.DataFrame({"known_lowest": lowest, "known_highest": highest, "ahi_basis": basis}, index=nights.index)

@@ -3,7 +3,7 @@
 A scale always rests on out-of-fold predictions, which come from one of three places:
 
 - `fit_ahi_scale`: a pooled model's, on each database that was left out;
-- `fit_lab_scale`: those on one site's nights, in a site adaptation;
+- `fit_site_scale`: those on one site's nights, in a site adaptation;
 - `with_own_scale`: those on the two halves of a model's own training subjects.
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.core.seeds import generator
 from apnealab.errors import NotTrainableError
 from apnealab.evaluation.ahi_agreement import are_children, exactly_known, mostly_children, with_ages
@@ -23,7 +23,7 @@ from apnealab.evaluation.gains import FEWEST_TO_SHOW_A_GAIN, Gain, error_gain
 from apnealab.evaluation.metrics import THRESHOLD, score_calls
 from apnealab.evaluation.protocols import stratified_folds
 from apnealab.evaluation.tallies import RECORDED, SLEEP, night_tallies
-from apnealab.models.ahi import Ahi, AhiScale, LabScale
+from apnealab.models.ahi import Ahi, AhiScale, SiteScale
 from apnealab.models.card import FoldRecord
 from apnealab.models.spec import Inputs
 from apnealab.signals.references import References
@@ -171,7 +171,7 @@ class FittedScale(NamedTuple):
     of_children: bool | None = None  # None where these nights set neither a line nor the interval
 
 
-def fit_lab_scale(
+def fit_site_scale(
     before: AhiScale | None, tallies: pd.DataFrame, per_recorded_hour: bool, may_narrow: bool = True
 ) -> FittedScale:
     """Return the scale for a site, from its `night_tallies`. Too few known AHIs leave the estimates as they were.
@@ -205,8 +205,8 @@ def fit_lab_scale(
 
 def _reaches(scale: AhiScale, asleep: bool) -> tuple[float, float, bool]:
     """Return how far the interval reaches down and up where no site sets it, and whether one does."""
-    site = scale.lab_for(asleep) or scale
-    return max(scale.below, site.below), max(scale.above, site.above), scale.has_labs_interval(asleep)
+    site = scale.site_for(asleep) or scale
+    return max(scale.below, site.below), max(scale.above, site.above), scale.has_site_interval(asleep)
 
 
 def with_estimates(tallies: pd.DataFrame, scale: AhiScale | None) -> pd.DataFrame:
@@ -238,11 +238,11 @@ def _uncalibrated(factor: float, nights: pd.DataFrame) -> AhiScale:
     )
 
 
-def _for_site(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[LabScale, Line]:
+def _for_site(scale: AhiScale, nights: pd.DataFrame, may_narrow: bool, asleep: bool) -> tuple[SiteScale, Line]:
     """Return the site's scale for one kind of hours, and the test of a new line."""
     first = np.array([scale.first_root(night.per_hour, night.odi) for night in nights.itertuples()])
     truth, subjects = np.sqrt(nights["known"].to_numpy()), nights["subject"]
-    earlier = scale.lab_for(asleep)
+    earlier = scale.site_for(asleep)
     as_it_was = earlier or _line(first, first)
     old, new = np.array([as_it_was.move(root) for root in first]), _out_of_fold_roots(first, truth, subjects)
     gain = error_gain(new**2 - nights["known"], old**2 - nights["known"], subjects)
@@ -268,13 +268,13 @@ def _out_of_fold_roots(first: np.ndarray, truth: np.ndarray, subjects: pd.Series
     return moved
 
 
-def _line(first: np.ndarray, truth: np.ndarray) -> LabScale:
+def _line(first: np.ndarray, truth: np.ndarray) -> SiteScale:
     """Return a scale without an interval, by least squares with the slope pulled towards 1."""
     apart = first - first.mean()
     slope = np.clip((apart @ (truth - truth.mean()) + PULL_TO_ONE) / (apart @ apart + PULL_TO_ONE), *SLOPES)
     ends = np.round([first.min(), first.max()], 3)
     moved = np.round(truth.mean() + slope * (ends - first.mean()), 3)
-    return LabScale(
+    return SiteScale(
         first=ends.tolist(),
         moved=moved.tolist(),
         met=ends.tolist(),
@@ -297,7 +297,7 @@ def with_own_scale(record: FoldRecord, cohort: Cohort, learner: Learner, seed: i
         return record
     nights = references.nights[references.nights.index.isin(record.nights)]
     with_ahi = exactly_known(nights)["subject"].unique()
-    if len(with_ahi) < FEWEST_PEOPLE:
+    if len(with_ahi) < FEWEST_SUBJECTS:
         return record
     rng = generator(seed, "scale", record.protocol, record.fold)
     others = np.setdiff1d(nights["subject"].to_numpy(), with_ahi)
@@ -323,7 +323,7 @@ def scale_from_folds(minutes: pd.DataFrame, references: References, inputs: Inpu
     There is none unless enough of those subjects have a known AHI.
     """
     tallies = with_ages(night_tallies(minutes, references, inputs.has_spo2), references)
-    if exactly_known(tallies)["subject"].nunique() < FEWEST_PEOPLE:
+    if exactly_known(tallies)["subject"].nunique() < FEWEST_SUBJECTS:
         return None, False
-    fitted = fit_lab_scale(None, tallies, references.per_recorded_hour)
+    fitted = fit_site_scale(None, tallies, references.per_recorded_hour)
     return fitted.scale, bool(fitted.of_children)

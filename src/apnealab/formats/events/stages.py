@@ -60,8 +60,8 @@ def read_stage_marks(path: Path, codes: StageCodes) -> Marks:
 
 
 def _read_table(path: Path, start: bytes, codes: StageCodes) -> Marks:
-    is_xlsx = is_workbook(start) and path.suffix.lower() == ".xlsx"
-    if not (is_xlsx or event_table.is_remlogic(start) or _may_hold_stages(start)):
+    is_spreadsheet = is_workbook(start) and path.suffix.lower() in (".xlsx", ".xls")  # Word's files start alike
+    if not (is_spreadsheet or event_table.is_remlogic(start) or _may_hold_stages(start)):
         return Marks(path, [])
     events = event_table.read_if_present(path)
     has_only_numbers = events and all(CODE.fullmatch(one.name) for one in events.marks)

@@ -8,7 +8,7 @@ from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes, wi
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.specs import pooled_spec
-from apnealab.scoring.adaptation.selection import lab_folds, nested_cross_validate, why_not
+from apnealab.scoring.adaptation.selection import nested_cross_validate, site_folds, why_not
 from apnealab.scoring.adaptation.site import SiteAdaptation
 from apnealab.signals.references import References
 
@@ -54,7 +54,7 @@ def run(params: Params, name: str, database: str) -> None:
             return
         title = f"adapt {name} to {database}"
         nested_cross_validate(site, title).save(folder / paths.ALL_PEOPLE)
-        fewest = min(site.nights.loc[fold.train, "subject"].nunique() for fold in lab_folds(site))
+        fewest = min(site.nights.loc[fold.train, "subject"].nunique() for fold in site_folds(site))
         for subjects in params.transfer.adapt.people if params.transfer.adapt else []:
             if subjects <= fewest:
                 nested_cross_validate(site, f"{title}, {subjects} people", subjects).save(folder / str(subjects))

@@ -25,7 +25,7 @@ INDIRECT_IMPORT = re.compile(rb"importlib|__import__|runpy|sys\.path|\bexec\(")
 
 @dataclass
 class Code:
-    """This holds the files and libraries that some code reaches."""
+    """The files and libraries that some code reaches."""
 
     files: dict[str, Path] = field(default_factory=dict)  # by a name that does not depend on where they are
     libraries: set[str] = field(default_factory=lambda: set(UNNAMED_LIBRARIES))  # installed distributions
@@ -43,7 +43,7 @@ def reachable_code(*roots: str) -> Code:
 
 @dataclass
 class _Walk:
-    """A walk gathers `code` by following each import once."""
+    """Gathers `code` by following each import once."""
 
     own_packages: set[str]  # followed file by file, even where they are installed
     code: Code = field(default_factory=Code)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
+
 from apnealab.core.extensions import Catalogue
 from apnealab.core.files import read_json, sha256, write_json
 from apnealab.core.processor import training_hardware
@@ -32,7 +34,7 @@ def module_name(stage: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A job names what it writes, and all that decides it. Making one reads no data."""
+    """What a job writes, and all that decides it. Making one reads no data."""
 
     stage: str
     name: str
@@ -90,7 +92,7 @@ class Job:
             if "rates" in changed and set(self.rates) <= set(record["key"]["rates"].split()):
                 return changed - {"rates"} | {"spare rates"}
             return changed
-        except (ApnealabError, OSError, KeyError, TypeError):  # the job itself will say what it cannot read
+        except (ApnealabError, OSError, KeyError, TypeError, ValueError):  # the job itself will say what it cannot read
             return {"outputs"}
 
 
@@ -121,8 +123,10 @@ def hashes_of(*places: Path) -> dict[str, str]:
 
 
 def reference_hashes(databases: Iterable[str]) -> dict[str, str]:
-    """Return hashes of what a job reads of these databases' references. The facts about people do not count."""
-    return hashes_of(*(paths.references(database) / "nights.parquet" for database in databases))
+    """Return hashes of what a job reads of these databases' references. Of a subject's facts, only the age counts."""
+    folders = [paths.references(database) for database in databases]
+    ages = [pd.read_parquet(folder / "people.parquet").filter(["night", "age"]) for folder in folders]
+    return hashes_of(*(folder / "nights.parquet" for folder in folders)) | {"ages": fingerprint(ages)}
 
 
 def changed_installed() -> Iterator[str]:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings
 from apnealab.databases.options import FOLDER_LAYOUT, FOR_ANY_LAYOUT, Download, Folder
 from apnealab.databases.simulator.cohort_size import SIMULATED_LAYOUTS, Simulation
@@ -91,7 +91,7 @@ class Train(Settings):
 class Adapting(Settings):
     """To how many of a database's subjects a model is adapted, besides all that a fold leaves."""
 
-    people: list[Annotated[int, Field(ge=FEWEST_PEOPLE)]] = [5, 10, 20]
+    people: list[Annotated[int, Field(ge=FEWEST_SUBJECTS)]] = [5, 10, 20]
 
 
 class TransferPlans(Settings):

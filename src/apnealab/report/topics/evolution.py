@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.estimates import EVOLVED, KAPPA_GAIN, Estimates
 from apnealab.report.columns import rests_on
 from apnealab.report.drawing import BLUE, GREY, ORANGE, RED, cost_axis, facets, panels, series_look
@@ -57,7 +57,7 @@ def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section
 
 def _best_kappas(study: Study, name: str) -> tuple[float, float] | None:
     """Return the best kappa of a search's first generation and of all, if it bred children on enough subjects."""
-    if study.searched_subjects(name) < FEWEST_PEOPLE or study.params.searches.named(name).strategy == "random":
+    if study.searched_subjects(name) < FEWEST_SUBJECTS or study.params.searches.named(name).strategy == "random":
         return None
     tried = study.searches[name].candidates
     is_first = tried["generation"] == tried["generation"].min()
@@ -98,7 +98,7 @@ def _candidates_picture(study: Study) -> list[Picture]:
         axes.set_ylabel(quality.replace("_", " "))
 
     ours = [name for name in study.params.searches_in_use if name in study.params.searches.compact]
-    searches = {name: name for name in ours if study.searched_subjects(name) >= FEWEST_PEOPLE}
+    searches = {name: name for name in ours if study.searched_subjects(name) >= FEWEST_SUBJECTS}
     if not searches:
         return []
     figure = facets(searches, draw, (4.4, 3.4))

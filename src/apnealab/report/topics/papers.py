@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.experiments import OK, POOLED, RowName
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
@@ -202,7 +202,7 @@ def _why_none(study: Study, results: pd.DataFrame, paper: Paper) -> str:
     if statuses.empty:
         return "This study has none of its models."
     if (statuses == OK).any():
-        return f"Here its models met under {FEWEST_PEOPLE} people, or minutes of one class. The appendix shows them."
+        return f"Here its models met under {FEWEST_SUBJECTS} people, or minutes of one class. The appendix shows them."
     return f"Here its models were {statuses.iloc[0]}."
 
 

@@ -121,7 +121,7 @@ def _clinical_results(study: Study, row: ResultRow) -> Iterator[ClinicalResult]:
     yield ClinicalResult(f"{marked(row)} {origin}", study.figures_of(row), study.predictions_of(row).with_ahi())
     if adapted := dict(study.adaptations(row)).get(paths.ALL_PEOPLE):
         figures = study.figures_of(row, paths.ALL_PEOPLE)
-        yield ClinicalResult(f"{marked(row)} adapted to it", figures, adapted.judged.with_ahi())
+        yield ClinicalResult(f"{marked(row)} adapted to it", figures, adapted.predictions.with_ahi())
 
 
 def _adapted(study: Study) -> Section:

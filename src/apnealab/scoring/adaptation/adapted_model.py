@@ -12,7 +12,7 @@ from apnealab.models.ahi import Ahi
 from apnealab.models.card import AdaptedRecord, FoldRecord, Parent, Step
 from apnealab.models.model import Model
 from apnealab.scoring.adaptation.overlap import night_hashes, nights_learned_from, nights_to_hand_down
-from apnealab.scoring.adaptation.selection import NestedPredictions, choose, lab_folds, nested_cross_validate, why_not
+from apnealab.scoring.adaptation.selection import NestedPredictions, choose, nested_cross_validate, site_folds, why_not
 from apnealab.scoring.adaptation.site import SiteAdaptation
 from apnealab.training.pooled import calls_of
 
@@ -33,7 +33,7 @@ class Adaptation:
     steps: list[Step]
     before: Predictions
     after: Predictions
-    rehearsal: NestedPredictions
+    nested: NestedPredictions
     tallies: pd.DataFrame  # by the new model itself, which tell what it does and not how well
 
     @property
@@ -49,12 +49,12 @@ def adapt(site: SiteAdaptation, name: str) -> Adaptation:
     may_narrow = not any(nights_learned_from(site.model, site.cohort))  # its errors on those are too small
     nested = nested_cross_validate(site, "test the steps on held-out people", may_narrow=may_narrow)
     with progress("adapt to all people", 1, "model") as bar:
-        choice = choose(site, lab_folds(site), may_narrow)
+        choice = choose(site, site_folds(site), may_narrow)
         weights = site.weights(choice.training_nights, choice.offset)
         bar.update()
     parent, earlier = site.model, site.model.training
     changes_calls = bool(choice.training_nights or choice.offset)
-    minutes = nested.judged.minutes if changes_calls else before.minutes
+    minutes = nested.predictions.minutes if changes_calls else before.minutes
     record = AdaptedRecord(
         protocol="adapted",
         data=data_kind((site.cohort.simulated and bool(choice.kept)) or earlier.data == "simulated"),
@@ -88,7 +88,7 @@ def adapt(site: SiteAdaptation, name: str) -> Adaptation:
 
 def _held_out_nights(site: SiteAdaptation, model: Model, nested: NestedPredictions) -> pd.DataFrame:
     """Return the nights as the new model scores them when it has the weights and the scale of their fold."""
-    nights, parts = nested.judged.nights, []
+    nights, parts = nested.predictions.nights, []
     for fold, choice in zip(nested.folds, nested.choices, strict=True):
         record = model.training.model_copy(update={"ahi": choice.scale, "learned_from_children": choice.of_children})
         of_fold = replace(model, training=record, weights=site.weights(choice.training_nights, choice.offset))

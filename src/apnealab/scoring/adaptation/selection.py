@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from apnealab.core.files import read_json, write_json, write_table
 from apnealab.core.progress import progress
-from apnealab.core.recording import FEWEST_PEOPLE
+from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.core.seeds import generator
 from apnealab.core.severity import MILD
 from apnealab.errors import NotTrainableError, reading
@@ -25,7 +25,7 @@ from apnealab.models.card import Step, StepName
 from apnealab.scoring.adaptation.site import SiteAdaptation, TrainingNights
 from apnealab.scoring.verdict import HIGHEST_NORMAL_ODI
 from apnealab.signals.window import Windows
-from apnealab.training.ahi_scale import FittedScale, Line, fit_lab_scale
+from apnealab.training.ahi_scale import FittedScale, Line, fit_site_scale
 from apnealab.training.cross_validation import Fitted, FoldLearner, OutOfFold, cross_validate
 
 CERTAINTY = 0.99  # that a change of the calls raises kappa; with less, a few subjects let harmful ones through
@@ -90,7 +90,7 @@ def choose(site: SiteAdaptation, folds: list[Fold], may_narrow: bool = True) -> 
     if recalibration.kept and fine_tuning.kept:
         recalibration = recalibration.model_copy(update={"kept": False, "reason": "fine-tuning gains more"})
     parent = site.model.training
-    fitted = fit_lab_scale(parent.ahi, site.tallies(best), site.references.per_recorded_hour, may_narrow)
+    fitted = fit_site_scale(parent.ahi, site.tallies(best), site.references.per_recorded_hour, may_narrow)
     return Choice(
         training_nights=tuple(nights) if fine_tuning.kept else (),
         offset=best_offset(as_it_is) if recalibration.kept else 0,
@@ -117,7 +117,7 @@ def _steps_of_the_ahi(before: AhiScale | None, fitted: FittedScale) -> list[Step
         asleep = Step(name=asleep.name, kept=False, reason=f"{asleep.reason}, so it follows the AHI scale")
     if after is before:
         reason = "no error here lies outside the parent's" if fitted.recorded.gain else recorded.reason
-    elif after and after.has_labs_interval(asleep=False):
+    elif after and after.has_site_interval(asleep=False):
         reason = "the errors on held-out people set it"
     elif fitted.recorded.gain:
         reason = "these people cannot narrow it, and it must hold their errors"
@@ -177,15 +177,15 @@ def _step(name: StepName, kept: bool, reason: str, gain: Gain) -> Step:
 class NestedPredictions:
     """The result of the nested cross-validation: the outer folds' predictions, and the steps that each had kept."""
 
-    judged: Predictions
+    predictions: Predictions
     folds: list[Fold]
     kept: list[list[str]]  # for each fold
     choices: list[Choice] = field(default_factory=list)  # likewise, and not saved
 
     def save(self, folder: Path) -> None:
-        write_table(folder / "minutes.parquet", self.judged.minutes)
-        write_table(folder / "nights.parquet", self.judged.nights)
-        about = {"reads_spo2": self.judged.reads_spo2, "folds": list(map(asdict, self.folds)), "kept": self.kept}
+        write_table(folder / "minutes.parquet", self.predictions.minutes)
+        write_table(folder / "nights.parquet", self.predictions.nights)
+        about = {"reads_spo2": self.predictions.reads_spo2, "folds": list(map(asdict, self.folds)), "kept": self.kept}
         write_json(folder / "rehearsal.json", {"format": FORMAT} | about)
 
     @classmethod
@@ -199,15 +199,15 @@ class NestedPredictions:
 
 def why_not(site: SiteAdaptation) -> str:
     """Return the reason why no model can be adapted to a site, or "" if one can."""
-    if (subjects := site.nights["subject"].nunique()) < FEWEST_PEOPLE:
+    if (subjects := site.nights["subject"].nunique()) < FEWEST_SUBJECTS:
         signals = site.model.spec.inputs.signal_name
-        return f"adapting needs {FEWEST_PEOPLE} people with a scored night of {signals}, and there are {subjects}"
+        return f"adapting needs {FEWEST_SUBJECTS} people with a scored night of {signals}, and there are {subjects}"
     if site.cohort.windows.index["apnea"].nunique() < 2:
         return "adapting needs both apnea and normal minutes, and the scorings give only one kind"
     return ""
 
 
-def lab_folds(site: SiteAdaptation) -> list[Fold]:
+def site_folds(site: SiteAdaptation) -> list[Fold]:
     return stratified_folds(site.nights, FOLDS)
 
 
@@ -233,7 +233,7 @@ def nested_cross_validate(
     site: SiteAdaptation, title: str, subjects: int | None = None, may_narrow: bool = True
 ) -> NestedPredictions:
     """Adapt to the subjects outside each fold, or to so many of them drawn at random, and predict that fold."""
-    folds = lab_folds(site)
+    folds = site_folds(site)
     inner = {fold.name: _sample(site, fold, subjects) if subjects else _without(fold, folds) for fold in folds}
     outer = [Fold(fold.name, _nights_of(inner[fold.name]), fold.test) for fold in folds]
     with progress(title, len(outer), "fold") as bar:

@@ -161,7 +161,7 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
     path = database.registry
     fresh = SplitRegistry(split=published_params().split)
     if path is None:
-        return assign_roles(database.people(), labels, fresh, _published(database))[0]
+        return assign_roles(database.nights_table(), labels, fresh, _published(database))[0]
     stored = SplitRegistry.read(path) if path.exists() else None
     registry = stored or fresh
     if registry.subjects and all(map(PSEUDONYM.fullmatch, registry.subjects)):
@@ -170,7 +170,7 @@ def roles_of(database: Database, labels: pd.DataFrame) -> pd.DataFrame:
         scorings = {night: _hash(apnea.to_numpy().tobytes()) for night, apnea in labels.groupby("night")["apnea"]}
         registry = stored or _of_moved_folder(database, scorings) or fresh
         registry = registry.model_copy(update={"scorings": registry.scorings | scorings})
-    roles, registry = assign_roles(database.people(), labels, registry, _published(database))
+    roles, registry = assign_roles(database.nights_table(), labels, registry, _published(database))
     if registry != stored:
         _save(registry, path)
     return roles
@@ -182,7 +182,7 @@ def _roles_by_pseudonym(database: Database, labels: pd.DataFrame, stored: SplitR
     if stored.subjects.keys().isdisjoint(nights.values()):
         raise ApnealabError(f"{path}: knows none of the nights of {database.name}; run `dvc repro` in its study first")
     pseudonyms = subject_pseudonyms(database.listed, stored.subjects, {})
-    listed = database.people()
+    listed = database.nights_table()
     hidden = listed.assign(night=listed["night"].map(nights), subject=listed["subject"].map(pseudonyms))
     roles, registry = assign_roles(hidden, labels.assign(night=labels["night"].map(nights)), stored)
     if registry != stored:
