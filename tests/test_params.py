@@ -85,7 +85,7 @@ def test_a_section_of_any_shape_gets_a_complaint_and_no_traceback(value):
 
 def test_a_key_that_dvc_needs_is_missed_at_once_and_not_at_its_stage(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
-    listed = [key for stage in read_yaml(paths.PIPELINE)["stages"].values() for key in stage.get("params", [])]
+    listed = [key for stage in read_yaml(ROOT / "dvc.yaml")["stages"].values() for key in stage.get("params", [])]
     for key in {key for key in listed if isinstance(key, str)}:
         content = YAML(typ="safe").load(ROOT / "params.yaml")
         section, _, name = key.rpartition(".")
