@@ -28,7 +28,8 @@ def plain_search(params: Params, window: str) -> Outcome:
 def _score(params: Params, trial: SearchSpace, description: str, rng: np.random.Generator) -> Score:
     design = parse(description)
     recipe, windows = params.searches.recipe, trial.windows
-    trainer, labels = StockTrainer(design, windows.length), windows.index["label"].to_numpy(dtype=bool)
+    trainer = StockTrainer(design.architecture(trial.spec.inputs))
+    labels = windows.index["label"].to_numpy(dtype=bool)
 
     def in_batches(rows: np.ndarray) -> np.ndarray:
         return np.resize(rows, (-(-len(rows) // recipe.batch), recipe.batch))
@@ -42,7 +43,7 @@ def _score(params: Params, trial: SearchSpace, description: str, rng: np.random.
         trainer.restart(int(rng.integers(2**31)))
         for rates in learning_rates(recipe, len(in_batches(train))):
             for rows, rate in zip(in_batches(rng.permutation(train)), rates, strict=True):
-                trainer.step(inputs(rows), labels[rows], rate)
+                trainer.step(inputs(rows), labels[rows, None], rate)
         probabilities = np.concatenate([trainer.predict(inputs(rows)) for rows in in_batches(test)])
         predictions.append((labels[test], probabilities[: len(test)].astype(float)))
     return score_folds(predictions, *trial.size(description))

@@ -127,3 +127,10 @@ def test_an_accelerators_layers_give_the_same(monkeypatch):
     on_cpu = stack(x)
     monkeypatch.setattr(layers, "on_cpu", lambda: False)
     np.testing.assert_allclose(stack(x), on_cpu, atol=1e-5)
+
+
+def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its_kernel():
+    conv, x = layers.Conv(8, 8, 4, 3, RNG), normal(25, 8, 9)
+    uses_xlas = ["conv_general_dilated" in str(jax.make_jaxpr(conv)(batch)) for batch in (x, x[..., :8])]
+    assert uses_xlas == [False, True]
+    np.testing.assert_allclose(conv(x)[..., :8], conv(x[..., :8]), atol=1e-5)

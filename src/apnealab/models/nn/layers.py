@@ -19,6 +19,9 @@ from apnealab.models.nn.runtime import compile_for_training
 
 Init = Literal["glorot-uniform", "he-normal", "he-uniform"]
 NORM_MOMENTUM = 0.9
+# Our convolution reads its kernel anew at each position, which pays only if the batch is large beside it. From this many
+# weights per tap for each window of the batch, XLA's own is faster. A timing at run time would not repeat.
+WEIGHTS_PER_WINDOW = 8
 RESIDUAL_SCALE = 0.3  # a residual block starts as a small correction
 
 
@@ -66,7 +69,8 @@ class Conv(nnx.Module):
 
     def __call__(self, x: Array) -> Array:
         kernel = self.kernel.get_value()
-        if on_cpu():
+        _, channels, filters = kernel.shape
+        if on_cpu() and channels * filters < WEIGHTS_PER_WINDOW * x.shape[2]:
             y = kernels.conv(x, kernel, self.stride)
         else:
             y = lax.conv_general_dilated(x, kernel, [self.stride], "SAME", dimension_numbers=("WCN", "WIO", "WCN"))
