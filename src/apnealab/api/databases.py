@@ -83,7 +83,7 @@ def open_database(
         layout_name, usual_rule = PUBLIC[source]
         public = find_layout(layout_name)
         database = Database(source, public, _fetched(public.release), rule or usual_rule, cleaning)
-        database.registry = registry
+        database.registry, database.is_fetched = registry, True
         return database
     path = Path(source).expanduser().resolve()
     if not path.is_dir():

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from apnealab.api.databases import roles_of
+from apnealab.api.night_cache import cached
 from apnealab.core.log import log
 from apnealab.core.progress import progress
 from apnealab.core.recording import Signal
@@ -121,7 +123,10 @@ def read_database(database: Database, inputs: Inputs, cleaning: Resample | None 
     key = (*inputs.signals, inputs.rate, cleaning.spo2, cleaning.rr)
     if key not in kept.signals or kept.labels is None:
         must_label = kept.labels is None or (inputs.has_spo2 and not kept.has_odi)
-        prepared, nights = _read(database, inputs, cleaning, must_label)
+        read = partial(_read, database, inputs, cleaning, must_label)
+        prepared, nights, warnings = cached(database, inputs.signals, [inputs.rate, cleaning, must_label], read)
+        for warning in warnings:
+            log.warning(warning)
         if kept.labels is None or nights:
             kept.labels = label_database(database, nights.__getitem__, facts_of(database))
             kept.has_odi = inputs.has_spo2
@@ -150,8 +155,8 @@ def facts_of(database: Database) -> Collection[str]:
 
 def _read(
     database: Database, inputs: Inputs, cleaning: Resample, with_labels: bool
-) -> tuple[Prepared, dict[str, NightLabels]]:
-    prepared, labels = {}, {}
+) -> tuple[Prepared, dict[str, NightLabels], list[str]]:
+    prepared, labels, warnings = {}, {}, []
     with progress(f"read {database.name}", len(database), "night", leave=False) as bar:
         for name, night in database.items():
             recording = night.open_recording()
@@ -159,9 +164,8 @@ def _read(
                 labels[name] = label_night(database, name, recording, odi=inputs.has_spo2)
             signals = signals_at(recording, inputs.signals, inputs.rate, cleaning) or []
             reasons = why_empty(recording, dict(zip(inputs.signals, signals, strict=False)), cleaning)
-            for reason in reasons:
-                log.warning(f"{name} {reason}")
+            warnings += [f"{name} {reason}" for reason in reasons]
             if signals and not reasons:
                 prepared[name] = signals
             bar.update()
-    return prepared, labels
+    return prepared, labels, warnings

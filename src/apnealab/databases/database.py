@@ -59,6 +59,7 @@ class Database(Mapping[str, Night]):
         self.name, self.layout, self.folder = name, layout, folder
         self.rule, self.cleaning, self.simulated = rule, cleaning, simulated
         self.registry: Path | None = None  # the file of its split registry, outside a study
+        self.is_fetched = False  # whether it is a public database, whose files match their manifest
         self.memory: dict[str, Any] = {}  # what the functions for a notebook have read of it
         self._settings, self._settings_key = settings or Folder(), settings_key
         self._notes: dict[str, int] = {}

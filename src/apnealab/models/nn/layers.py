@@ -19,8 +19,8 @@ from apnealab.models.nn.runtime import compile_for_training
 
 Init = Literal["glorot-uniform", "he-normal", "he-uniform"]
 NORM_MOMENTUM = 0.9
-# Our convolution reads its kernel anew at each position, which pays only if the batch is large beside it. From this many
-# weights per tap for each window of the batch, XLA's own is faster. A timing at run time would not repeat.
+# Our convolution reads its kernel anew at each position, which pays only if the batch is large beside it. From this
+# many weights per tap for each window of the batch, XLA's own is faster. A timing at run time would not repeat.
 WEIGHTS_PER_WINDOW = 8
 RESIDUAL_SCALE = 0.3  # a residual block starts as a small correction
 
