@@ -12,14 +12,14 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(PIP_INSTALL) '.[cluster]'
+	$(PIP_INSTALL) .
 	touch $@
 
 # With the tools and extras that the checks and benchmarks need, and the study does not.
 develop: .venv/developing
 
 .venv/developing: .venv/installed
-	$(PIP_INSTALL) '.[dev,clinic,onnx,wearable]'
+	$(PIP_INSTALL) '.[dev,cluster,clinic,onnx,wearable]'
 	touch $@
 
 # Starts from nothing each time, so that it runs the checkout's present code.
