@@ -63,7 +63,7 @@ stages:
     desc: Cross-validate each model under its protocols, from each of its seeds.
     cmd: python3 stages/run.py train
     params: [train]
-    deps: [data/plan/train.json, data/signals, data/labels, data/windows, data/search]
+    deps: [data/plan/train.json, data/signals, data/labels, data/windows, data/search, extensions]
     outs: [data/models/train: *kept, data/predictions/train: *kept, data/keys/train: *kept]
 
   transfer:

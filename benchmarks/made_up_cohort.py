@@ -11,7 +11,8 @@ from apnealab.core.seeds import generator
 from apnealab.databases.simulator.physiology import SimulatedNight, Subject
 
 NIGHT_S = 8 * 3600
-SIMULATED = 50  # nights; the cohort's are put together from their hours, which is far quicker
+SIMULATED = 50  # nights; the cohort's are put together from their pieces, which is far quicker
+PIECE_S = 600  # nights that shared an hour would be taken for copies
 CYCLE = [("Wake|0", 10), ("Stage 1 sleep|1", 10), ("Stage 2 sleep|2", 80), ("Stage 3 sleep|3", 40), ("REM sleep|5", 40)]
 
 
@@ -20,8 +21,9 @@ def write_nights(folder: Path, numbers: range) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for number in numbers:
         spo2, inside = np.empty(NIGHT_S), []
-        for hour, source in enumerate(generator(number, "hours").integers(SIMULATED, size=NIGHT_S // 3600).tolist()):
-            (values, events), start_s, end_s = _simulated(source), 3600 * hour, 3600 * (hour + 1)
+        sources = generator(number, "pieces").integers(SIMULATED, size=NIGHT_S // PIECE_S).tolist()
+        for piece, source in enumerate(sources):
+            (values, events), start_s, end_s = _simulated(source), PIECE_S * piece, PIECE_S * (piece + 1)
             spo2[start_s:end_s] = values[start_s:end_s]
             inside += [one for one in events if start_s <= one.onset_s and one.onset_s + one.duration_s < end_s]
         signal = edfio.EdfSignal(spo2, 1, label="SaO2", physical_range=(0, 100))

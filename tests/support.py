@@ -37,7 +37,8 @@ def run(*command, cwd, check=True, **options):
 
 
 def pseudonym(study, night, database="mine"):
-    return read_csv(study / f"data/pseudonyms/{database}.csv").set_index("night")["night_pseudonym"][night]
+    table = read_csv(study / f"data/pseudonyms/{database}.csv")
+    return table.loc[table["night"] == night, "night_pseudonym"].iloc[-1]
 
 
 def edit(path, old, new):

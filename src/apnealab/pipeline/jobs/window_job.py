@@ -15,6 +15,7 @@ from apnealab.pipeline.workspace.name_table import NameTable
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.split_registries import study_roles
 from apnealab.signals.copies import find_copies, find_landmarks
+from apnealab.signals.kind import KINDS
 from apnealab.signals.night_file import load_signal, read_nights
 from apnealab.signals.window import labelled_index
 
@@ -85,7 +86,8 @@ def equal_signals(params: Params, databases: Iterable[str]) -> list[tuple[StudyN
     rates = params.resample_in_use.rates
     tables = {database: read_nights(paths.signals(database)) for database in databases}
     pairs = []
-    for kind in [kind for kind in rates if kind != "ecg" or "rr" not in rates]:
+    known = [kind for kind in rates if kind in KINDS.built_in]  # the audit runs no extension
+    for kind in [kind for kind in known if kind != "ecg" or "rr" not in rates]:
         nights = [(name, night) for name, table in tables.items() for night in table.loc[table[kind] > 0, "night"]]
         signals = (load_signal(paths.signals(name), night, kind, min(rates[kind])) for name, night in nights)
         copies = find_copies([find_landmarks(kind, signal) for signal in signals])
