@@ -211,7 +211,7 @@ def test_a_blank_row_in_a_single_column_is_a_gap(read):
     [
         ([" "], "is empty"),
         (["Dear colleague,", "the file follows."], "holds no table"),
-        (["".join(map(chr, range(128)))], "is not EDF, BDF, WFDB, xlsx or text"),
+        (["".join(map(chr, range(128)))], "is not EDF, BDF, WFDB, Excel or text"),
         (lines(("time,a,b", "{s},{v},96")), "--channel from 1 'time', 2 'a', 3 'b'"),
         (lines(("time,SpO2,SpO2", "{s},{v},96")), "several channels fit: 2 'SpO2', 3 'SpO2'"),
         (lines(("time,spo2", "{m:.4f},{v}")), "does not say of what unit"),
