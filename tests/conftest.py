@@ -24,6 +24,14 @@ os.environ.pop("APNEALAB_DASK_SCHEDULER", None)
 use_one_core()
 threadpool_limits(1)  # the tests run side by side, and BLAS threads that wait for a core only spin
 
+SLOW_FIXTURES = {"finished", "browser", "server", "mirror"}  # a whole study, Chromium, the clinic, whole databases
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _no_registries_of_the_users(tmp_path_factory):

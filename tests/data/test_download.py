@@ -311,6 +311,7 @@ def test_each_databases_zip_is_known_by_a_file_that_only_it_has(layout, tmp_path
     assert find_archive(find_layout(layout).release, tmp_path) == tmp_path / f"{layout}.zip"
 
 
+@pytest.mark.slow
 def test_the_stage_tells_of_a_refusal_before_any_job_and_goes_on_after_a_later_one(host, tmp_path):
     simulated = {"source": "simulator", "simulation": {"nights": 1, "minutes": 10}}
     preset = {"databases": {"apnea-ecg": simulated, "ucddb": simulated}}

@@ -7,7 +7,7 @@ import pytest
 from flax import nnx
 
 from apnealab.models.families import mobilenet, thompson, zleepnet
-from apnealab.models.nn import kernels, layers
+from apnealab.models.nn import kernels, layers, runtime
 
 RNG = np.random.default_rng(0)
 # Length, width and stride: even and odd padding, a stride of 1 and of the width, an input shorter than the filter.
@@ -134,3 +134,9 @@ def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its
     uses_xlas = ["conv_general_dilated" in str(jax.make_jaxpr(conv)(batch)) for batch in (x, x[..., :8])]
     assert uses_xlas == [False, True]
     np.testing.assert_allclose(conv(x)[..., :8], conv(x[..., :8]), atol=1e-5)
+
+
+def test_xla_knows_the_options_for_a_gpu():
+    assert jax.jit(jnp.negative, compiler_options=runtime.REPEATABLE_ON_GPU)(1) == -1
+    with pytest.raises(jax.errors.JaxRuntimeError, match="xla_gpu_unknown"):
+        jax.jit(jnp.negative, compiler_options={"xla_gpu_unknown": True})(1)

@@ -3,6 +3,7 @@
 import os
 
 import edfio
+import pytest
 
 from apnealab.device.clinic.local import local_server
 
@@ -10,6 +11,7 @@ from support import run
 from wearables import ECG
 
 
+@pytest.mark.slow
 def test_from_enrolment_to_research(host, tmp_path):
     env = dict(os.environ)
 

@@ -13,7 +13,7 @@ from apnealab.errors import ApnealabError
 from support import run
 from wearables import INT8, SAMPLES
 
-pytestmark = pytest.mark.xdist_group("firmware")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("firmware")]
 TALLY = slice(-4096 + 256, None)
 
 
