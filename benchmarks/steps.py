@@ -68,10 +68,10 @@ def mostafas_networks(params: Params) -> Iterator[Case]:
 def our_networks(params: Params) -> Iterator[Case]:
     spec = pooled_spec(params, "apnealab-rr")
     for filters, batch in SEQUENCE_SIZES:
-        design = sequence.Design(**spec.design | {"filters": filters})
+        design = sequence.Design.model_validate(spec.design | {"filters": filters})
         yield Case(f"sequence: {filters} filters, batch {batch}", spec, design, batch)
     for layers in COMPACT_LAYERS:
-        small = compact.Design(views=view_names(spec.inputs), layers=layers, stretch=0)
+        small = compact.Design.model_validate({"views": view_names(spec.inputs), "layers": layers})
         yield Case(f"compact: {', '.join(layers)}", spec, small, 16)
 
 
