@@ -16,6 +16,7 @@ from exports import edf, events_csv
 from support import simulated_night
 
 NIGHTS = [simulated_night(number, minutes=450, burden=0.8, fall_per_s=0.25) for number in range(3)]
+SPO2 = [night.spo2(1) for night in NIGHTS]  # once, since each call draws other noise
 
 
 def marks(night, late_s=0, until_s=26_000):
@@ -26,7 +27,7 @@ def marks(night, late_s=0, until_s=26_000):
 def scored(*each):
     files = {}
     for number, own in enumerate(each):
-        files |= {f"n{number}.edf": edf(NIGHTS[number].spo2(1)), f"n{number}-events.csv": events_csv(own)}
+        files |= {f"n{number}.edf": edf(SPO2[number]), f"n{number}-events.csv": events_csv(own)}
     return files
 
 
