@@ -17,10 +17,10 @@ from apnealab.pipeline.workspace.recordings import cohorts_without_recordings
 
 def run(params: Params) -> None:
     hide_names(params)
-    params = load_params()
+    params, pipeline = load_params(), read_pipeline()
     for stage in keyed_stages():
         jobs = {job.name: job.planned_key() for job in jobs_of(params, stage)}
-        write_json(paths.plan(stage), {"jobs": jobs, "outs": [out.as_posix() for out in read_pipeline()[stage].outs]})
+        write_json(paths.plan(stage), {"jobs": jobs, "outs": [out.as_posix() for out in pipeline[stage].outs]})
 
 
 def hide_names(params: Params) -> None:
