@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 
 from apnealab.core.files import atomic
+from apnealab.core.processor import use_one_core
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.caveats import still_falling
 from apnealab.evaluation.experiments import MINUTES
 from apnealab.evaluation.metrics import score_calls
 from apnealab.evaluation.protocols import Protocol, search_folds
 from apnealab.models.family import NetworkDesign, parse_design
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
 from apnealab.pipeline.jobs.cohorts import load_cohort
 from apnealab.pipeline.published import published_params, published_spec

@@ -14,7 +14,7 @@ from pathlib import Path
 from apnealab.errors import ApnealabError
 from benchmarks import meter
 
-# As stages/job.py starts each job.
+# As stages/run.py starts each job.
 JOB = ["-m", "apnealab.pipeline.jobs"]
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"}
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from apnealab.models.nn.runtime import use_one_core
+from apnealab.core.processor import use_one_core
 from apnealab.models.spec import Spec
 from apnealab.pipeline.jobs.cohorts import cohort_for
 from apnealab.pipeline.published import published_spec

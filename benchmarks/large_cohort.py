@@ -18,8 +18,8 @@ import numpy as np
 
 from apnealab.core import command
 from apnealab.core.files import read_yaml
+from apnealab.core.processor import use_one_core
 from apnealab.errors import ApnealabError
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.pipeline.jobs.cohorts import cohort_for
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.create import PACKAGE

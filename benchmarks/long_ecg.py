@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from apnealab.core.processor import use_one_core
 from apnealab.databases.download import configured_mirror
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.nn.layers import weights_of
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import Spec
 from apnealab.pipeline.jobs.cohorts import cohort_for
 from apnealab.pipeline.workspace.loading import load_params

@@ -12,6 +12,7 @@ from apnealab.search.outcome import Outcome, Pick
 from apnealab.search.run import evolution_seed
 from apnealab.search.space import SearchSpace
 from apnealab.training.loop import learning_rates
+from benchmarks.networks import Case
 from benchmarks.stock_flax import StockTrainer
 
 
@@ -28,7 +29,7 @@ def plain_search(params: Params, window: str) -> Outcome:
 def _score(params: Params, trial: SearchSpace, description: str, rng: np.random.Generator) -> Score:
     design = parse(description)
     recipe, windows = params.searches.recipe, trial.windows
-    trainer = StockTrainer(design.architecture(trial.spec.inputs))
+    trainer = StockTrainer(Case(trial.spec, design))
     labels = windows.index["label"].to_numpy(dtype=bool)
 
     def in_batches(rows: np.ndarray) -> np.ndarray:

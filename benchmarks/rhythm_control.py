@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.signal import find_peaks
 from sklearn.ensemble import HistGradientBoostingClassifier
 
+from apnealab.core.processor import use_one_core
 from apnealab.evaluation.metrics import score
 from apnealab.evaluation.protocols import Protocol
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.pipeline.jobs.cohorts import cohort_for
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.pipeline.workspace.params import Params

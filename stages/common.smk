@@ -1,7 +1,7 @@
 """What all rules share. A rule is named STAGE_SOMETHING, and runs that stage's job with its wildcards."""
 
 import os
-import shlex
+import runpy
 from functools import cache
 
 from apnealab.core import garbage
@@ -13,11 +13,12 @@ from snakemake.logging import logger
 from apnealab.core.processor import jax_backend
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs import memory
-from apnealab.pipeline.jobs.stale import describe_job, jobs_of, keyed_stages, start_stage
+from apnealab.pipeline.jobs.runner import run_forked
+from apnealab.pipeline.jobs.stage import stale_jobs, study_params
+from apnealab.pipeline.jobs.stale import describe_job, jobs_of, keyed_stages
 from apnealab.pipeline.jobs.job_lines import JobLines
-from apnealab.pipeline.jobs.planning import checked_params, failed_downloads, own_stamps, study_fingerprint
+from apnealab.pipeline.jobs.planning import failed_downloads, own_stamps, study_fingerprint
 from apnealab.pipeline.workspace import paths
-from apnealab.migrations.study import migrate_in_place
 from apnealab.pipeline.workspace.recordings import guard_recordings
 
 
@@ -28,18 +29,20 @@ def stop(error):
 
 STAGE = config.get("stage")  # under DVC
 try:
-    PARAMS = checked_params()
+    PARAMS = study_params()
     STAGES = keyed_stages()
-    if STAGE in (None, "plan", "download"):
+    if not STAGE:
+        from apnealab.migrations.study import migrate_in_place
+
         guard_recordings(PARAMS)
-        migrate_in_place(PARAMS)  # before the window stage deletes an older release's only record of who is locked
+        migrate_in_place(PARAMS)
 except ApnealabError as error:
     stop(error)
 if STAGE:
     JobLines(lambda: sum(bool(job.log) for job in workflow.dag.needrun_jobs())).take_over(logger)
 
 DATABASES = list(PARAMS.databases)
-JOB = f"{shlex.quote(sys.executable)} -P stages/job.py"
+os.environ |= runpy.run_path("stages/run.py")["ENVIRONMENT"]  # for the jobs
 
 
 def gpus(_job):
@@ -50,18 +53,14 @@ def names_in(job):
     return [job[wildcard] for wildcard in ("search", "model", "database") if wildcard in job.keys()]
 
 
-def arguments(job):
-    return [*names_in(job), *(f"--{option}={job[option]}" for option in ("seed", "batch") if option in job.keys())]
-
-
 def key_of(stage):
     """Give a rule its jobs' keys as a param, so that Snakemake alone notices changed settings and code."""
 
     def key(job):
         seed = [int(job.seed)] if "seed" in job.keys() else []
-        return describe_job(PARAMS, stage, *names_in(job), *seed).key_before_data()
+        return None if STAGE else describe_job(PARAMS, stage, *names_in(job), *seed).key_before_data()
 
-    return {"key": key, "arguments": lambda job: [stage, *arguments(job)]}
+    return {"key": key, "stage": stage}
 
 
 def targets_of(stage):
@@ -70,13 +69,19 @@ def targets_of(stage):
     @cache
     def targets():
         try:
-            jobs = jobs_of(PARAMS, stage)
-            jobs = start_stage(PARAMS, stage, jobs) if stage == STAGE else jobs
+            jobs = stale_jobs(stage) if stage == STAGE else jobs_of(PARAMS, stage)
         except (ApnealabError, OSError) as error:
             stop(error)
         return [output for job in jobs for output in job.outputs]
 
     return lambda _: targets()
+
+
+def run_job(stage, job, log, cores):
+    options = {"seed": int(job.get("seed", 0)), "batch": job.get("batch"), "cores": cores}
+    with_jax = stage in ("train", "transfer", "pool", "adapt") and any(one.recipe for one in PARAMS.train.models.values())
+    if code := run_forked(Path(log), stage, names_in(job), with_jax, **options):
+        raise WorkflowError(f"The job ended with exit code {code}.")
 
 
 def windows_of(databases, model):
@@ -97,5 +102,5 @@ wildcard_constraints:
 rule job:
     """The other rules inherit from this one."""
     threads: 1
-    shell:
-        "{JOB} {log} {params.arguments} --cores={threads}"
+    run:
+        run_job(params.stage, wildcards, log[0], threads)

@@ -1,4 +1,4 @@
-"""Have Snakemake run one of DVC's stages: `run.py STAGE`.
+"""Start one of DVC's stages: `run.py STAGE`.
 
 DVC starts a stage in the user's own shell, so this script does what shells spell in different ways. Any Python runs it.
 """
@@ -9,14 +9,14 @@ import shutil
 import sys
 from pathlib import Path
 
-OPTIONS = [
-    "--nolock",  # DVC's own lock covers the run, and Snakemake's would outlive a crash
-    "--rerun-incomplete",
-    "--forceall",  # the jobs' keys decide what runs, and no file's time
-    "--scheduler=greedy",
-    *("--quiet", "rules", "host"),
-]
-UNITS = ["database", "batch", "window", "model", "seed"]  # a rule is named after its stage and one of these
+ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",  # jobs are the parallelism
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_ARENA_MAX": "1",  # lets `use_one_core` keep large buffers
+    # The library that dvc.yaml watches, whichever copy may be installed, and none of the study's other files.
+    "PYTHONPATH": os.pathsep.join(filter(None, [str(Path("src").resolve()), os.environ.get("PYTHONPATH")])),
+    "PYTHONSAFEPATH": "1",
+}
 LEAST_ROOM_BYTES = 5_000_000  # for Snakemake's own records, without which it ends in tracebacks
 
 
@@ -26,19 +26,14 @@ def main(stage: str) -> None:
     plan = Path("data", "plan", f"{stage}.json")
     if plan.exists() and not (planned := json.loads(plan.read_text()))["jobs"]:
         return leave_idle(stage, planned["outs"])
-    profile = os.environ.get("SNAKEMAKE_PROFILE") or "profiles/local"
-    keep_going = ["--keep-going"] if stage == "download" else []  # one host's refusal does not stop the others
-    # --allowed-rules keeps Snakemake from rebuilding an earlier stage's outputs, which DVC owns.
-    only_its_rules = ["--config", f"stage={stage}", "--allowed-rules", stage, *(f"{stage}_{unit}" for unit in UNITS)]
-    command = ["snakemake", stage, "--profile", profile, *OPTIONS, *keep_going, *only_its_rules]
     try:
-        os.execvp(command[0], command)
+        os.execvpe("apnealab", ["apnealab", "stage", stage], os.environ | ENVIRONMENT)
     except FileNotFoundError:
-        sys.exit("error: snakemake is not on the PATH; activate the environment that apnealab is installed in")
+        sys.exit("error: apnealab is not on the PATH; activate the environment that it is installed in")
 
 
 def leave_idle(stage: str, folders: list[str]) -> None:
-    """Empty the folders of a stage without jobs, which spares starting Snakemake. DVC warns of an empty one."""
+    """Empty the folders of a stage without jobs, which spares importing the library. DVC warns of an empty one."""
     for folder in map(Path, folders):
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)

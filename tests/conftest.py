@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE, load_extensions
-from apnealab.models.nn.runtime import use_one_core
+from apnealab.core.processor import use_one_core
 from publishing.night_picture import QUIET
 
 from support import ROOT

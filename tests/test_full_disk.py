@@ -3,6 +3,7 @@
 import resource
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -13,8 +14,9 @@ from safetensors.numpy import save_file
 from apnealab.core import command
 from apnealab.core.files import atomic, atomic_folder
 from apnealab.errors import reading
+from apnealab.pipeline.jobs.runner import run_logged
 
-from support import ROOT, run
+from support import ROOT
 
 VALUES = np.random.default_rng(0).random(20_000)
 WRITERS = {
@@ -53,7 +55,8 @@ def test_a_command_ends_in_one_message(writer, tmp_path, monkeypatch):
     assert sorted(tmp_path.rglob("*")) == [output, output / "earlier"]
 
 
-def test_a_jobs_message_is_shown_though_its_log_finds_no_room(tmp_path):
-    done = run("python", ROOT / "stages/job.py", "/dev/full", "plan", cwd=tmp_path, check=False)
-    assert done.returncode == 1
-    assert done.stdout.startswith("error: params.yaml: ")
+def test_a_jobs_message_is_shown_though_its_log_finds_no_room(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="1"):
+        run_logged(Path("/dev/full"), "plan")
+    assert capsys.readouterr().err.startswith("error: params.yaml: ")

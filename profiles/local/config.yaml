@@ -13,5 +13,6 @@ __definitions__:
         return min([psutil.virtual_memory().total, *map(int, filter(str.isdigit, limits))]) // 10**6
 
 cores: all
+force-use-threads: true # a rule only waits for its job's process
 resources:
   mem_mb: ?machine_memory_mb()

@@ -1,13 +1,18 @@
 """The tuned layers against Flax's own, in outputs and in gradients."""
 
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from flax import nnx
 
+from apnealab.core.cache import trim
 from apnealab.models.families import mobilenet, thompson, zleepnet
-from apnealab.models.nn import kernels, layers, runtime
+from apnealab.models.nn import architecture, kernels, layers, runtime
+
+from support import run
 
 RNG = np.random.default_rng(0)
 # Length, width and stride: even and odd padding, a stride of 1 and of the width, an input shorter than the filter.
@@ -113,10 +118,10 @@ def test_thompsons_wide_convolution_and_pool(length, width, pool, cpu, monkeypat
 
 
 def test_zleepnets_convolution_and_pool_are_two_dimensional():
-    layer = zleepnet.Conv3x3(2, 4, RNG)
+    layer = zleepnet.ConvAndPool(2, 4, RNG)
     kernel = layer.along_rows.kernel.get_value().reshape(3, 3, 2, 4)
     assert_same(
-        lambda x: zleepnet.pool_2x2(layer(x.swapaxes(1, 2))).swapaxes(1, 2),
+        lambda x: jnp.moveaxis(layer(jnp.moveaxis(x, -1, 0)), 0, -1),
         lambda x: nnx.max_pool(flax_conv(x, kernel, padding="VALID"), (2, 2), (2, 2)),
         normal(3, 10, 10, 2),
     )
@@ -130,10 +135,49 @@ def test_an_accelerators_layers_give_the_same(monkeypatch):
 
 
 def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its_kernel():
-    conv, x = layers.Conv(8, 8, 4, 3, RNG), normal(25, 8, 9)
-    uses_xlas = ["conv_general_dilated" in str(jax.make_jaxpr(conv)(batch)) for batch in (x, x[..., :8])]
+    conv, x = layers.Conv(8, 8, 4, 3, RNG), normal(25, 8, 17)
+    uses_xlas = ["conv_general_dilated" in str(jax.make_jaxpr(conv)(batch)) for batch in (x, x[..., :16])]
     assert uses_xlas == [False, True]
-    np.testing.assert_allclose(conv(x)[..., :8], conv(x[..., :8]), atol=1e-5)
+    np.testing.assert_allclose(conv(x)[..., :16], conv(x[..., :16]), atol=1e-5)
+
+
+@pytest.mark.parametrize(("norm", "stride", "dilation"), [(True, 3, 1), (True, 1, 1), (False, 1, 2), (False, 2, 1)])
+def test_a_block_gives_the_same_with_its_batch_last_and_with_its_channels_last(norm, stride, dilation):
+    def block(weights_per_tap):
+        described = architecture.Block(4, 5, stride, norm, residual=stride == 1, dilation=dilation)
+        return lambda x: layers.Block(4, described, weights_per_tap, np.random.default_rng(0))(x)
+
+    narrow, wide, x = block(1), block(1000), normal(6, 23, 4)
+    assert ["conv_general" in str(jax.make_jaxpr(one)(x.transpose(1, 2, 0))) for one in (narrow, wide)] == [False, True]
+    assert_same(narrow, lambda x: wide(x.transpose(1, 2, 0)).transpose(2, 0, 1), x)
+
+
+def test_a_compiled_program_serves_the_next_process_also_after_one_was_torn(tmp_path):
+    script = """
+import jax, numpy as np
+from apnealab.models.nn import kernels, runtime
+runtime.WORTH_CACHING_S = 0
+jax.monitoring.register_event_listener(lambda event: event.endswith("cache_hits") and print("hit"))
+x = np.linspace(0, 1, 120, dtype="f").reshape(10, 3, 4)
+print(float(runtime.compile_for_training(lambda x: kernels.conv(x, x[:2], 2).sum())(x)).hex())
+"""
+
+    def compiled():
+        return run("python", "-c", script, cwd=tmp_path, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}).stdout
+
+    first = compiled()
+    assert compiled() == f"hit\n{first}"
+    (entry,) = tmp_path.glob("apnealab/programs/*/*")
+    entry.write_bytes(entry.read_bytes()[:-50])
+    assert compiled() == first
+
+
+def test_a_cache_keeps_its_newest_files_that_fit(tmp_path):
+    for age in range(4):
+        (tmp_path / str(age)).write_bytes(bytes(10))
+        os.utime(tmp_path / str(age), (100 - age, 100 - age))
+    trim(tmp_path, 25)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["0", "1"]
 
 
 def test_xla_knows_the_options_for_a_gpu():

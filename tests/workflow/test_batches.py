@@ -10,7 +10,7 @@ from apnealab.pipeline.jobs import memory
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.loading import load_params
 
-from support import edit, pseudonym, run
+from support import JOB, edit, pseudonym, run
 
 pytestmark = pytest.mark.xdist_group("study")
 STAGES = ("resample", "label")
@@ -27,11 +27,11 @@ def log(study, stage, job="mine"):
 
 def run_jobs(study, *stages):
     for stage in stages:
-        run("python", "stages/job.py", f"logs/{stage}/mine.log", stage, "mine", cwd=study)
+        (study / "logs" / stage / "mine.log").write_text(run(*JOB, stage, "mine", cwd=study).stdout)
 
 
 def test_batches_give_the_bytes_of_one_job(study, finished):
-    edit(study / "src/apnealab/pipeline/jobs/night_store.py", "FEWEST_IN_A_BATCH = 100", "FEWEST_IN_A_BATCH = 3")
+    edit(study / "src/apnealab/pipeline/jobs/night_store.py", "FEWEST_IN_A_BATCH = 30", "FEWEST_IN_A_BATCH = 3")
     edit(study / "profiles/local/config.yaml", "cores: all", "cores: 3")
     for stage in STAGES:
         run("python", "stages/run.py", stage, cwd=study, env=os.environ | {"SNAKEMAKE_PROFILE": ""})

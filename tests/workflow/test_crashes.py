@@ -98,7 +98,7 @@ def test_a_killed_training_goes_on_and_ends_with_the_same_bytes(study, start, fi
 
     edit(study / "src/apnealab/training/checkpoints.py", "INTERVAL_S = 60", "INTERVAL_S = 0")
     shutil.rmtree(study / "data/models/train/evolved-3")
-    command = [sys.executable, "stages/job.py", "job.log", "train", "evolved-3", "mine"]
+    command = [sys.executable, "stages/run.py", "train"]
     training = start(*command)
     wait_until(lambda: any(study.glob(".store/checkpoints/**/[!.]*.npz")))
     os.killpg(training.pid, signal.SIGKILL)

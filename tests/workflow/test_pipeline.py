@@ -4,13 +4,17 @@ import re
 import shlex
 import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import psutil
 import pytest
 
 from apnealab.core.files import read_yaml
+from apnealab.core.log import log
+from apnealab.errors import ApnealabError
 from apnealab.evaluation.results import read_results
+from apnealab.pipeline.jobs import runner
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.dvc_stages import read_pipeline
 from apnealab.scoring import score_night
@@ -132,27 +136,31 @@ def test_any_shell_runs_a_stage_with_the_users_profile(study, shell):
     assert stale(study) == []
 
 
-def job(code, tmp_path):
-    """Run the wrapper around some code, which stands in for the study's library."""
-    (module := tmp_path / "src/apnealab/pipeline/jobs/__main__.py").parent.mkdir(parents=True)
-    for folder in module.parents[:3]:
-        (folder / "__init__.py").touch()
-    module.write_text(code)
-    return run("python", ROOT / "stages/job.py", "job.log", cwd=tmp_path, check=False)
+def job(monkeypatch, tmp_path, work):
+    """Run something in place of a job, and return its log."""
+    monkeypatch.setattr(runner, "run_job", lambda *_: work())
+    runner.run_logged(tmp_path / "job.log", "train")
+    return (tmp_path / "job.log").read_text()
 
 
-def test_a_failing_job_fails_through_its_log(tmp_path):
-    done = job("raise SystemExit('why')", tmp_path)
-    assert (done.returncode, done.stdout, (tmp_path / "job.log").read_text()) == (1, "why\n", "why\n")
+@pytest.mark.parametrize(("error", "shown"), [(ApnealabError("why"), "error: why\n"), (KeyError("k"), "KeyError: 'k'")])
+def test_a_failing_job_fails_through_its_log(tmp_path, monkeypatch, capsys, error, shown):
+    with pytest.raises(SystemExit, match="1"):
+        job(monkeypatch, tmp_path, Mock(side_effect=error))
+    assert shown in capsys.readouterr().err == (tmp_path / "job.log").read_text()
 
 
-def test_a_job_shows_its_warnings_and_keeps_its_notes_and_early_progress_in_the_log(tmp_path):
-    script = (
-        "import sys, tqdm; print('a note'); "
-        "print(tqdm.tqdm.format_meter(0, 3, 0, prefix='train lda'), 'warning: odd', sep='\\n', file=sys.stderr)"
-    )
-    assert job(script, tmp_path).stdout == "warning: odd\n"
-    assert all(words in (tmp_path / "job.log").read_text() for words in ("a note", "train lda", "warning: odd"))
+def test_a_job_shows_its_warnings_and_keeps_its_notes_in_the_log(tmp_path, monkeypatch, capsys):
+    assert job(monkeypatch, tmp_path, lambda: (print("a note"), log.warning("odd"))) == "a note\nwarning: odd\n"
+    assert capsys.readouterr() == ("", "warning: odd\n")
+
+
+def test_a_lone_stale_job_runs_without_snakemake_and_gives_the_same(study):
+    (study / paths.KEYS / "train/lda/mine.json").unlink()
+    shown = run("dvc", "repro", "--force", "--single-item", "train", cwd=study).stdout
+    assert "[1/1] train lda on mine: done" in shown
+    assert "Using profile" not in shown
+    assert run("git", "status", "--porcelain", cwd=study).stdout == ""
 
 
 def test_a_stage_prints_a_line_for_each_job(study):

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from joblib import Memory
-from platformdirs import user_cache_path
 
-from apnealab.core.files import sha256
+from apnealab.core.cache import cache_folder
 from apnealab.databases.database import Database
 from apnealab.databases.manifest import read_manifest
-from apnealab.pipeline.jobs.fingerprint import fingerprint, library_fingerprint
+from apnealab.pipeline.jobs.fingerprint import fingerprint, library_fingerprint, source_fingerprint
 from apnealab.pipeline.jobs.imports import reachable_code
 from apnealab.signals.kind import KINDS, kind_modules
 
@@ -26,10 +25,10 @@ def cached(database: Database, signals: Sequence[str], settings: object, read: C
     code = reachable_code("apnealab.api.windows", database.layout.__module__, *kind_modules(["spo2", *signals]))
     if any(file.stat().st_mtime > IMPORTED_AT for file in code.files.values()):
         return read()  # the code that runs may no longer be that in the files
-    sources = [sha256(file) for file in code.files.values()], library_fingerprint(code)
+    sources = source_fingerprint(code), library_fingerprint(code)
     key = fingerprint(read_manifest(database.folder), database.rule, database.cleaning, signals, settings, sources)
     try:
-        memory = Memory(user_cache_path("apnealab") / "nights", verbose=0)
+        memory = Memory(cache_folder("nights"), verbose=0)
         keeping = memory.cache(_read, ignore=["read"])
     except OSError:  # a home that cannot be written
         return read()

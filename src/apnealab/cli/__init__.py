@@ -50,6 +50,7 @@ def main() -> None:
     )
     commands = workspace.init, score.score, site.assess, site.adapt, score.onnx, workspace.audit, workspace.check
     app = command.group(*commands, summary="A reproducible study of sleep-apnea detection.")
+    app.command(hidden=True)(workspace.stage)
     app.callback()(_before_any_command)
     app.add_typer(on_the_patient, name="wearable")
     app.add_typer(at_the_hospital, name="clinic")

@@ -61,8 +61,8 @@ def adapt(
     """Adapt a model to your scored nights, and show what that gains."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its products are too small to share out
     from apnealab.api.site import adapted_with_findings
+    from apnealab.core.processor import use_one_core
     from apnealab.models.model import model_files
-    from apnealab.models.nn.runtime import use_one_core
     from apnealab.report.site_page import lines_of, write_site_page
 
     if out.name in ("", ".."):

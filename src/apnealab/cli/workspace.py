@@ -93,3 +93,17 @@ def check(
     comparisons = gate.compare(before, now, settings)
     print(gate.markdown(comparisons, gate.processor_note(before, now)))
     sys.exit(any(one.failed for one in comparisons))
+
+
+def stage(name: str) -> None:
+    """Run a stage's stale jobs. DVC calls this through stages/run.py."""
+    from apnealab.pipeline.jobs.stage import run_stage, study_params
+    from apnealab.pipeline.workspace.recordings import guard_recordings
+
+    params = study_params()
+    if name in ("plan", "download"):
+        from apnealab.migrations.study import migrate_in_place
+
+        guard_recordings(params)
+        migrate_in_place(params)  # before the window stage deletes an older release's only record of who is locked
+    run_stage(name)

@@ -2,7 +2,8 @@
 
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import typer
 
@@ -26,11 +27,18 @@ def run(command: Callable[..., None]) -> None:
 
 
 def run_app(app: typer.Typer) -> None:
-    """Run an app, and exit with one message if the user's files, settings or disk are at fault."""
+    """Run an app as the program."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a user's text need not fit the terminal's encoding
-    try:
+    with ending_in_a_message():
         app()
+
+
+@contextmanager
+def ending_in_a_message() -> Iterator[None]:
+    """Exit with one message if the user's files, settings or disk are at fault."""
+    try:
+        yield
     except ApnealabError as error:
         sys.exit(f"error: {error}")
     except OSError as error:

@@ -1,5 +1,7 @@
-"""The types of this machine's processor and GPU, which decide the last digits of a training."""
+"""This machine's processor and GPU, and the threads on them, which decide the last digits of a training."""
 
+import ctypes
+import hashlib
 import os
 import platform
 import subprocess
@@ -12,14 +14,43 @@ from pathlib import Path
 
 MAKERS = {"GenuineIntel": "Intel", "AuthenticAMD": "AMD"}
 VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2", "sve": "SVE"}  # the widest first
+ONE_THREAD = {"PJRT_NPROC": "1", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}  # handing a step over only costs
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # the options of glibc's mallopt
+KEPT_BYTES = 1 << 30
+
+
+def use_one_core() -> None:
+    """Keep JAX to one thread, in a process that does nothing but one job. Call it before JAX computes anything.
+
+    One thread per process is the fastest use of several cores, and makes sums independent of how many there are.
+    """
+    os.environ |= ONE_THREAD
+    if jax := sys.modules.get("jax"):  # it has read the environment already
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
+    if platform.libc_ver()[0] == "glibc":
+        # Otherwise each step's buffers go back to the kernel, and come again as page faults.
+        libc = ctypes.CDLL(None)
+        for option, value in ((M_TRIM_THRESHOLD, KEPT_BYTES), (M_MMAP_THRESHOLD, KEPT_BYTES), (M_ARENA_MAX, 1)):
+            libc.mallopt(option, value)
+
+
+def _features() -> list[str]:
+    """Return the words for the processor's maker and instructions. Outside Linux there are none."""
+    with suppress(OSError):
+        return sorted({word for word in Path("/proc/cpuinfo").read_text().split() if word[0].isalpha()})
+    return []
+
+
+def processor_fingerprint() -> str:
+    """Return a name for all that a compiled program depends on here: the processor, and the threads that share it."""
+    threads = os.environ.get("PJRT_NPROC") or f"all {os.cpu_count()}"
+    return hashlib.sha256(f"{platform.machine()} {_features()} {threads}".encode()).hexdigest()[:16]
 
 
 @cache
 def processor_type() -> str:
     """Return words such as "AMD x86_64 with AVX2". Outside Linux, only the architecture is known."""
-    words: set[str] = set()
-    with suppress(OSError):
-        words = set(Path("/proc/cpuinfo").read_text().split())
+    words = _features()
     makers = [name for word, name in MAKERS.items() if word in words]
     vectors = [f"with {name}" for word, name in VECTORS.items() if word in words]
     return " ".join([*makers, platform.machine(), *vectors[:1]])

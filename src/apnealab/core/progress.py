@@ -6,8 +6,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-LOG_INTERVAL_S = 15
+LOG_INTERVAL_S = 30
 
+duration = tqdm.format_interval
 tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
 
 
@@ -22,5 +23,5 @@ class _Lines:
 def progress(description: str, total: float | None, unit: str, **options: Any) -> tqdm:
     """Return a progress bar. Where there is no terminal, it prints a line now and then."""
     if not sys.stderr.isatty():
-        options |= {"file": _Lines(), "mininterval": LOG_INTERVAL_S, "maxinterval": 3600, "delay": 2}
+        options |= {"file": _Lines(), "mininterval": LOG_INTERVAL_S, "maxinterval": 3600, "delay": LOG_INTERVAL_S}
     return tqdm(desc=description, total=total, unit=unit, smoothing=0.1, miniters=1, **options)

@@ -56,10 +56,21 @@ def log_loss(labels: np.ndarray, probabilities: np.ndarray) -> float:
     return float(-np.log(given_to_truth).mean())
 
 
-def auc(labels: np.ndarray, probabilities: np.ndarray) -> float:
-    from sklearn.metrics import roc_auc_score  # slow to import, and a search's workers need only the calls
+def roc_counts(labels: ArrayLike, probabilities: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the true and the false positives at each threshold, from that which calls none to that which calls all."""
+    _, level = np.unique(-np.asarray(probabilities), return_inverse=True)
+    truth = np.asarray(labels, dtype=bool)
+    return np.bincount(level + 1, truth).cumsum(), np.bincount(level + 1, ~truth).cumsum()
 
-    return float(roc_auc_score(labels, probabilities)) if labels.any() and not labels.all() else np.nan
+
+def area_under(true: np.ndarray, false: np.ndarray) -> np.ndarray:
+    """Return the AUC from what `roc_counts` gives, along the last axis."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.trapezoid(true, false) / (true[..., -1] * false[..., -1]))
+
+
+def auc(labels: np.ndarray, probabilities: np.ndarray) -> float:
+    return float(area_under(*roc_counts(labels, probabilities))) if len(labels) else np.nan
 
 
 def reliability(labels: ArrayLike, probabilities: ArrayLike) -> pd.DataFrame:

@@ -89,4 +89,5 @@ COLUMNS = list(dict.fromkeys([*FIELDS, *METRICS]))  # a new metric's column come
 def result_rows(results: pd.DataFrame) -> list[ResultRow]:
     """Return the rows of a table of results, in its order. Columns without a field are left out."""
     columns = [name for name in FIELDS if name in results]
-    return [ResultRow(**cells._asdict()) for cells in results[columns].itertuples(index=False)]
+    cells = results.to_numpy(object)[:, results.columns.get_indexer(columns)]
+    return [ResultRow(**dict(zip(columns, row, strict=True))) for row in cells]

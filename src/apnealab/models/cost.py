@@ -1,13 +1,15 @@
 """What a trained network computes for each minute of a night."""
 
 import math
+from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
-from jax.extend.core import Jaxpr, JaxprEqn, jaxprs_in_params
 
 from apnealab.models.family import NetworkDesign, parse_design
 from apnealab.models.spec import Inputs, Spec
+
+if TYPE_CHECKING:
+    from jax.extend.core import Jaxpr, JaxprEqn
 
 
 def multiply_adds(spec: Spec) -> int | None:
@@ -24,6 +26,8 @@ def multiply_adds(spec: Spec) -> int | None:
 
 def traced_multiply_adds(design: NetworkDesign, inputs: Inputs) -> int:
     """Return the multiply-adds for a minute in the matrix products and convolutions that JAX traces."""
+    import jax  # slow, and most families count for themselves
+
     network = design.build(inputs, np.random.default_rng(0))
     network.eval()
     window = design.prepare(np.ones((1, len(inputs.signals), inputs.length), np.float32), inputs)
@@ -31,11 +35,13 @@ def traced_multiply_adds(design: NetworkDesign, inputs: Inputs) -> int:
     return round(for_a_window * inputs.window.per_minute / design.epochs_predicted(inputs))
 
 
-def _of_program(program: Jaxpr) -> int:
+def _of_program(program: "Jaxpr") -> int:
     return sum(map(_of_operation, program.eqns))
 
 
-def _of_operation(operation: JaxprEqn) -> int:
+def _of_operation(operation: "JaxprEqn") -> int:
+    from jax.extend.core import jaxprs_in_params
+
     shapes = [getattr(one.aval, "shape", ()) for one in (*operation.invars, *operation.outvars)]
     if operation.primitive.name == "dot_general":
         left, _, result = shapes

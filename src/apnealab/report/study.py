@@ -46,7 +46,7 @@ class Study:
         for model in self.params.train.models:
             for database in self.params.protocols(model):
                 folders += self._trained_seeds(model, database)
-                folders.append(paths.predictions("transfer", model, database))
+                folders += [paths.predictions("transfer", model, database)] * self.params.transfers
         for model in self.pooled_models:
             folders += [paths.pooled_predictions(model, seed) for seed in self.params.pooled_seeds(model)]
         return [experiment for folder in folders for experiment in load_experiments(folder)]

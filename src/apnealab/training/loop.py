@@ -88,6 +88,7 @@ class NetworkLearner(Learner):
         self._optimizer = _optimizer(self.recipe, accumulate=self.recipe.batch // self._batch)
 
         self._template = design.build(spec.inputs, np.random.default_rng(0))
+        self.parameters = sum(leaf.size for leaf in jax.tree.leaves(nnx.state(self._template, nnx.Param)))
         self._template.train()
         if freeze_trunk:
             self._template.trunk.eval()
@@ -155,9 +156,10 @@ class NetworkLearner(Learner):
                     prepared = (self.design.prepare(windows.gather(chosen), self.spec.inputs) for chosen in sample)
                     self._regather(network, prepared)
                 weights |= weights_of(network, str(member))
-        parameters = sum(leaf.size for leaf in jax.tree.leaves(nnx.state(self._template, nnx.Param)))
         by_epoch = losses.mean(axis=(0, 2)).round(6).tolist()
-        return Fit(weights, members * parameters, by_epoch, epochs * updates, _by_quarter(losses.mean(axis=0).ravel()))
+        return Fit(
+            weights, members * self.parameters, by_epoch, epochs * updates, _by_quarter(losses.mean(axis=0).ravel())
+        )
 
     def _train(
         self,

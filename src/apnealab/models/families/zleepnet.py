@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
@@ -9,42 +10,65 @@ from jax import Array
 from pydantic import Field
 
 from apnealab.models.family import NetworkDesign, require_signal
-from apnealab.models.nn.layers import Conv, Dense, MaxPool, Network, dropout, flatten
+from apnealab.models.nn.layers import Conv, Dense, Network, dropout
 from apnealab.models.spec import Inputs
 from apnealab.models.transforms import centre_spo2
 
 SIDE = 22
 FILTERS = [32, 32, 64]
 DENSE = 64
+CORNERS = [(0, 0), (0, 1), (1, 0), (1, 1)]  # of a square
 
 
 def fold(x: Array) -> Array:
-    """Fold each window into an image, as [row, channel, column, batch]."""
-    return x.reshape(SIDE, 1, SIDE, -1)
+    """Fold each window into an image, as [batch, row, column, channel]."""
+    return x[:, 0].T.reshape(-1, SIDE, SIDE, 1)
 
 
-class Conv3x3(nnx.Module):
-    """Convolves an image without padding.
+class ConvAndPool(nnx.Module):
+    """Convolves an image with 3 x 3 filters without padding, and takes the maximum of each square of four pixels.
 
-    Three neighbouring columns become channels, which leaves a convolution along the rows.
+    A square sees 4 x 4 pixels, so one matrix product of those gives all four of its outputs side by side.
     """
 
     def __init__(self, channels: int, filters: int, rng: np.random.Generator) -> None:
-        self.along_rows = Conv(3 * channels, filters, 3, 1, rng, "he-uniform", bias=True)
+        self.along_rows = Conv(3 * channels, filters, 3, 1, rng, "he-uniform", bias=True)  # as model files name it
 
     def __call__(self, x: Array) -> Array:
-        rows, _, columns, batch = x.shape
-        stacked = jnp.concatenate([x[:, :, shift : shift + columns - 2] for shift in range(3)], axis=1)
-        y = self.along_rows(stacked.reshape(rows, -1, (columns - 2) * batch))[1:-1]
-        return y.reshape(rows - 2, -1, columns - 2, batch)
+        batch, side, _, channels = x.shape
+        kernel = self.along_rows.kernel.get_value().reshape(3, 3, channels, -1)
+        moved = [jnp.pad(kernel, [(row, 1 - row), (column, 1 - column), (0, 0), (0, 0)]) for row, column in CORNERS]
+        by_square = (
+            x.reshape(batch, side // 2, 2, side // 2, -1).swapaxes(2, 3).reshape(batch, side // 2, side // 2, -1)
+        )
+        seen = [by_square[:, row : side // 2 - 1 + row, column : side // 2 - 1 + column] for row, column in CORNERS]
+        matrix = jnp.concatenate(moved, axis=3).reshape(2, 2, 2, -1).swapaxes(1, 2).reshape(16 * channels, -1)
+        y = _largest_quarter(jnp.concatenate(seen, axis=3).reshape(-1, 16 * channels) @ matrix)
+        return y.reshape(*seen[0].shape[:3], -1) + self.along_rows.bias.get_value()[:, 0]
 
 
-def pool_2x2(x: Array) -> Array:
-    """Return the maximum of each square of four pixels."""
-    rows, channels, columns, batch = x.shape
-    pool = MaxPool(2, 2)
-    fewer_rows = pool(x.reshape(rows, channels, columns * batch))
-    return pool(fewer_rows.reshape(-1, 1, batch)).reshape(rows // 2, channels, columns // 2, batch)
+@jax.custom_vjp
+def _largest_quarter(y: Array) -> Array:
+    return _forward(y)[0]
+
+
+def _forward(y: Array) -> tuple[Array, Array]:
+    best, *rivals = jnp.split(y, len(CORNERS), axis=1)
+    winner = jnp.zeros(best.shape, jnp.int8)
+    for place, rival in enumerate(rivals, 1):
+        best, winner = jnp.maximum(rival, best), jnp.where(rival > best, jnp.int8(place), winner)
+    return best, winner
+
+
+def _backward(winner: Array, dy: Array) -> tuple[Array]:
+    return (jnp.concatenate([jnp.where(winner == place, dy, 0) for place in range(len(CORNERS))], axis=1),)
+
+
+_largest_quarter.defvjp(_forward, _backward)
+
+
+def unfold(x: Array) -> Array:
+    return x.reshape(len(x), -1).T[None]
 
 
 class Design(NetworkDesign):
@@ -64,6 +88,7 @@ class Design(NetworkDesign):
         stack: list = [fold]
         for channels, filters in zip([1, *FILTERS], FILTERS, strict=False):
             # Pooling commutes with the ReLU, which then has a quarter of the work.
-            stack += [Conv3x3(channels, filters, rng), pool_2x2, nnx.relu]
+            # Model files name a layer by its place, and have a convolution in every third.
+            stack += [ConvAndPool(channels, filters, rng), nnx.identity, nnx.relu]
         hidden = Dense(FILTERS[-1], DENSE, rng, "he-uniform")
-        return Network([*stack, flatten, hidden, nnx.relu, dropout(self.dropout, rng)], DENSE, rng, "he-uniform")
+        return Network([*stack, unfold, hidden, nnx.relu, dropout(self.dropout, rng)], DENSE, rng, "he-uniform")

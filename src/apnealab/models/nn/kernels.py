@@ -136,6 +136,8 @@ _max_pool.defvjp(_pool_forward, _pool_backward)
 
 
 def _channel_mean(x: Array) -> Array:
+    if x.shape[2] == 1:  # XLA sums short rows far more slowly than it multiplies
+        return (jnp.ones((1, len(x))) @ x[..., 0]).T / len(x)
     # Length first: that sum is over whole rows, which vectorises.
     return x.sum(0).sum(1, keepdims=True) / (x.shape[0] * x.shape[2])
 

@@ -19,9 +19,7 @@ from apnealab.models.nn.runtime import compile_for_training
 
 Init = Literal["glorot-uniform", "he-normal", "he-uniform"]
 NORM_MOMENTUM = 0.9
-# Our convolution reads its kernel anew at each position, which pays only if the batch is large beside it. From this
-# many weights per tap for each window of the batch, XLA's own is faster. A timing at run time would not repeat.
-WEIGHTS_PER_WINDOW = 8
+WEIGHTS_PER_WINDOW = 4
 RESIDUAL_SCALE = 0.3  # a residual block starts as a small correction
 
 
@@ -31,6 +29,14 @@ def on_cpu() -> bool:
     On an accelerator, XLA's own convolution and pooling are the fast ones.
     """
     return jax.default_backend() == "cpu"
+
+
+def suits_our_kernel(weights_per_tap: int, x: Array) -> bool:
+    """Return whether our convolution is faster than XLA's. It is a fixed rule, since a timing would not repeat.
+
+    Ours reads its kernel anew at each position, which pays only if the batch is large beside it.
+    """
+    return on_cpu() and weights_per_tap < WEIGHTS_PER_WINDOW * x.shape[2]
 
 
 def draw_kernel(shape: tuple[int, ...], init: Init, rng: np.random.Generator) -> nnx.Param:
@@ -69,12 +75,16 @@ class Conv(nnx.Module):
 
     def __call__(self, x: Array) -> Array:
         kernel = self.kernel.get_value()
-        _, channels, filters = kernel.shape
-        if on_cpu() and channels * filters < WEIGHTS_PER_WINDOW * x.shape[2]:
-            y = kernels.conv(x, kernel, self.stride)
-        else:
-            y = lax.conv_general_dilated(x, kernel, [self.stride], "SAME", dimension_numbers=("WCN", "WIO", "WCN"))
+        if not suits_our_kernel(kernel[0].size, x):
+            return self.channels_last(_to_channels_last(x)).transpose(1, 2, 0)
+        y = kernels.conv(x, kernel, self.stride)
         return y if self.bias is None else y + self.bias.get_value()
+
+    def channels_last(self, x: Array, dilation: int = 1) -> Array:
+        """Convolve [batch, length, channel] with XLA's own kernel."""
+        kernel, axes = self.kernel.get_value(), ("NWC", "WIO", "NWC")
+        y = lax.conv_general_dilated(x, kernel, [self.stride], "SAME", rhs_dilation=[dilation], dimension_numbers=axes)
+        return y if self.bias is None else y + self.bias.get_value()[:, 0]
 
 
 class MaxPool(nnx.Module):
@@ -135,10 +145,12 @@ class Dense(nnx.Module):
 
 
 class Block(nnx.Module):
-    """An `architecture.Block` with its weights."""
+    """An `architecture.Block` with its weights. `weights_per_tap` are those of the network's widest block."""
 
-    def __init__(self, channels: int, block: architecture.Block, rng: np.random.Generator) -> None:
-        self.residual, self.dilation = block.residual, block.dilation
+    def __init__(
+        self, channels: int, block: architecture.Block, weights_per_tap: int, rng: np.random.Generator
+    ) -> None:
+        self.residual, self.dilation, self.weights_per_tap = block.residual, block.dilation, weights_per_tap
         scale = RESIDUAL_SCALE if block.residual else 1
         self.conv = Conv(channels, block.filters, block.width, block.stride, rng, "he-normal", bias=not block.norm)
         self.norm = BatchNormRelu(block.filters, scale) if block.norm else None
@@ -146,9 +158,17 @@ class Block(nnx.Module):
             self.conv.kernel.set_value(scale * self.conv.kernel.get_value())
 
     def __call__(self, x: Array) -> Array:
-        y = self.conv(x) if self.dilation == 1 else self._dilated(x)
-        y = jnp.where(y > 0, y, architecture.LEAK * y) if self.norm is None else self.norm(y)
-        return x + y if self.residual else y
+        if suits_our_kernel(self.weights_per_tap, x):
+            y = self._activate(self.conv(x) if self.dilation == 1 else self._dilated(x))
+            return x + y if self.residual else y
+        # Channels last, as XLA's convolution needs them. The transposes between two blocks cancel.
+        x = _to_channels_last(x)
+        y = self.conv.channels_last(x, self.dilation)
+        y = self._activate(y.reshape(-1, y.shape[2], 1)).reshape(y.shape)
+        return (x + y if self.residual else y).transpose(1, 2, 0)
+
+    def _activate(self, y: Array) -> Array:
+        return jnp.where(y > 0, y, architecture.LEAK * y) if self.norm is None else self.norm(y)
 
     def _dilated(self, x: Array) -> Array:
         """Convolve with gaps between the taps: samples that lie one dilation apart become a window of their own."""
@@ -173,14 +193,15 @@ def dropout(rate: float, rng: np.random.Generator) -> nnx.Dropout:
     return nnx.Dropout(rate, rngs=nnx.Rngs(dropout=int(rng.integers(2**31))))
 
 
-def _in_flax(layer: architecture.Layer, channels: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+def _in_flax(step: architecture.Step, weights_per_tap: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+    layer, channels = step.layer, step.entering.channels
     match layer:
         case architecture.Conv():
             return Conv(channels, layer.filters, layer.width, layer.stride, rng)
         case architecture.BatchNormRelu():
             return BatchNormRelu(channels)
         case architecture.Block():
-            return Block(channels, layer, rng)
+            return Block(channels, layer, weights_per_tap, rng)
         case architecture.MaxPool():
             return MaxPool(layer.width, layer.stride)
         case architecture.MeanPool():
@@ -218,7 +239,8 @@ class Network(nnx.Module):
     def of(cls, described: architecture.Architecture, rng: np.random.Generator) -> "Network":
         """Return an untrained network of these layers."""
         *trunk, output = described.steps()
-        return cls([_in_flax(step.layer, step.entering.channels, rng) for step in trunk], output.entering.channels, rng)
+        widest = max(step.entering.channels * step.leaving.channels for step in trunk)
+        return cls([_in_flax(step, widest, rng) for step in trunk], output.entering.channels, rng)
 
     @classmethod
     def around(cls, trunk: Callable[[Array], Array], features: int, rng: np.random.Generator) -> "Network":

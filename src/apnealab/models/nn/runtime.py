@@ -1,16 +1,19 @@
 """How JAX is set up to compile and run small networks."""
 
-import ctypes
 import gc
 import os
-import platform
+import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import jax
+from jax.experimental.compilation_cache import compilation_cache
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # the options of glibc's mallopt
-KEPT_BYTES = 1 << 30
+from apnealab.core.cache import MOST_BYTES, cache_folder, trim
+from apnealab.core.processor import processor_fingerprint, use_one_core
+
+WORTH_CACHING_S = 0.1
 # XLA's older CPU code generator and fewer LLVM passes: each about halves the compilation, and slows no step.
 QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 # A search's candidate takes too few steps to earn back the time that LLVM spends on unrolling its loops. JAX cannot
@@ -24,20 +27,6 @@ SEARCH_XLA_FLAGS = (
 REPEATABLE_ON_GPU = {"xla_gpu_deterministic_ops": True, "xla_gpu_autotune_level": 0}
 
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or each parallel job takes 75% of a GPU's memory
-
-
-def use_one_core() -> None:
-    """Keep JAX to one thread, in a process that does nothing but train. Call it before JAX computes anything.
-
-    One thread per process is the fastest use of several cores, and makes sums independent of how many there are.
-    """
-    os.environ["PJRT_NPROC"] = "1"
-    jax.config.update("jax_cpu_enable_async_dispatch", False)  # handing a step to another thread only costs
-    if platform.libc_ver()[0] == "glibc":
-        # Otherwise each step's buffers go back to the kernel, and come again as page faults.
-        libc = ctypes.CDLL(None)
-        for option, value in ((M_TRIM_THRESHOLD, KEPT_BYTES), (M_MMAP_THRESHOLD, KEPT_BYTES), (M_ARENA_MAX, 1)):
-            libc.mallopt(option, value)
 
 
 def set_up_process() -> None:
@@ -54,5 +43,22 @@ def set_up_process() -> None:
 
 def compile_for_training(function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Callable[..., Any]:
     """Return `jax.jit` of a function, with the options that make a CPU compile it quickly, or a GPU repeat."""
+    _cache_programs()
     options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else REPEATABLE_ON_GPU
     return jax.jit(function, donate_argnums=donate, compiler_options=options)
+
+
+@cache
+def _cache_programs() -> None:
+    """Keep compiled programs for later processes, unless the user has JAX do so already.
+
+    An entry that a kill has torn fails its checksum and is compiled anew. JAX's own limit on the size would stop all
+    writes after such a kill.
+    """
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return
+    trim(cache_folder("programs"), MOST_BYTES["programs"])
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", WORTH_CACHING_S)
+    compilation_cache.set_cache_dir(str(cache_folder("programs") / processor_fingerprint()))
+    compilation_cache.reset_cache()

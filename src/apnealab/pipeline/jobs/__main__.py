@@ -1,13 +1,11 @@
 """Run one job of the study in the current folder: `python -m apnealab.pipeline.jobs STAGE [NAME...]`."""
 
-from inspect import signature
 from typing import Annotated
 
 from typer import Argument
 
 from apnealab.core import command
-from apnealab.pipeline.jobs.stale import stage_module
-from apnealab.pipeline.workspace.loading import open_workspace
+from apnealab.pipeline.jobs.runner import run_job
 
 
 def main(
@@ -17,9 +15,7 @@ def main(
     batch: str | None = None,
     cores: int = 1,
 ) -> None:
-    run = stage_module(stage).run
-    options = {"seed": seed, "batch": batch, "cores": cores}
-    run(open_workspace(), *names or [], **{key: options[key] for key in options.keys() & signature(run).parameters})
+    run_job(stage, names or [], seed=seed, batch=batch, cores=cores)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of
 from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes, with_cache_record
 from apnealab.pipeline.workspace import paths
@@ -40,7 +39,6 @@ def run(params: Params, name: str, database: str) -> None:
 
     Where there is no model, or too little to adapt it to, a note takes their place.
     """
-    use_one_core()
     card = paths.pooled_model(name) / paths.WITHOUT / f"{database}.json"
     with with_cache_record(describe(params, name, database)), atomic_folder(paths.adapted(name, database)) as folder:
         if not card.exists():

@@ -1,6 +1,5 @@
 """A hash of all that decides a result: data, settings, code and libraries. When in doubt, it differs."""
 
-import ast
 import hashlib
 import json
 import os
@@ -19,8 +18,9 @@ from pydantic import BaseModel
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
 from apnealab.core.files import sha256
-from apnealab.core.processor import jax_backend
-from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, parse_source, reachable_code, statements_in
+from apnealab.core.processor import ONE_THREAD, jax_backend
+from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, reachable_code
+from apnealab.pipeline.jobs.source import read_source
 
 KEY_LENGTH = 24  # of a fingerprint in a file's name
 
@@ -85,35 +85,16 @@ def outside_fingerprints(modules: list[str]) -> dict[str, str]:
 def numerical_environment() -> dict[str, str]:
     """Return JAX's backend, and the variables with which a user can change what it computes."""
     variables = {name: os.environ[name] for name in sorted(os.environ) if re.fullmatch("JAX_.*|XLA_FLAGS", name)}
-    variables.pop("JAX_PLATFORMS", None)
+    for name in ("JAX_PLATFORMS", "JAX_COMPILATION_CACHE_DIR", *ONE_THREAD):
+        variables.pop(name, None)
     return variables | {"backend": jax_backend() or secrets.token_hex(32)}  # an unknown backend matches no other
 
 
 def _contents(files: Mapping[str, Path]) -> dict[str, str]:
     return {
-        name: _meaning(path, path.read_bytes()) if path.suffix == ".py" else sha256(path)
+        name: read_source(path, path.read_bytes()).meaning if path.suffix == ".py" else sha256(path)
         for name, path in sorted(files.items())
     }
-
-
-@cache
-def _meaning(path: Path, source: bytes) -> str:
-    """Return a hash of a Python file's syntax tree, without its docstrings."""
-    tree = parse_source(path, source)
-    for node in statements_in(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
-            del node.body[0]
-    return hashlib.sha256(repr(_plain(tree)).encode()).hexdigest()
-
-
-def _plain(node: object) -> object:
-    """Return a syntax tree without its empty fields, of which each version of Python adds some."""
-    if isinstance(node, list):
-        return [_plain(one) for one in node]
-    if isinstance(node, ast.AST):
-        fields = [(name, value) for name in node._fields if (value := getattr(node, name, None)) not in (None, [])]
-        return type(node).__name__, [(name, _plain(value)) for name, value in fields]
-    return node
 
 
 @cache

@@ -1,6 +1,5 @@
 """Following imports from file to file, without running any."""
 
-import ast
 import glob
 import re
 import sys
@@ -15,7 +14,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from apnealab.errors import reading
+from apnealab.pipeline.jobs.source import Source, read_source
 
 OUR_PACKAGE = __name__.partition(".")[0]
 UNNAMED_LIBRARIES = {"jaxlib"}  # they compute for us, though no file of ours imports them
@@ -80,7 +79,7 @@ class _Walk:
         is_package = path.name == "__init__.py"
         package = module if is_package else module.rpartition(".")[0]
         source = path.read_bytes()
-        for name in _imported_names(path, source, package, with_lazy=not (is_package and only_passed_through)):
+        for name in _imported_names(read_source(path, source), package, not (is_package and only_passed_through)):
             self.visit(name, importer=top)
         if top != OUR_PACKAGE:
             indirect = bool(INDIRECT_IMPORT.search(source))
@@ -102,35 +101,10 @@ class _Walk:
                     self.visit(".".join([package, *inside.with_suffix("").parts]), importer=package)
 
 
-def parse_source(path: Path, source: bytes) -> ast.Module:
-    with reading(path, "Python"):
-        return ast.parse(source)
-
-
-def statements_in(node: ast.AST) -> Iterator[ast.AST]:
-    """Yield a node and all statements inside it. This skips expressions, which are most of what `ast.walk` visits."""
-    yield node
-    for block in ("body", "handlers", "cases", "orelse", "finalbody"):
-        for inner in getattr(node, block, []):
-            yield from statements_in(inner)
-
-
-@cache
-def _imported_names(path: Path, source: bytes, package: str, with_lazy: bool = True) -> list[str]:
-    """Return each module that a file may import. Of `from a import b`, both `a` and `a.b` may be one."""
-    names = []
-    for statement in parse_source(path, source).body:
-        is_lazy = isinstance(statement, ast.If) and "TYPE_CHECKING" in ast.unparse(statement.test)
-        if is_lazy and not with_lazy:
-            continue
-        for node in statements_in(statement):
-            if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                with suppress(ImportError):  # a relative import that leaves its package finds nothing
-                    module = resolve_name("." * node.level + (node.module or ""), package)
-                    names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
-    return names
+def _imported_names(source: Source, package: str, with_lazy: bool) -> Iterator[str]:
+    for name in source.imports + source.lazy_imports * with_lazy:
+        with suppress(ImportError):  # a relative import that leaves its package finds nothing
+            yield resolve_name(name, package)
 
 
 def _files_along(name: str) -> Iterator[tuple[str, Path]]:

@@ -8,7 +8,9 @@ from statistics import fmean
 from typing import Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
-from tqdm import tqdm
+
+from apnealab.core.progress import duration
+from apnealab.pipeline.jobs.stage import job_title
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,9 @@ class JobLines(logging.Handler):
     def _finish(self, job: _Started, now: float) -> None:
         self._durations_s.append(now - job.at)
         done = len(self._durations_s)
-        line = f"[{done}/{self._total}] {job.title}: done in {tqdm.format_interval(now - job.at)}"
+        line = f"[{done}/{self._total}] {job.title}: done in {duration(now - job.at)}"
         if done < self._total:
-            line += f", about {tqdm.format_interval(self._left_s(now))} left in this stage"
+            line += f", about {duration(self._left_s(now))} left in this stage"
         _show(line)
 
     def _left_s(self, now: float) -> float:
@@ -71,15 +73,8 @@ class JobLines(logging.Handler):
 
 
 def _title(rule: str, wildcards: Mapping[str, str]) -> str:
-    """Return a job's name, such as `train lda on hugcdn`."""
-    stage = rule.partition("_")[0]
-    if "seed" in wildcards:
-        others = {name: value for name, value in wildcards.items() if name != "seed"}
-        return f"{_title(rule, others)}, seed {wildcards['seed']}"
-    if wildcards.keys() == {"model", "database"}:
-        link = {"transfer": "from", "adapt": "to"}.get(stage, "on")
-        return f"{stage} {wildcards['model']} {link} {wildcards['database']}"
-    return " ".join([stage, *wildcards.values()])
+    names = [value for name, value in wildcards.items() if name != "seed"]
+    return job_title(rule.partition("_")[0], names, wildcards.get("seed", 0))
 
 
 def _show(line: str) -> None:

@@ -24,7 +24,7 @@ from apnealab.pipeline.workspace.params import Params
 
 FORMAT = 1
 NOTE = "note.json"
-FEWEST_IN_A_BATCH = 100  # nights; a process takes seconds to start
+FEWEST_IN_A_BATCH = 30  # nights; fewer would not earn back the start of Snakemake
 
 Work = Callable[[str, Path], object]  # writes a night's files into a folder, and returns what JSON can hold
 

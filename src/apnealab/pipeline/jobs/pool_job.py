@@ -8,7 +8,6 @@ from apnealab.errors import NotTrainableError
 from apnealab.evaluation.experiments import save_experiments
 from apnealab.evaluation.protocols import read_roles
 from apnealab.models.card import Credit
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of, with_references
 from apnealab.pipeline.jobs.findings import training_folders
 from apnealab.pipeline.jobs.job_keys import Job, reference_hashes
@@ -51,7 +50,6 @@ def run(params: Params, name: str, seed: int = 0) -> None:
 
     Where the nights at hand allow no model, a note takes its place.
     """
-    use_one_core()
     plan = params.transfer.pooled[name]
     spec = pooled_spec(params, name)
     window = params.train.models[name].window

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.models.spec import DesignValues
 from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
 from apnealab.pipeline.jobs.findings import write_findings
@@ -44,7 +43,6 @@ def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
 
 def run(params: Params, name: str, database: str, seed: int = 0) -> None:
     """Train and test a model on a database under each protocol of one of its seeds."""
-    use_one_core()
     cohort = cohort_for(params, name, database)
     if seed:  # a further seed only measures the spread, so it is spared the cost of an AHI scale
         cohort = replace(cohort, references=None)

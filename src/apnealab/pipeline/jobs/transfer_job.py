@@ -3,7 +3,6 @@
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.model import read_model
-from apnealab.models.nn.runtime import use_one_core
 from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of
 from apnealab.pipeline.jobs.findings import write_findings
 from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes
@@ -15,7 +14,8 @@ from apnealab.training.within import Findings
 
 
 def jobs(params: Params) -> list[Job]:
-    return [describe(params, name, database) for name in params.train.models for database in params.protocols(name)]
+    trained = [(name, database) for name in params.train.models for database in params.protocols(name)]
+    return [describe(params, *one) for one in trained] if params.transfers else []
 
 
 def describe(params: Params, name: str, database: str) -> Job:
@@ -40,7 +40,6 @@ def describe(params: Params, name: str, database: str) -> Job:
 
 def run(params: Params, name: str, database: str) -> None:
     """Take the models of a database's first protocol to each other database. Only the first seed's are retrained."""
-    use_one_core()
     protocols = _targets(params, name, database)
     targets = [Target(cohort_for(params, name, target), protocol) for target, protocol in protocols.items()]
 
@@ -66,8 +65,6 @@ def _seeds(params: Params, name: str, database: str) -> list[int]:
 
 def _targets(params: Params, name: str, database: str) -> dict[str, Protocol | None]:
     """Return the other databases, each with the protocol whose folds the retraining takes there, if any."""
-    if params.train.sweep:  # another database would be tested whole, with its locked subjects
-        return {}
     retraining = params.retraining(name, database)
     others = [target for target in params.databases if target != database]
     return {target: params.retraining_protocol(name, retraining, target) for target in others}

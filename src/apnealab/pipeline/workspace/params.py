@@ -230,6 +230,11 @@ class Params(Settings):
         return next((protocol for protocol in protocols if not protocol.mixes_subjects), Protocol.GROUPED)
 
     @property
+    def transfers(self) -> bool:
+        """Return whether models meet other databases. A sweep would test those whole, with their locked subjects."""
+        return len(self.databases) > 1 and not self.train.sweep
+
+    @property
     def adaptations(self) -> list[tuple[str, str]]:
         """Return each model for new nights with each database that it is made without, and then adapted to."""
         plans = self.transfer.pooled.items() if self.transfer.adapt else []

@@ -28,6 +28,7 @@ REPORTS = Path("reports")
 CLINICAL = REPORTS / "clinical.csv"
 ESTIMATES = REPORTS / "estimates.csv"
 BASELINE = REPORTS / "baseline.json"
+SEED_SUFFIX = ".seed-"
 SNAKEMAKE_STAMP = ".snakemake_timestamp"  # in each folder that a job wrote
 STORE = Path(".store")  # downloads and unfinished work, which stay on this machine
 CHECKPOINTS = STORE / "checkpoints"
@@ -75,7 +76,7 @@ def search(name: str) -> Path:
 
 def with_seed(name: str, seed: int | str) -> str:
     """Return the name of a folder or a job for one of a model's seeds. That of the first is the plain name."""
-    return f"{name}.seed-{seed}" if seed else name
+    return f"{name}{SEED_SUFFIX}{seed}" if seed else name
 
 
 def models(stage: str, model: str, database: str, seed: int | str = 0) -> Path:
@@ -120,5 +121,5 @@ def batch_done(stage: str, database: str, batch: str) -> Path:
     return STORE / "batches" / stage / database / batch
 
 
-def log(stage: str, job: str) -> Path:
-    return Path("logs", stage, f"{job}.log")
+def log(stage: str, job: str = "") -> Path:
+    return Path("logs", stage, f"{job}.log") if job else Path("logs", f"{stage}.log")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from sklearn.metrics import roc_curve
 
 from apnealab.evaluation.caveats import FAST_FALL, LEAST_FALL
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import OK
+from apnealab.evaluation.metrics import roc_counts
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
@@ -157,8 +157,9 @@ def curves_section(study: Study, boards: list[pd.DataFrame]) -> Section:
     def draw_roc(axes: Axes, board: pd.DataFrame) -> None:
         for kind, row in _best_of_each_family(study, board.dropna(subset="auc")).items():
             minutes = study.experiment(row).pooled()
-            false_alarms, found, _ = roc_curve(minutes["label"], minutes["probability"])
-            axes.plot(100 * false_alarms, 100 * found, label=f"{marked(row)}, AUC {row.auc:.3f}", **looks[kind])
+            found, false_alarms = roc_counts(minutes["label"], minutes["probability"])
+            curve = 100 * false_alarms / false_alarms[-1], 100 * found / found[-1]
+            axes.plot(*curve, label=f"{marked(row)}, AUC {row.auc:.3f}", **looks[kind])
             axes.legend(loc="lower right")
         axes.set(xlabel="100 - specificity, %", ylabel="sensitivity, %")
 
