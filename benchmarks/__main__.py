@@ -14,10 +14,11 @@ from apnealab.errors import ApnealabError
 from apnealab.pipeline.workspace import paths
 
 FORMAT = 1
-USUAL = ["steps", "search", "scoring"]
+USUAL = ["steps", "fits", "search", "scoring"]
 # Each of these is a module with a function `measure`.
 MODULES = [
     *USUAL,
+    "workflow",
     "strategies",
     "ranking",
     "effort",

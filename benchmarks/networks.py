@@ -16,8 +16,11 @@ from benchmarks import own_network
 
 SHIPPED, OWN = "sequence: the shipped apnealab-rr", "own"
 GENOMES = 20
-SMALL_COMPACT = ["conv 4x5/5", "mean 3", "conv 4x4/4", "residual 3~2"]
-LARGE_COMPACT = ["conv 12x6/3", "residual 5~1", "max 5", "conv 24x4/4", "residual 3~2", "residual 5~4"]
+COMPACT = {
+    "small": ["conv 4x5/5", "mean 3", "conv 4x4/4", "residual 3~2"],
+    "middle": ["conv 8x7/2", "max 3", "conv 16x5/5", "mean 2", "conv 8x3/1"],
+    "large": ["conv 12x6/3", "residual 5~1", "max 5", "conv 24x4/4", "residual 3~2", "residual 5~4"],
+}
 
 
 class Case(NamedTuple):
@@ -52,7 +55,7 @@ def cases(params: Params) -> dict[str, Case]:
 def _specs(params: Params) -> Iterator[tuple[str, Spec]]:
     def sized(spec: Spec, batch: int, **design: Any) -> tuple[str, Spec]:
         recipe = spec.recipe and spec.recipe.model_copy(update={"batch": batch, "micro_batch": None})
-        name = ", ".join(f"{key} {value}" for key, value in (design | {"batch": batch}).items() if key != "views")
+        name = ", ".join(f"{key} {value}" for key, value in (design | {"batch": batch}).items())
         return name, spec.with_design(design).model_copy(update={"recipe": recipe})
 
     models = {name: model_spec(params, name) for name in params.train.models}
@@ -68,7 +71,7 @@ def _specs(params: Params) -> Iterator[tuple[str, Spec]]:
     shipped = pooled_spec(params, "apnealab-rr")
     yield SHIPPED.partition(": ")[2], sized(shipped, 32)[1]
     yield from (sized(shipped, batch, filters=filters) for filters, batch in [(12, 16), (48, 24), (24, 128)])
-    for layers in (SMALL_COMPACT, LARGE_COMPACT):
-        yield sized(models["compact-rr-small"], 16, views=view_names(shipped.inputs), layers=layers)
+    for name, layers in COMPACT.items():
+        yield name, sized(models["compact-rr-small"], 16, views=view_names(shipped.inputs), layers=layers)[1]
     own = models["evolved-3"].model_copy(update={"family": OWN})
     yield from (sized(own, 64, filters=filters, depth=depth) for filters, depth in [(8, 3), (32, 5)])

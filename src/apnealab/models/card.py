@@ -89,7 +89,7 @@ class PooledRecord(Settings):
     nights: list[str]
     held_out_nights: list[str]
     parameters: int
-    updates: int | None = None  # of the last network's weights; the others made about as many
+    updates: int | None = None  # of the last network's weights
     results: list[DatabaseCalls]
     ahi: AhiScale | None = None
     screening: Screening | None = None  # only where no AHI scale could be fitted

@@ -78,6 +78,10 @@ class Learner(FoldLearner[Fit]):
         """Return a learner of one member of the ensemble, which is cheaper where a model is only measured."""
         return self
 
+    def for_epochs(self, epochs: int) -> "Learner":
+        """Return a learner that trains for so many epochs, if it has epochs."""
+        return self
+
     def training_rows(self, windows: Windows, rows: np.ndarray) -> np.ndarray:
         """Return the rows that pass the model's noise filter. They must hold both classes."""
         clean = self.clean(windows, rows)

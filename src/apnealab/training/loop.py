@@ -107,6 +107,12 @@ class NetworkLearner(Learner):
         learner._keep_output = keep_output
         return learner
 
+    def for_epochs(self, epochs: int) -> "NetworkLearner":
+        """Return a learner that shares this one's compiled step, and trains for so many epochs."""
+        learner = copy.copy(self)
+        learner.recipe = self.recipe.model_copy(update={"epochs": epochs})
+        return learner
+
     def alone(self) -> "NetworkLearner":
         learner = copy.copy(self)  # which shares the compiled step
         learner.spec = self.spec.model_copy(update={"members": 1})

@@ -22,8 +22,8 @@ from apnealab.signals.preprocessing import Resample
 from apnealab.signals.window import Windows, end_to_end
 from apnealab.training.ahi_scale import PooledScales, fit_ahi_scale, reference_nights, scale_from_folds
 from apnealab.training.cohort import Cohort
-from apnealab.training.cross_validation import cross_validate, pooled_stream
-from apnealab.training.learner import Learner
+from apnealab.training.cross_validation import FoldLearner, cross_validate, pooled_stream
+from apnealab.training.learner import Fit, Learner
 from apnealab.training.learners import make_learner
 from apnealab.training.transfer_plans import Pooled
 
@@ -187,7 +187,7 @@ class Pooling:
         title = f"pool {self.name} without {without}" if without else f"pool {self.name}"
         streams = [pooled_stream(self.seed, self.name, fold, without) for fold in folds]
         splits = [self._split(index, trains, fold, rng) for fold, rng in zip(folds, streams, strict=True)]
-        found = cross_validate(learner, windows, splits, streams, title)
+        found = cross_validate(_LastForLonger(learner, str(folds[-1]), self.plan), windows, splits, streams, title)
         probabilities = np.zeros(len(index))
         for split, predictions in zip(splits, found.predictions, strict=True):
             probabilities[split.test] = predictions["probability"]
@@ -241,6 +241,22 @@ class Pooling:
         tested = Fold("1", [], list(predictions["night"].unique()))
         planned = replace(planned, parameters=model.training.parameters)
         return planned.done([tested], views(predictions, self.spec.inputs.window))
+
+
+@dataclass(frozen=True)
+class _LastForLonger(FoldLearner[Fit]):
+    """Gives one fold's network the plan's `last_epochs`. Short and long trainings err at different labs."""
+
+    learner: Learner
+    last_fold: str
+    plan: Pooled
+
+    def fit_fold(self, windows: Windows, split: FoldRows, rng: np.random.Generator, title: str) -> Fit:
+        epochs = self.plan.last_epochs if split.fold.name == self.last_fold else None
+        return (self.learner.for_epochs(epochs) if epochs else self.learner).fit_fold(windows, split, rng, title)
+
+    def predict_fold(self, fitted: Fit, windows: Windows, split: FoldRows) -> pd.DataFrame:
+        return self.learner.predict_fold(fitted, windows, split)
 
 
 def is_held_out(roles: pd.DataFrame, is_source: bool) -> pd.Series:

@@ -26,6 +26,7 @@ class Pooled(Settings):
     repeats: dict[Name, Count] = {}  # how often an epoch shows each minute of a database
     design: DesignValues = {}  # each key replaces the model's own, as do the recipe and the rate
     recipe: Recipe | None = None
+    last_epochs: Count | None = None  # of the last network, where it trains for longer than the others
     rate: Count | None = None
     tuned_on: list[Name] = []  # databases whose development subjects chose these settings
 
