@@ -259,6 +259,7 @@ transfer:
       rate: 1
       design: {rr: {gain: [0.4, 1.5], ripple_gain: [0.3, 2], delay_s: [-8, 8]}, stretch: 0.2, offset: 0.75}
       recipe: {<<: *sequence-recipe, epochs: 15}
+      last_epochs: 120
       tuned_on: [hugcdn, apnea-ecg, ucddb]
   adapt: {people: [5, 10, 20]} # each is also made without a database, and then adapted to so many of its subjects
 

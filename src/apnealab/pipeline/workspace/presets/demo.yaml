@@ -81,6 +81,7 @@ transfer:
       shares: {others: drop, sim-clinic: 1}
       design: {offset: 0}
       recipe: {epochs: 15, batch: 8}
+      last_epochs: null
   adapt: {people: []}
 
 report: {resamples: 500}
