@@ -54,7 +54,7 @@ stages:
       - data/splits: {persist: true, cache: false} # who is locked: each run adds to it, and git holds it
 
   search:
-    desc: Evolve the paper's networks for each window length, and ours for each budget.
+    desc: Evolve the networks of each search.
     cmd: python3 stages/run.py search
     deps: [data/plan/search.json, data/signals, data/windows]
     outs: [data/search: *kept, data/keys/search: *kept]
@@ -130,11 +130,14 @@ stages:
       - reports/index.html: *in_git
       - reports/tables: *in_git
       - reports/figures: *in_git
+      - reports/plots: *in_git
     metrics:
       - reports/metrics.json: *in_git
 
 plots:
   - reports/figures
+  - reports/plots/losses: {x: epoch, y: loss}
+  - reports/plots/fronts: {x: trade_off, y: quality, template: scatter}
   - Apnea minutes per hour, all experiments:
       template: scatter
       x: {reports/nights.csv: scorer_per_hour}

@@ -19,6 +19,7 @@ USUAL = ["steps", "fits", "search", "scoring"]
 MODULES = [
     *USUAL,
     "workflow",
+    "against_optuna",
     "strategies",
     "ranking",
     "effort",

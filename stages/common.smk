@@ -84,12 +84,9 @@ def run_job(stage, job, log, cores):
         raise WorkflowError(f"The job ended with exit code {code}.")
 
 
-def windows_of(databases, model):
-    return [path for name in databases for path in cohort_files(name, PARAMS.train.models[model].window)]
-
-
-def cohort_files(database, window):
-    return [paths.signals(database), paths.splits(database), paths.windows(database, window)]
+def cohort_files(databases):
+    """Return what a model reads of these databases. The job that writes the splits also writes all the windows."""
+    return [place(database) for database in databases for place in (paths.signals, paths.splits)]
 
 
 wildcard_constraints:

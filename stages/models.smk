@@ -16,7 +16,7 @@ def trained(job):
 
 
 use rule job as search_window with:
-    input: lambda job: cohort_files(PARAMS.searched_database(job.search), PARAMS.search.window_of(job.search))
+    input: lambda job: cohort_files(PARAMS.searched_databases(job.search))
     output: directory(paths.search("{search}"))
     params: **key_of("search")
     log: paths.log("search", "{search}")
@@ -25,7 +25,7 @@ use rule job as search_window with:
 
 
 use rule job as train_model with:
-    input: lambda job: windows_of([job.database], job.model), paths.references("{database}"), search_of
+    input: lambda job: cohort_files([job.database]), paths.references("{database}"), search_of
     output: directory(paths.findings("train", "{model}", "{database}"))
     params: **key_of("train")
     log: paths.log("train", "{model}/{database}")
@@ -40,7 +40,7 @@ use rule train_model as train_seed with:
 
 
 use rule job as transfer_model with:
-    input: trained, lambda job: windows_of(DATABASES, job.model), [paths.references(name) for name in DATABASES]
+    input: trained, cohort_files(DATABASES), [paths.references(name) for name in DATABASES]
     output: directory(paths.findings("transfer", "{model}", "{database}"))
     params: **key_of("transfer")
     log: paths.log("transfer", "{model}/{database}")

@@ -6,7 +6,7 @@ def pooled_from(job):
 
 
 def pooled_windows(job):
-    return windows_of(pooled_from(job), job.model)
+    return cohort_files(pooled_from(job))
 
 
 def pooled_recordings(job):
@@ -27,7 +27,7 @@ use rule pool_model as pool_seed with:
 
 
 use rule job as adapt_model with:
-    input: paths.pooled_model("{model}"), paths.references("{database}"), lambda job: windows_of([job.database], job.model)
+    input: paths.pooled_model("{model}"), paths.references("{database}"), lambda job: cohort_files([job.database])
     output: directory(paths.adapted("{model}", "{database}"))
     params: **key_of("adapt")
     log: paths.log("adapt", "{model}/{database}")

@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from apnealab.api.comparison import Comparison, compare, evaluate, measure
+    from apnealab.api.compare import compare, evaluate, measure
+    from apnealab.api.comparison import Comparison
     from apnealab.api.databases import open_database
     from apnealab.api.fitting import Family, fit_model
+    from apnealab.api.search import SearchResult, evolve
     from apnealab.api.site import adapt_model, assess_model
     from apnealab.api.windows import WindowSet, cut_windows
     from apnealab.core.extensions import load_extensions
@@ -45,6 +47,7 @@ __all__ = [
     "NightInfo",
     "Release",
     "ScoredNight",
+    "SearchResult",
     "Signal",
     "SignalKind",
     "WindowSet",
@@ -53,6 +56,7 @@ __all__ = [
     "compare",
     "cut_windows",
     "evaluate",
+    "evolve",
     "fit_model",
     "load_extensions",
     "load_model",
@@ -63,7 +67,9 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "api.databases": ["open_database"],
-    "api.comparison": ["Comparison", "compare", "evaluate", "measure"],
+    "api.compare": ["compare", "evaluate", "measure"],
+    "api.comparison": ["Comparison"],
+    "api.search": ["SearchResult", "evolve"],
     "api.fitting": ["Family", "fit_model"],
     "api.site": ["adapt_model", "assess_model"],
     "api.windows": ["WindowSet", "cut_windows"],

@@ -1,7 +1,8 @@
 """Fitting one of the study's models, or a family with settings of one's own."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from apnealab.api.windows import cohort_of, parse_inputs
 from apnealab.core.seeds import generator
@@ -15,6 +16,20 @@ from apnealab.models.spec import Inputs, Spec
 from apnealab.pipeline.published import published_spec
 from apnealab.training.ahi_scale import with_own_scale
 from apnealab.training.learners import make_learner
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a method carries along from the search that chose it."""
+
+    inputs: Inputs
+    nights: frozenset[str]  # by `lasting_names`
+
+
+def lasting_names(database: Database) -> dict[str, str]:
+    """Return for each night a name that it keeps in any folder."""
+    title, pseudonyms = database.layout.release.title, database.pseudonyms
+    return {night.name: pseudonyms.get(night.name, f"{title}/{night.name}") for night in database.listed}
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,8 @@ class Family:
         The number of networks that are averaged.
     balance
         Whether to train on equally many apnea and normal minutes.
+    signals, rate, window_s
+        What it reads. Each that is None comes from the function that it is given to.
 
     Examples
     --------
@@ -46,6 +63,17 @@ class Family:
     recipe: Mapping[str, object] | None = None
     members: int = 1
     balance: bool = False
+    _: KW_ONLY
+    signals: Sequence[str] | None = None
+    rate: int | None = None
+    window_s: float | None = None
+    _choice: Choice | None = field(default=None, repr=False, compare=False)
+
+
+def choice_of(method: object) -> Choice | None:
+    """Return what is known of the search that chose a Family or an estimator, if one did."""
+    choice = getattr(method, "_choice", None)
+    return choice if isinstance(choice, Choice) else None
 
 
 def spec_of(method: str | Family, inputs: Inputs) -> Spec:
@@ -54,11 +82,18 @@ def spec_of(method: str | Family, inputs: Inputs) -> Spec:
         return published_spec(method)
     if not isinstance(method, Family):
         raise ApnealabError(f"{method!r} is neither the name of one of the study's models nor a Family")
-    settings = asdict(method)
-    where = f"{settings.pop('name')}: "
-    spec = validate(Spec, {"family": method.name, "inputs": inputs} | settings, where)
-    parse_design(spec, where)
+    spec = unchecked_spec(method, inputs)
+    parse_design(spec, f"{method.name}: ")
     return spec
+
+
+def unchecked_spec(family: Family, inputs: Inputs) -> Spec:
+    """Return a Family's spec, whose design need not be complete."""
+    own = family.signals, family.rate, family.window_s
+    given = inputs.signals, inputs.rate, inputs.window.length_s
+    chosen: list[Any] = [theirs if ours is None else ours for ours, theirs in zip(own, given, strict=True)]
+    settings = {key: getattr(family, key) for key in ("design", "recipe", "members", "balance")}
+    return validate(Spec, {"family": family.name, "inputs": parse_inputs(*chosen)} | settings, f"{family.name}: ")
 
 
 def fit_model(
@@ -112,5 +147,10 @@ def fit_model(
     fit = learner.fit(cohort.windows, rows, rng, f"train {name} on {database.name}")
     record = with_own_scale(fit.record(cohort, "chosen nights", Fold("1", chosen, [])), cohort, learner, seed)
     if pseudonyms := database.pseudonyms:  # a model's file travels
-        record = record.model_copy(update={"nights": sorted(pseudonyms[night] for night in chosen)})
+        hidden = {
+            key: sorted(map(pseudonyms.__getitem__, getattr(record, key))) for key in ("nights", "validation_nights")
+        }
+        record = record.model_copy(update=hidden)
+    if choice := choice_of(method):
+        record = record.model_copy(update={"chosen_on_nights": sorted(choice.nights)})
     return Model(name, spec, database.cleaning.only(spec.inputs.signals, spec.inputs.rate), record, fit.weights)

@@ -1,13 +1,14 @@
 """The kinds of method that can be compared, and how each is trained and tested under a protocol."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from apnealab.api.databases import roles_of
-from apnealab.api.fitting import Family, spec_of
+from apnealab.api.fitting import Family, choice_of, spec_of
 from apnealab.api.windows import cohort_of, labels_of
 from apnealab.core.log import log
 from apnealab.core.recording import MINUTE_S
@@ -29,7 +30,7 @@ from apnealab.training.cross_validation import Pretrained, cross_validate
 from apnealab.training.estimator import Estimator, EstimatorLearner
 from apnealab.training.learner import Fit
 from apnealab.training.learners import check_protocol, make_learner
-from apnealab.training.pooled import Pooling, as_one_split
+from apnealab.training.pooled import Pooling, as_one_split, is_held_out
 from apnealab.training.transfer import Target, Transfer
 from apnealab.training.transfer_plans import Retraining
 from apnealab.training.within import Findings, Training
@@ -46,21 +47,39 @@ class EvaluationSetup:
     protocol: Protocol
     sources: list[Database]  # several only where one is left out
     tested: Database
+    most_trained: int | None = None  # subjects in a fold, for a learning curve
 
     @property
     def trained_on(self) -> str:
         return "+".join(source.name for source in self.sources)
 
+    def training_subjects(self) -> int:
+        """Return the most subjects that a fold trains on."""
+        roles = [roles_of(source, labels_of(source).minutes) for source in self.sources]
+        if self.protocol is Protocol.DATABASE_LEFT_OUT:
+            main = published_params().source_database
+            spared = [is_held_out(own, source.name == main) for own, source in zip(roles, self.sources, strict=True)]
+            return sum(own.loc[~held, "subject"].nunique() for own, held in zip(roles, spared, strict=True))
+        (own,) = roles
+        if self.protocol.mixes_subjects:
+            return int(own["subject"].nunique())
+        planned = folds(own, Protocol.TWOFOLD if self.protocol.crosses_databases else self.protocol)
+        return max(own.loc[own["night"].isin(fold.train), "subject"].nunique() for fold in planned)
+
     def as_one_cohort(self, sources: list[Cohort], tested: Cohort) -> tuple[Cohort, Protocol]:
         """Return the cohort to cross-validate and its protocol. A database that is left out joins the others."""
         if self.protocol is Protocol.DATABASE_LEFT_OUT:
-            return as_one_split(sources, tested, published_params().source_database), Protocol.OFFICIAL
+            joined = as_one_split(sources, tested, published_params().source_database)
+            return replace(joined, most_trained=self.most_trained), Protocol.OFFICIAL
         return tested, self.protocol
 
     def cohorts(self, inputs: Inputs) -> tuple[list[Cohort], Cohort]:
         """Return the cohorts to learn from and the one to test."""
-        tested = _cohort(self.tested, inputs)
-        return [tested if source is self.tested else _cohort(source, inputs) for source in self.sources], tested
+        *sources, tested = (
+            replace(_cohort(database, inputs), most_trained=self.most_trained)
+            for database in [*self.sources, self.tested]
+        )
+        return sources, tested
 
 
 def _cohort(database: Database, inputs: Inputs, cleaning: Resample | None = None) -> Cohort:
@@ -73,6 +92,7 @@ class Method(ABC):
 
     study_name: str | None = None  # if the published study designed it
     is_simulated = False  # whether it has learned from simulated nights beforehand
+    chosen_on_nights: Collection[str] = ()  # by their lasting names, if a notebook's search chose it
 
     @abstractmethod
     def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
@@ -81,6 +101,10 @@ class Method(ABC):
     def seeds(self, setup: EvaluationSetup, asked: int) -> int:
         """Return how often it is run, which is once if no other seed can give another result."""
         return asked
+
+    def learns_from_folds(self, setup: EvaluationSetup) -> bool:
+        """Say whether it is trained anew on each fold's subjects, and so has a learning curve."""
+        return False
 
     def chosen_on(self, setup: EvaluationSetup) -> list[str]:
         """Return the databases whose development subjects chose its design."""
@@ -104,7 +128,8 @@ def method_of(name: str, method: AnyMethod, setup: EvaluationSetup, inputs: Inpu
         kinds = "an object with `fit` and `predict_proba`, a Family, a Model or a model's name"
         raise ApnealabError(f"{name}: needs to be {kinds}")
     _require_retrainable(name, None, setup)
-    return _OwnEstimator(name, method, inputs)
+    choice = choice_of(method)
+    return _OwnEstimator(name, method, choice.inputs, choice.nights) if choice else _OwnEstimator(name, method, inputs)
 
 
 @dataclass(frozen=True)
@@ -112,6 +137,10 @@ class _OwnEstimator(Method):
     name: str
     estimator: Estimator
     inputs: Inputs
+    chosen_on_nights: Collection[str] = ()
+
+    def learns_from_folds(self, setup: EvaluationSetup) -> bool:
+        return True
 
     def run(self, setup: EvaluationSetup, seed: int) -> Experiment:
         sources, tested = setup.cohorts(self.inputs)
@@ -134,6 +163,7 @@ class _Designed(Method):
         self.name = method if isinstance(method, str) else method.name
         self.study_name = method if isinstance(method, str) else None
         self.spec = spec
+        self.chosen_on_nights = choice.nights if (choice := choice_of(method)) else ()
         check_protocol(spec, setup.protocol)
         _require_retrainable(self.name, spec, setup)
 
@@ -154,6 +184,9 @@ class _Designed(Method):
 
     def chosen_on(self, setup: EvaluationSetup) -> list[str]:
         return published_params().pooled_chosen_on(self.name) if self._is_pooled(setup) else super().chosen_on(setup)
+
+    def learns_from_folds(self, setup: EvaluationSetup) -> bool:
+        return not (self._is_pooled(setup) or setup.protocol is Protocol.TRANSFER)
 
     def _train(self, cohort: Cohort, protocol: Protocol, seed: int) -> Findings:
         params = published_params()
@@ -195,6 +228,7 @@ class _Trained(Method):
     def __init__(self, name: str, model: Model, setup: EvaluationSetup) -> None:
         _require_retrainable(name, model.spec, setup)
         self.model, self.is_simulated = model, model.training.data == "simulated"
+        self.chosen_on_nights = getattr(model.training, "chosen_on_nights", ())
         is_ours = isinstance(model.training, PooledRecord) and model.name in published_params().transfer.pooled
         self.study_name = model.name if is_ours else None
         self._cohort = _cohort(setup.tested, model.spec.inputs, model.preprocessing)

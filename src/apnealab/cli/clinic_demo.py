@@ -3,7 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from apnealab.api.comparison import evaluate
+from apnealab.api.compare import evaluate
 from apnealab.api.databases import open_database
 from apnealab.core.files import require_empty, write_private, write_table
 from apnealab.core.recording import MINUTE_S, Signal

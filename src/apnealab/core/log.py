@@ -2,6 +2,9 @@
 
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
 
 
 class _Stderr(logging.Handler):
@@ -12,5 +15,19 @@ class _Stderr(logging.Handler):
 
 log = logging.getLogger("apnealab")
 log.setLevel(logging.INFO)
-log.addHandler(_Stderr())
+log.addHandler(_Stderr(logging.INFO))
 log.propagate = False
+
+
+@contextmanager
+def details_to(stream: TextIO) -> Iterator[None]:
+    """Write what is too much for a screen, such as each epoch's loss, to a stream."""
+    handler, level = logging.StreamHandler(stream), log.level
+    handler.addFilter(lambda record: record.levelno < logging.INFO)
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(handler)

@@ -7,14 +7,18 @@ one process, and takes one task at a time.
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 from typing import Any, Generic, Literal, Self, TypeVar
+
+import cloudpickle
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -104,7 +108,7 @@ class _Worker:
             self.stop()
         self._taken += 1
         try:
-            return (self._executor or self._start()).submit(_call, task)
+            return (self._executor or self._start()).submit(_call, ByValue(task))
         except (BrokenProcessPool, OSError):  # it died while idle, or could not start
             failed: Future[Any] = Future()
             failed.set_exception(BrokenProcessPool())
@@ -116,7 +120,8 @@ class _Worker:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the process inherits this
         try:
             # The function may hold much data. As an argument of the process's start, a death then would hang us.
-            self._ready = executor.submit(_keep, self.function)
+            with _without_main():
+                self._ready = executor.submit(_keep, ByValue(self.function))
             (self._process,) = executor._processes.values()  # there is no public way to kill it before Python 3.14
             # With our copy of the pipe's far end open, a death in the middle of an answer would hang us too.
             executor._result_queue._writer.close()  # type: ignore[attr-defined]
@@ -136,6 +141,28 @@ class _Worker:
         return Death((process and process.exitcode) or 0, started)
 
 
+class ByValue:
+    """Carries what plain pickle cannot, such as a lambda, or a class that a notebook defines."""
+
+    def __init__(self, content: object) -> None:
+        self._content = content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (cloudpickle.dumps(self._content),)
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """Keep a process that is spawned now from running the user's script again."""
+    main = sys.modules["__main__"]
+    kept: dict[str, Any] = {name: vars(main).pop(name) for name in ("__file__", "__spec__") if name in vars(main)}
+    main.__spec__ = None
+    try:
+        yield
+    finally:
+        vars(main).update(kept)
+
+
 def _set_up_process(set_up: Callable[[], None] | None) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if set_up:
@@ -148,7 +175,7 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _keep(function: Callable[[Any], Any]) -> None:
+def _keep(function: Any) -> None:
     global _function
     _function = function
 

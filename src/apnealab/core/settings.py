@@ -38,6 +38,15 @@ def validate(kind: type[AnySettings], content: object, where: str) -> AnySetting
         raise ApnealabError("\n".join(where + _complaint(problem) for problem in error.errors())) from None
 
 
+def check_keys(kind: type[Settings], content: object, where: str) -> None:
+    """Do as `validate` does, but let values pass that are wrong only together."""
+    try:
+        kind.model_validate(content)
+    except ValidationError as error:
+        if any(problem["loc"] or "unknown key" in problem["msg"] for problem in error.errors()):
+            validate(kind, content, where)
+
+
 def _complaint(problem: ErrorDetails) -> str:
     key = ".".join(str(part) for part in problem["loc"] if part != "[key]")
     if problem["type"] == "value_error":

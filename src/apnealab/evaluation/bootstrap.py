@@ -10,10 +10,11 @@ from pydantic import Field
 
 from apnealab.core.seeds import generator
 from apnealab.core.settings import Settings, Share
-from apnealab.evaluation.metrics import counts_by, rates
+from apnealab.evaluation.metrics import area_under, auc, counts_by, rates
 
 FEWEST_SUBJECTS = 3
 RESAMPLES_AT_ONCE = 100  # whose weights are in memory together as floats
+AUC_LEVELS = 100
 Interval = tuple[float, float]
 
 
@@ -43,10 +44,15 @@ def counts_by_seed(seeds: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(dict(enumerate(map(counts_by_subject, seeds))), names=["seed", "subject"])
 
 
+def on_shared_nights(ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame]) -> list[list[pd.DataFrame]]:
+    """Return each seed's predictions of two models, on the nights that both predicted."""
+    shared = set(ours[0]["night"].unique()) & set(theirs[0]["night"].unique())
+    return [[one[one["night"].isin(shared)] for one in seeds] for seeds in (ours, theirs)]
+
+
 def paired_counts(ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the counts by seed of two models, on the nights that both predicted."""
-    shared = set(ours[0]["night"].unique()) & set(theirs[0]["night"].unique())
-    first, second = (counts_by_seed([one[one["night"].isin(shared)] for one in seeds]) for seeds in (ours, theirs))
+    first, second = map(counts_by_seed, on_shared_nights(ours, theirs))
     return first, second
 
 
@@ -58,13 +64,49 @@ def intervals(counts: pd.DataFrame, settings: Bootstrap) -> dict[str, Interval]:
 
 def p_values(counts: pd.DataFrame, rival: pd.DataFrame, settings: Bootstrap) -> dict[str, float]:
     """Return for each rate the two-sided p-value of no difference: twice the share of draws on its rarer side."""
-    found = {}
-    for name, values in _resampled_differences(counts, rival, settings).items():
-        defined = values[np.isfinite(values)]
-        rarer = min(np.sum(defined <= 0), np.sum(defined >= 0))
-        is_testable = subjects_in(counts) >= FEWEST_SUBJECTS and len(defined) > 0
-        found[name] = min(2 * (int(rarer) + 1) / (len(defined) + 1), 1.0) if is_testable else np.nan
-    return found
+    drawn = _resampled_differences(counts, rival, settings)
+    return {name: _p_value(values, subjects_in(counts)) for name, values in drawn.items()}
+
+
+def _p_value(differences: np.ndarray, subjects: int) -> float:
+    defined = differences[np.isfinite(differences)]
+    rarer = min(np.sum(defined <= 0), np.sum(defined >= 0))
+    is_testable = subjects >= FEWEST_SUBJECTS and len(defined) > 0
+    return min(2 * (int(rarer) + 1) / (len(defined) + 1), 1.0) if is_testable else np.nan
+
+
+def auc_interval(seeds: Sequence[pd.DataFrame], settings: Bootstrap) -> Interval:
+    """Return the interval of the AUC of each seed's predictions."""
+    return _percentiles(_resampled_auc(seeds, settings), seeds[0]["subject"].nunique(), settings)
+
+
+def auc_difference(
+    ours: Sequence[pd.DataFrame], theirs: Sequence[pd.DataFrame], settings: Bootstrap
+) -> tuple[Estimate, float]:
+    """Return one model's AUC less another's on the same nights, with its interval, and its p-value."""
+    first, second = (np.mean([auc(one["label"], one["probability"]) for one in seeds]) for seeds in (ours, theirs))
+    drawn = _resampled_auc(ours, settings) - _resampled_auc(theirs, settings, side="rival")
+    subjects = ours[0]["subject"].nunique()
+    return Estimate(float(first - second), *_percentiles(drawn, subjects, settings)), _p_value(drawn, subjects)
+
+
+def _resampled_auc(seeds: Sequence[pd.DataFrame], settings: Bootstrap, side: str = "") -> np.ndarray:
+    """Return the AUC as [resample], with the same subjects and seeds as for the rates.
+
+    Each subject's minutes are counted on `AUC_LEVELS` levels. The little that this moves the AUC is taken out again.
+    """
+    drawn = []
+    for epochs in seeds:
+        labels, probabilities = epochs["label"].to_numpy(bool), epochs["probability"].to_numpy()
+        edges = np.unique(np.quantile(probabilities, np.linspace(0, 1, AUC_LEVELS), method="nearest"))
+        subjects, names = pd.factorize(epochs["subject"], sort=True)
+        counts = np.zeros((len(names), 2, len(edges) + 1))
+        np.add.at(counts, (subjects, 1 - labels, len(edges) - np.searchsorted(edges, probabilities)), 1)
+        totals = _totals_over_subjects(pd.DataFrame(counts.reshape(len(names), -1)), settings)
+        curves = np.concatenate([counts.sum(axis=0, keepdims=True), totals.reshape(-1, *counts.shape[1:])]).cumsum(2)
+        whole, *resampled = area_under(curves[:, 0], curves[:, 1])
+        drawn.append(np.clip(resampled - whole + auc(labels, probabilities), 0, 1))
+    return np.asarray(_over_seeds(np.array(drawn), settings, side).mean(axis=0))
 
 
 def mean_over_subjects(values: pd.Series, subjects: pd.Series | list[pd.Series], settings: Bootstrap) -> Estimate:
@@ -113,17 +155,20 @@ def _resampled(counts: pd.DataFrame, settings: Bootstrap, side: str = "") -> dic
 
 
 def _drawn_totals(by_subject: pd.DataFrame, settings: Bootstrap, side: str = "") -> np.ndarray:
-    """Return each column's total over subjects and seeds drawn with replacement, as [resample, column].
+    """Return each column's total over subjects and seeds drawn with replacement, as [resample, column]."""
+    seeds = [part for _, part in by_subject.groupby("seed")] if "seed" in by_subject.index.names else [by_subject]
+    totals = np.array([_totals_over_subjects(part, settings) for part in seeds])
+    return np.asarray(_over_seeds(totals, settings, side).sum(axis=0))
+
+
+def _over_seeds(values: np.ndarray, settings: Bootstrap, side: str) -> np.ndarray:
+    """Return values of [seed, resample] with the seeds drawn anew for each resample.
 
     Two models have nothing of a seed in common, so each `side` draws its own. Drawing one seed fewer than there are
     gives their mean its unbiased variance, which matters with only three.
     """
-    seeds = [part for _, part in by_subject.groupby("seed")] if "seed" in by_subject.index.names else [by_subject]
-    totals = np.array([_totals_over_subjects(part, settings) for part in seeds])
-    drawn = generator(settings.seed, "seeds", side).integers(
-        len(seeds), size=(max(len(seeds) - 1, 1), settings.resamples)
-    )
-    return np.asarray(totals[drawn, np.arange(settings.resamples)].sum(axis=0))
+    shape = max(len(values) - 1, 1), settings.resamples
+    return values[generator(settings.seed, "seeds", side).integers(len(values), size=shape), np.arange(shape[1])]
 
 
 def _totals_over_subjects(by_subject: pd.DataFrame, settings: Bootstrap) -> np.ndarray:

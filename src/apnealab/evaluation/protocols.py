@@ -59,6 +59,11 @@ class FoldRows(NamedTuple):
     test: np.ndarray
 
 
+def is_development(roles: pd.DataFrame) -> pd.Series:
+    """Say for each night whether it may steer a search: it is neither locked nor a publisher's test record."""
+    return ~roles["locked"] & (roles["official"] != "test")
+
+
 class Splitter(ABC):
     """A way to split one database into folds."""
 
@@ -156,7 +161,7 @@ class Protocol(StrEnum):
         "The people are split into folds, and each is judged by a model that learned from the others.",
     )
     DEVELOPMENT = "development", Definition(
-        KFold("grouped", among=lambda roles: ~roles["locked"] & (roles["official"] != "test")),
+        KFold("grouped", among=is_development),
         "For tuning: folds by person, without the locked people and any publisher's test records.",
     )
     HOLDOUT = "holdout", Definition(
@@ -221,7 +226,7 @@ def folds(roles: pd.DataFrame, protocol: str) -> list[Fold]:
 
 def search_folds(roles: pd.DataFrame) -> list[Fold]:
     """Return the two halves of the development subjects, each of which tests the other."""
-    return KFold("search_fold").folds(roles[~roles["locked"]])
+    return KFold("search_fold", among=is_development).folds(roles)
 
 
 def leave_one_out(roles: pd.DataFrame, most_folds: int | None = None) -> list[Fold]:

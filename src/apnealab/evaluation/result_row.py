@@ -70,6 +70,11 @@ class ResultRow:
     kappa_sd: float = float("nan")
     accuracy_sd: float = float("nan")
     auc_sd: float = float("nan")
+    auc_low: float = float("nan")
+    auc_high: float = float("nan")
+    auc_vs_best: float = float("nan")
+    auc_vs_best_low: float = float("nan")
+    auc_vs_best_high: float = float("nan")
 
     @property
     def key(self) -> tuple[str, str, str, str, str]:

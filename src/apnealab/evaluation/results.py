@@ -10,7 +10,15 @@ import pandas as pd
 from apnealab.core.files import read_csv
 from apnealab.core.recording import data_kind
 from apnealab.errors import reading
-from apnealab.evaluation.bootstrap import Bootstrap, best_of, counts_by_seed, differences, intervals
+from apnealab.evaluation.bootstrap import (
+    Bootstrap,
+    auc_difference,
+    auc_interval,
+    best_of,
+    counts_by_seed,
+    differences,
+    intervals,
+)
 from apnealab.evaluation.caveats import exposure_caveat, people_caveats
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
 from apnealab.evaluation.metrics import COUNTS, rates, score
@@ -20,7 +28,7 @@ from apnealab.evaluation.result_row import COLUMNS
 KEY = ["model", "trained_on", "tested_on", "protocol", "fold"]
 WITH_INTERVAL = ["accuracy", "sensitivity", "specificity", "kappa"]
 WITH_SPREAD = ["accuracy", "kappa", "auc"]  # over seeds
-COMPARED = ["accuracy", "kappa"]
+COMPARED = ["accuracy", "kappa", "auc"]
 WHOLE_NUMBERS = ["nights", "nights_in_full", "subjects", "epochs", "unscorable", "parameters", "seeds", *COUNTS]
 FIRST_COLUMNS = COLUMNS[: COLUMNS.index("calibration_bias")]  # the files of older studies have only these
 
@@ -38,6 +46,7 @@ class Context:
     retuned: bool = False  # whether the model was changed after an earlier result of this experiment was seen
     subjects: Mapping[str, str] = field(default_factory=dict)  # of the tested database, by night
     exposed: Collection[str] = ()  # its locked nights whose subjects were development subjects in an earlier split
+    chosen_by: Collection[str] = ()  # its nights whose subjects took part in a notebook's search
     known_before: Collection[str] = ()  # its subjects whom a trained model had learned from
 
 
@@ -72,7 +81,9 @@ def results_table(
             ]
             if view == MINUTES:
                 same_minutes = (experiment.tested_on, experiment.protocol, frozenset(epochs[0]["night"].unique()))
-                contests[same_minutes].append((pooled_row, counts_by_seed(epochs)))
+                contests[same_minutes].append(
+                    (pooled_row, [one[["subject", "label", "probability"]] for one in epochs])
+                )
     for contest in contests.values():
         _add_comparisons(contest, bootstrap)
     return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(WHOLE_NUMBERS, "Int64"))
@@ -84,6 +95,7 @@ def scored_with_intervals(seeds: Sequence[pd.DataFrame], bootstrap: Bootstrap) -
     cells = _scored(seeds)
     for rate in WITH_INTERVAL:
         cells[f"{rate}_low"], cells[f"{rate}_high"] = found[rate]
+    cells["auc_low"], cells["auc_high"] = auc_interval(seeds, bootstrap)
     return cells
 
 
@@ -102,6 +114,7 @@ def _scored(seeds: Sequence[pd.DataFrame]) -> dict[str, float]:
 def _about(experiment: Experiment, context: Context) -> Cells:
     tested = {night for fold in experiment.folds for night in fold.test}
     exposed = experiment.protocol is Protocol.LOCKED and not tested.isdisjoint(context.exposed)
+    chose = not tested.isdisjoint(context.chosen_by)
     return {
         "model": experiment.model,
         "signal": experiment.signal,
@@ -111,7 +124,9 @@ def _about(experiment: Experiment, context: Context) -> Cells:
         "fold": POOLED,
         "data": data_kind(context.simulated),
         "status": experiment.status,
-        "caveat": exposure_caveat(experiment.protocol, context.tuned_on_tested, context.retuned, exposed),
+        "caveat": exposure_caveat(
+            experiment.protocol, context.tuned_on_tested or chose, context.retuned, exposed or chose
+        ),
         "people_caveats": "",
         "nights_in_full": context.nights_in_full,
         "parameters": experiment.parameters,
@@ -145,12 +160,14 @@ def _sizes(epochs: pd.DataFrame, learned_from: set[str]) -> Cells:
     }
 
 
-def _add_comparisons(contest: list[tuple[Cells, pd.DataFrame]], bootstrap: Bootstrap) -> None:
-    best_row, best_counts = contest[best_of([counts for _, counts in contest])]
-    for row, counts in contest:
+def _add_comparisons(contest: list[tuple[Cells, list[pd.DataFrame]]], bootstrap: Bootstrap) -> None:
+    counts = [counts_by_seed(seeds) for _, seeds in contest]
+    best = best_of(counts)
+    best_row, best_seeds = contest[best]
+    for (row, seeds), own in zip(contest, counts, strict=True):
         row["best"] = f"{best_row['model']} from {best_row['trained_on']}"
         if row is not best_row:
-            found = differences(counts, best_counts, bootstrap)
+            found = differences(own, counts[best], bootstrap) | {"auc": auc_difference(seeds, best_seeds, bootstrap)[0]}
             for rate in COMPARED:
                 row[f"{rate}_vs_best"], row[f"{rate}_vs_best_low"], row[f"{rate}_vs_best_high"] = found[rate]
 

@@ -14,7 +14,6 @@ from apnealab.pipeline.jobs.window_job import equal_signals
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.split_registries import study_roles
 from apnealab.report.study import Study
-from apnealab.search.outcome import Pick
 
 SubjectOf = Mapping[str, str]  # by night
 ASSIGNMENTS = ["locked", "search_fold", "twofold", "grouped", "holdout"]
@@ -40,10 +39,9 @@ def split_faults(study: Study) -> Iterator[str]:
         if study.has_signals:
             yield from _registry_faults(study, database, roles)
     for name, search in study.searches.items():
-        database = search.pick.database
-        yield from _search_faults(paths.search(name), search.pick, subjects[database], locked[database])
-        if name in study.params.searches.compact:
-            yield from _official_test_faults(paths.search(name), search.pick)
+        for database, halves in search.pick.folds_by_database.items():
+            yield from _search_faults(paths.search(name), halves, subjects[database], locked[database])
+            yield from _official_test_faults(paths.search(name), halves, database)
     for experiment in study.finished():
         if experiment.protocol is Protocol.DATABASE_LEFT_OUT:
             for path, card in study.cards(experiment).items():
@@ -137,21 +135,21 @@ def _divided_subjects(database: str, roles: pd.DataFrame, subject_of: SubjectOf)
             yield f"{paths.splits(database)}: the nights of {subject} differ in {', '.join(divided)}"
 
 
-def _searched_nights(chosen: Pick) -> set[str]:
-    return {night for fold in chosen.folds for side in fold.sides.values() for night in side}
+def _searched_nights(halves: list[Fold]) -> set[str]:
+    return {night for fold in halves for side in fold.sides.values() for night in side}
 
 
-def _official_test_faults(folder: Path, chosen: Pick) -> Iterator[str]:
-    roles = read_roles(paths.splits(chosen.database))
-    if seen := _searched_nights(chosen) & set(roles.loc[roles["official"] == "test", "night"]):
+def _official_test_faults(folder: Path, halves: list[Fold], database: str) -> Iterator[str]:
+    roles = read_roles(paths.splits(database))
+    if seen := _searched_nights(halves) & set(roles.loc[roles["official"] == "test", "night"]):
         yield f"{folder}: the search saw the official test records {', '.join(sorted(seen))}"
 
 
-def _search_faults(folder: Path, chosen: Pick, subject_of: SubjectOf, locked: set[str]) -> Iterator[str]:
+def _search_faults(folder: Path, halves: list[Fold], subject_of: SubjectOf, locked: set[str]) -> Iterator[str]:
     """Yield a line if a search saw locked subjects, and for each of its folds that mixes subjects."""
-    if seen := _subjects_of(_searched_nights(chosen), subject_of) & locked:
+    if seen := _subjects_of(_searched_nights(halves), subject_of) & locked:
         yield f"{folder}: the search saw the locked {', '.join(sorted(seen))}"
-    for fold in chosen.folds:
+    for fold in halves:
         yield from _overlaps(f"{folder}, fold {fold.name}", fold, subject_of)
 
 

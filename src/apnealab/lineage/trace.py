@@ -17,7 +17,7 @@ from apnealab.evaluation.results import Cells, read_results
 from apnealab.models.card import Card, read_card
 from apnealab.models.model import read_model
 from apnealab.pipeline.workspace import paths
-from apnealab.pipeline.workspace.specs import model_spec
+from apnealab.pipeline.workspace.specs import picked_spec
 from apnealab.report.study import Study
 from apnealab.report.versions import FORMAT, VERSIONS
 from apnealab.scoring.models import SHIPPED
@@ -26,6 +26,7 @@ POOLED_MODEL = "pooled"  # in place of a database: the model for new nights
 DEVICE_MODEL = "device"  # and its int8 form
 EXPERIMENT = ["trained_on", "tested_on", "protocol"]
 REPORTED = ["status", "data", "nights", "epochs", "accuracy", "kappa"]
+SEARCH_FILES = ["pick.json", "candidates.csv"]
 
 
 class HashedFile(BaseModel):
@@ -145,24 +146,28 @@ def _add_origins(found: Trace, study: Study, name: str, databases: list[str], tr
     """Add to a trace all that comes before a model's weights."""
     params = study.params
     model = params.train.models[name]
-    found.search = [_hashed(paths.search(model.searched_by) / "pick.json")] if model.searched_by else []
+    found.search = (
+        [_hashed(paths.search(model.searched_by) / file) for file in SEARCH_FILES] if model.searched_by else []
+    )
     found.split = [_hashed(paths.splits(database)) for database in databases]
     found.split += [_hashed(path) for path in map(paths.registry, databases) if path.exists()]
-    found.windows = [_hashed(paths.windows(database, model.window)) for database in databases]
+    spec = picked_spec(params, name)
+    window = params.window_name(spec.inputs.window)
+    found.windows = [_hashed(paths.windows(database, window)) for database in databases]
     found.labels = [_hashed(paths.labels(database)) for database in databases]
-    used = [*model_spec(params, name).families, *(params.databases[database].layout for database in databases)]
+    used = [*spec.families, *(params.databases[database].layout for database in databases)]
     files = (paths.EXTENSIONS / f"{extension}.py" for extension in dict.fromkeys(used))
     found.extensions = [_hashed(file) for file in files if file.is_file()]
     sections = {
         "resample": params.resample,
         "label": params.label,
         "split": params.split,
-        "search": params.search if model.searched_by else None,
+        "search": params.search_plans.get(model.searched_by or ""),
         "transfer": transfer,
     }
     found.params = {
         "train": {name: model.model_dump(mode="json", exclude_defaults=True), "seed": params.train.seed},
-        "window": {model.window: params.window[model.window].model_dump()},
+        "window": {window: spec.inputs.window.model_dump()},
         **{key: section.model_dump() for key, section in sections.items() if section},
     }
     found.raw = {database: study.manifests[database] for database in databases}

@@ -13,7 +13,7 @@ from apnealab.models.ahi import AhiScale
 from apnealab.models.spec import DesignValues, Spec
 from apnealab.signals.preprocessing import Resample
 
-FORMAT = 3  # each version only adds keys, so an older card reads as one without them
+FORMAT = 4  # each version only adds keys, so an older card reads as one without them
 HELD_OUT = "held out"  # the subjects of a result who took no part in making the model
 
 
@@ -29,7 +29,9 @@ class FoldRecord(Settings):
     loss_by_epoch: list[float]
     updates: int | None = None  # of each network's weights
     loss_by_quarter: list[float] = []  # of those updates
+    validation_loss_by_epoch: list[float] = []
     validation_nights: list[str] = []
+    chosen_on_nights: list[str] = []  # on which `evolve` chose its design
     grid: list[DesignValues] = []  # each design that was tried, with its `validation_kappa`
     started_from: "FoldRecord | None" = None  # the model that transfer retrained
     ahi: AhiScale | None = None

@@ -17,6 +17,8 @@ from apnealab.models.spec import Inputs, Spec
 from apnealab.signals.kind import find_kind
 
 if TYPE_CHECKING:
+    from jax import Array
+
     from apnealab.models.nn.layers import Network
 
 BUILT_IN = [
@@ -78,6 +80,12 @@ class NetworkDesign(BaseDesign):
         """Count the multiply-adds for each minute. With None, they are counted in the program that JAX traces."""
         return None
 
+    def loss(self, log_odds: "Array", labels: "Array") -> "Array":
+        """Return the loss of each [window, epoch] in JAX. A label is 1 for apnea. This is the cross-entropy."""
+        import optax
+
+        return optax.sigmoid_binary_cross_entropy(log_odds, labels)
+
     def augment(self, batch: Batch, inputs: Inputs, rng: np.random.Generator) -> Batch:
         return batch
 
@@ -132,6 +140,18 @@ def parse_design(spec: Spec, where: str = "") -> NetworkDesign | ClassicalDesign
 
     `where` starts a complaint, and is followed by the key.
     """
+    design = validate(design_type(spec, where), spec.design, f"{where}design.")
+    try:
+        design.check(spec.inputs)
+    except ValueError as error:
+        raise ApnealabError(f"{where}family: {spec.family} {error}") from error
+    if partner := spec.partner():
+        parse_design(partner, f"{where}blend.")
+    return design
+
+
+def design_type(spec: Spec, where: str = "") -> type[NetworkDesign] | type[ClassicalDesign]:
+    """Check all of a spec but its design, and return its family's class."""
     check_signals(spec.inputs.signals, f"{where}signals: ")
     try:
         kind = FAMILIES.find(spec.family)
@@ -141,18 +161,11 @@ def parse_design(spec: Spec, where: str = "") -> NetworkDesign | ClassicalDesign
         raise ApnealabError(f"{where}family: {spec.family}'s Design is no NetworkDesign or ClassicalDesign")
     if unwritten := sorted(kind.__abstractmethods__):
         raise ApnealabError(f"{where}family: {spec.family}'s Design lacks {' and '.join(unwritten)}")
-    design = validate(kind, spec.design, f"{where}design.")
-    if isinstance(design, NetworkDesign) != (spec.recipe is not None):
+    if issubclass(kind, NetworkDesign) != (spec.recipe is not None):
         raise ApnealabError(f"{where}recipe: a neural network needs a recipe, and no other model takes one")
-    if not isinstance(design, NetworkDesign) and spec.members > 1:
+    if not issubclass(kind, NetworkDesign) and spec.members > 1:
         raise ApnealabError(f"{where}members: only neural networks form ensembles")
-    try:
-        design.check(spec.inputs)
-    except ValueError as error:
-        raise ApnealabError(f"{where}family: {spec.family} {error}") from error
-    if partner := spec.partner():
-        parse_design(partner, f"{where}blend.")
-    return design
+    return kind
 
 
 def check_signals(names: Iterable[str], where: str) -> None:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from apnealab.models.nn.layers import Forward
 
 Member = Callable[[np.ndarray], np.ndarray]  # from prepared windows to log-odds, [window, epoch]
-NUMPY_BATCH = 8  # small enough to stay in the processor's cache
+NUMPY_BATCH, NUMPY_SAMPLES = 8, 15_000  # small enough to stay in the processor's cache
 FEATURE_ROWS = 2048  # that are prepared at once
 PARTNER = "partner/"  # starts the names of the weights of a blend's partner
 SUREST = 1e-7  # a forest can be certain, and its log-odds must stay finite
@@ -73,6 +73,7 @@ class NetworkPredictor(Predictor):
 
     spec: Spec
     design: NetworkDesign
+    in_numpy: bool = field(default=False, kw_only=True)  # also where the family would not
 
     def as_trained(self, weights: Weights, windows: Windows, rows: np.ndarray) -> np.ndarray:
         members, batch = self._members(weights)
@@ -97,8 +98,9 @@ class NetworkPredictor(Predictor):
     def _members(self, weights: Weights) -> tuple[list[Member], int]:
         """Return the ensemble's networks, and the number of windows that they take at once."""
         numbers = range(self.spec.members)
-        if isinstance(self.design, LayeredDesign) and self.design.runs_in_numpy:
-            return [partial(self.design.log_odds, weights, member, self.spec.inputs) for member in numbers], NUMPY_BATCH
+        if isinstance(self.design, LayeredDesign) and (self.design.runs_in_numpy or self.in_numpy):
+            members: list[Member] = [partial(self.design.log_odds, weights, one, self.spec.inputs) for one in numbers]
+            return members, max(NUMPY_BATCH, NUMPY_SAMPLES // self.spec.inputs.length)
         batch = self.spec.recipe.step_batch if self.spec.recipe else NUMPY_BATCH
         return [self._forward.with_weights(weights, member) for member in numbers], batch
 

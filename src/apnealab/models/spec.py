@@ -4,23 +4,32 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings, Share
+from apnealab.core.settings import Count, Name, NotNegative, Positive, Settings, Share, validate
 from apnealab.signals.preprocessing import RuleName, Window
 
+INPUT_KEYS = ("signals", "rate", "window_s")  # as a space and a notebook name them
 DesignValues = dict[str, Any]  # a family's own settings, which only its `Design` can check
 
 
 class Recipe(Settings):
     epochs: Count
     batch: Count
-    learning_rate: Positive
+    learning_rate: Positive = 0.001
     schedule: Literal["constant", "step", "cosine"] = "constant"
     drop_every: Count = 10
     drop_factor: Share = 0.1
     weight_decay: NotNegative = 0
     micro_batch: Count | None = None
+    validation_share: Share | None = None  # of the training subjects, who are set aside for a validation loss
+    patience: Count | None = None  # epochs without a lower one, after which training stops and takes its best epoch
+
+    @model_validator(mode="after")
+    def _stops_by_validation(self) -> Self:
+        if self.patience and not self.validation_share:
+            raise ValueError("`patience` needs a `validation_share`")
+        return self
 
     @property
     def step_batch(self) -> int:
@@ -57,6 +66,15 @@ class Inputs(Settings):
         """The signals as one name, as results.csv has it."""
         return "+".join(self.signals)
 
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return the inputs with any `INPUT_KEYS` among these values."""
+        changed = self.model_dump() | {key: values[key] for key in ("signals", "rate") if key in values}
+        if isinstance(signals := changed["signals"], str | tuple):
+            changed["signals"] = signals.split("+") if isinstance(signals, str) else list(signals)
+        if "window_s" in values:
+            changed["window"] = {"length_s": values["window_s"]}
+        return validate(type(self), changed, "space: ")
+
 
 class Spec(Settings):
     family: str
@@ -74,6 +92,22 @@ class Spec(Settings):
 
     def with_design(self, changes: DesignValues) -> Self:
         return self.model_copy(update={"design": self.design | changes})
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return the spec with a point of a search space.
+
+        A key is one of `INPUT_KEYS`, `members`, `balance`, `recipe.KEY`, or else the design's.
+        A dot leads into a mapping.
+        """
+        changed = dict(self) | {"inputs": self.inputs.with_values(values)}
+        for key in [key for key in values if key not in INPUT_KEYS]:
+            is_own = key.partition(".")[0] in ("design", "recipe", "members", "balance")
+            *sections, last = (key if is_own else f"design.{key}").split(".")
+            inner = changed
+            for section in sections:
+                inner[section] = inner = dict(inner.get(section) or {})  # the targets are assigned from the left
+            inner[last] = values[key]
+        return validate(type(self), changed, "space: ")
 
     def without_blend(self) -> Self:
         return self.model_copy(update={"blend": None})

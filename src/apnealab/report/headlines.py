@@ -12,7 +12,6 @@ from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import KEY, pooled
 from apnealab.evaluation.standings import AT_HOME, on_enough_subjects
 from apnealab.models.family import draws_at_random
-from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.report.study import Study
 
 SIMULATED = "This is a simulated result."
@@ -84,7 +83,7 @@ def with_caveats(study: Study, sentence: str, *rows: ResultRow, but_for: Caveat 
 
 
 def _draws_at_random(study: Study, row: ResultRow) -> bool:
-    return draws_at_random(model_spec(study.params, RowName.parse(row.model).model))
+    return draws_at_random(study.spec(RowName.parse(row.model).model))
 
 
 def fit_warnings(study: Study, row: ResultRow) -> list[str]:

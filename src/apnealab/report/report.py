@@ -14,6 +14,7 @@ from apnealab.report.estimates_table import estimates_table
 from apnealab.report.headlines import all_boards, main_boards
 from apnealab.report.metrics_file import write_metrics
 from apnealab.report.pages import Chapter, Report, write_pages
+from apnealab.report.plots import write_plots
 from apnealab.report.study import Study
 from apnealab.report.topics import (
     another_lab,
@@ -45,6 +46,7 @@ def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: st
     write_table(folder / paths.CLINICAL.name, study.clinical)
     write_table(folder / paths.ESTIMATES.name, estimates_table(study))
     write_metrics(folder / "metrics.json", study.results, processor)
+    write_plots(study, folder / "plots")
     results = read_results(folder / "results.csv")  # so that the pages round the very numbers that a reader has
     estimates = Estimates.read(folder / paths.ESTIMATES.name)
     with drawing.style():

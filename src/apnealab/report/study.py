@@ -17,9 +17,11 @@ from apnealab.evaluation.result_row import ResultRow
 from apnealab.evaluation.results import Context, results_table
 from apnealab.evaluation.standings import for_clinicians
 from apnealab.models.card import Card, FoldRecord, PooledRecord, read_card
+from apnealab.models.spec import Spec
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.paths import AHI_TABLE, WITHOUT
+from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.report.clinical_table import (
     CLINICAL_COLUMNS,
     OF_A_SAMPLE,
@@ -28,6 +30,7 @@ from apnealab.report.clinical_table import (
     kept_steps,
 )
 from apnealab.scoring.adaptation.selection import NestedPredictions
+from apnealab.search.objectives import Objective
 from apnealab.search.outcome import Outcome, load_outcome
 from apnealab.signals.night_file import read_nights
 from apnealab.signals.references import References
@@ -155,6 +158,16 @@ class Study:
     @cached_property
     def searches(self) -> dict[str, Outcome]:
         return {name: load_outcome(paths.search(name)) for name in self.params.searches_in_use}
+
+    def spec(self, model: str) -> Spec:
+        """Return a model's spec, with any pick of its search."""
+        entry = self.params.train.models[model]
+        search = self.searches.get(entry.searched_by or "")
+        return model_spec(self.params, model, search.pick.design_within(entry.budget) if search else None)
+
+    def objectives(self, search: str) -> list[Objective]:
+        """Return a search's objectives, without running any of the user's own."""
+        return [Objective(name) for name in self.params.search_plans[search].objectives]
 
     def searched_subjects(self, search: str) -> int:
         """Return how many subjects a search scored its candidates on."""

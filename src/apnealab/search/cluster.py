@@ -16,7 +16,8 @@ from apnealab.core.files import atomic, visible_files
 from apnealab.core.log import log
 from apnealab.errors import ApnealabError
 from apnealab.models.nn.runtime import set_up_process
-from apnealab.search.candidate_score import Score
+from apnealab.search.journal import Score
+from apnealab.search.space import Design
 from apnealab.search.workers import DESIGNS_PER_PROCESS, MOST_DEATHS, Scorer, too_many_deaths
 
 CONNECT_S = 20
@@ -72,13 +73,13 @@ class Delivery(WorkerPlugin):
     def teardown(self, worker: Any) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def score(self, design: str) -> Score:
+    def score(self, design: Design) -> Score:
         """Score a design on a worker, which may serve another search between two designs."""
         if extensions_folder() != self.folder:
             load_extensions(self.folder)
         if not self._has_same_code:  # its scores would enter the journal under the study's fingerprint
             address = get_worker().address
-            raise ApnealabError(f"the Dask worker {address} has other code, libraries or processors than this study")
+            raise ApnealabError(f"the Dask worker {address} has other code, libraries or processors than this search")
         return self.scorer(design)
 
     @cached_property
@@ -94,13 +95,13 @@ def _extension_files() -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
-def _score(search: str, task: str, design: str, designs_per_process: int) -> Score:
+def _score(search: str, task: str, design: Design, designs_per_process: int) -> Score:
     _renewal.take_design(designs_per_process)
     _count_start(task, design)
     return cast(Delivery, get_worker().plugins[search]).score(design)
 
 
-def _count_start(task: str, design: str) -> None:
+def _count_start(task: str, design: Design) -> None:
     """Note on the scheduler that a task starts, and stop one that keeps losing its worker.
 
     Dask counts only the workers that crash, so it would start a task for ever on workers that retire under it.
@@ -136,7 +137,7 @@ class ClusterWorkers:
         finally:
             self._client.close()
 
-    def score(self, designs: Sequence[str]) -> Iterator[tuple[str, Score]]:
+    def score(self, designs: Sequence[Design]) -> Iterator[tuple[Design, Score]]:
         """Yield each design with its score, as they finish. Dask gives a dead worker's design to another."""
         running = {}
         for design in designs:

@@ -10,7 +10,7 @@ from apnealab.errors import reading
 from apnealab.evaluation.protocols import Fold
 from apnealab.models.spec import DesignValues
 
-FORMAT = 2  # 1 had no `by_cost`
+FORMAT = 3  # 1 had no `by_cost`, and 2 no `more_folds`
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,18 @@ class BestAtCost:
 
 @dataclass(frozen=True)
 class Pick:
-    """A search's chosen candidate, and the nights that chose it."""
+    """A search's chosen candidate, and the nights that chose it. A design has the values of the search's space."""
 
     candidate: int
     design: DesignValues
     database: str
     folds: list[Fold]
-    by_cost: list[BestAtCost] = field(default_factory=list)  # the cheapest first; only of a compact search
+    by_cost: list[BestAtCost] = field(default_factory=list)  # the cheapest first; only of networks
+    more_folds: dict[str, list[Fold]] = field(default_factory=dict)  # of any further databases
+
+    @property
+    def folds_by_database(self) -> dict[str, list[Fold]]:
+        return {self.database: self.folds} | self.more_folds
 
     def within(self, budget: int | None) -> BestAtCost:
         """Return the best candidate within a budget of multiply-adds a minute, or the cheapest if none is."""
@@ -44,11 +49,12 @@ class Pick:
 
 @dataclass(frozen=True)
 class Outcome:
-    """All of a search's candidates, each generation's survivors, and the pick."""
+    """All of a search's candidates, each generation's survivors, the pick, and any random designs beside it."""
 
     candidates: pd.DataFrame
     survivors: pd.DataFrame
     pick: Pick
+    random: pd.DataFrame | None = None
 
     def population(self) -> pd.DataFrame:
         """Return each generation's survivors, with their scores."""
@@ -56,24 +62,26 @@ class Outcome:
 
 
 def save_outcome(folder: Path, outcome: Outcome) -> None:
-    """Write candidates.csv, survivors.csv and pick.json into the folder."""
-    write_table(folder / "candidates.csv", outcome.candidates)
-    write_table(folder / "survivors.csv", outcome.survivors)
+    """Write candidates.csv, survivors.csv, pick.json and any random.csv into the folder."""
+    for name in ("candidates", "survivors", "random"):
+        if (table := getattr(outcome, name)) is not None:
+            write_table(folder / f"{name}.csv", table)
     write_json(folder / "pick.json", {"format": FORMAT, **asdict(outcome.pick)})
 
 
 def load_outcome(folder: Path) -> Outcome:
     """Read what `save_outcome` wrote."""
     with reading(folder, "a finished search"):
-        candidates = pd.read_csv(folder / "candidates.csv")
-        survivors = pd.read_csv(folder / "survivors.csv")
-    return Outcome(candidates, survivors, read_pick(folder / "pick.json"))
+        candidates, survivors = (pd.read_csv(folder / f"{name}.csv") for name in ("candidates", "survivors"))
+        random = pd.read_csv(folder / "random.csv") if (folder / "random.csv").exists() else None
+    return Outcome(candidates, survivors, read_pick(folder / "pick.json"), random)
 
 
 def read_pick(path: Path) -> Pick:
     """Read a pick.json of this or an earlier format."""
     content = read_json(path, FORMAT)
     with reading(path, "a search's pick"):
-        chosen_on = [Fold(**fold) for fold in content["folds"]]
+        folds = [Fold(**fold) for fold in content["folds"]]
         by_cost = [BestAtCost(**one) for one in content.get("by_cost", [])]
-        return Pick(content["candidate"], content["design"], content["database"], chosen_on, by_cost)
+        more = {name: [Fold(**fold) for fold in own] for name, own in content.get("more_folds", {}).items()}
+        return Pick(content["candidate"], content["design"], content["database"], folds, by_cost, more)

@@ -1,71 +1,125 @@
-"""What a search looks at, and its budget and operators."""
+"""A search's budget and operators, and the searches of params.yaml."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from apnealab.core.settings import Count, Name, Positive, Probability, Settings
 from apnealab.models.spec import DesignValues, Recipe
 
-Objective = Literal["accuracy", "sensitivity", "specificity", "kappa", "log_loss", "parameters", "multiply_adds"]
-PAPERS_OBJECTIVES: list[Objective] = ["accuracy", "sensitivity", "specificity"]
+PAPERS_OBJECTIVES = ["accuracy", "sensitivity", "specificity"]
+MEMORY_BUDGET_MB = 1200
+Databases = Annotated[
+    list[Name], BeforeValidator(lambda one: [one] if isinstance(one, str) else one), Field(min_length=1)
+]
 
 
 class Evolution(Settings):
     """The keys that every search has."""
 
-    database: Name
-    rate: Count
-    population: Annotated[int, Field(ge=2)]
-    generations: Count
-    strategy: Literal["nsga2", "random"]
-    crossover_probability: Probability
-    crossover_eta: Positive
-    mutation_probability: Probability
-    mutation_eta: Positive
-    reject_collapsed: bool = False
-    only_new_designs: bool = False
-    children_per_trial: Count = 1  # that are bred; the surrogate guesses which to train
-    recipe: Recipe
-
-    def objective_names(self) -> list[Objective]:
-        """Return the objectives. The first one chooses the pick."""
-        raise NotImplementedError
+    population: Annotated[int, Field(ge=2)] = 12
+    generations: Count = 6
+    limits: dict[Literal["parameters", "multiply_adds"], Count] = {}
+    strategy: Literal["nsga2", "random"] = "nsga2"
+    against_random: bool = False  # whether to train as many random designs too, for the report
+    crossover_probability: Probability = 0.9
+    crossover_eta: Positive = 3
+    mutation_probability: Probability = 0.3  # per gene
+    mutation_eta: Positive = 1
+    reject_collapsed: bool = True
+    only_new_designs: bool = True
+    children_per_trial: Count = 20  # that are bred; the surrogate chooses which to train
 
 
-class CompactSearch(Evolution):
+Bounds = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Range(Settings):
+    """How params.yaml writes what Python would as `range`, `uniform` or `loguniform`."""
+
+    range: Annotated[list[int], Field(min_length=2, max_length=3)] | None = None
+    uniform: Bounds | None = None  # from the lowest to the highest
+    loguniform: Bounds | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("needs a list of values, or one of `range`, `uniform` and `loguniform`")
+        return self
+
+    def options(self) -> Any:
+        if self.range:
+            return range(*self.range)
+        from scipy import stats  # slow to import
+
+        low, high = self.uniform or self.loguniform or []
+        return stats.uniform(low, high - low) if self.uniform else stats.loguniform(low, high)
+
+
+class SearchPlan(Evolution):
+    """One search of a study: what it varies, where, and what for."""
+
+    family: Name
+    space: dict[str, list[Any] | Range] = {}
+    objectives: Annotated[list[str], Field(min_length=1)] = ["kappa", "parameters"]
+    database: Databases = ["source"]
+    signals: Annotated[list[Name], Field(min_length=1)] = ["spo2"]
+    rate: Count = 1
+    window: Name = "3-minute"
+    design: DesignValues = {}  # the keys that all its candidates share
+    recipe: Recipe | None = None
+
+    def options(self) -> dict[str, Any]:
+        return {key: one.options() if isinstance(one, Range) else one for key, one in self.space.items()}
+
+    def values_of(self, key: str) -> list[Any]:
+        """Return the values that the space lists for a key, if any."""
+        listed = self.space.get(key, [])
+        return listed if isinstance(listed, list) else list(range(*listed.range or [0]))
+
+    def signals_and_rates(self) -> set[tuple[str, int]]:
+        """Return all that its candidates may read."""
+        mixes = [one.split("+") if isinstance(one, str) else one for one in self.values_of("signals")]
+        signals = [signal for mix in mixes or [self.signals] for signal in mix]
+        return {(signal, rate) for signal in signals for rate in self.values_of("rate") or [self.rate]}
+
+
+class CompactPlan(SearchPlan):
     """One of our own searches, which looks for the best detector at each cost."""
 
-    signals: Annotated[list[Name], Field(min_length=1)]
-    window: Name
-    objectives: Annotated[list[Objective], Field(min_length=2)]
-    design: DesignValues = {}  # the keys that all its candidates share
-
-    def objective_names(self) -> list[Objective]:
-        return self.objectives
+    family: Name = "compact"
+    reject_collapsed: bool = False
+    only_new_designs: bool = False
+    children_per_trial: Count = 1
 
 
-class Search(Evolution):
-    """The paper's search, which runs once for each window. Its seed also serves the `compact` searches."""
+class Searches(Evolution):
+    """All searches of a study. Its own keys are those of the paper's, which runs once for each of `windows`."""
 
-    windows: Annotated[list[Name], Field(min_length=1)]
-    seed: int
-    size_objective: bool
-    memory_budget_mb: Positive
-    compact: dict[Name, CompactSearch] = {}
-
-    def objective_names(self) -> list[Objective]:
-        return [*PAPERS_OBJECTIVES, "parameters"] if self.size_objective else PAPERS_OBJECTIVES
+    seed: int = 0
+    memory_budget_mb: Positive = MEMORY_BUDGET_MB
+    database: Name = "source"
+    windows: list[Name] = []
+    rate: Count = 1
+    size_objective: bool = False
+    recipe: Recipe | None = None
+    reject_collapsed: bool = False
+    only_new_designs: bool = False
+    children_per_trial: Count = 1
+    compact: dict[Name, CompactPlan] = {}
+    spaces: dict[Name, SearchPlan] = {}
 
     @property
-    def names(self) -> list[str]:
-        """Return the names of all searches. One of the paper's is named after its window."""
-        return [*self.windows, *self.compact]
+    def plans(self) -> dict[str, SearchPlan]:
+        """Return each search by its name. One of the paper's is named after its window."""
+        shared = {key: getattr(self, key) for key in [*Evolution.model_fields, "database", "rate", "recipe"]}
+        objectives = PAPERS_OBJECTIVES + ["parameters"] * self.size_objective
+        papers = {
+            one: SearchPlan(family="mostafa", window=one, objectives=objectives, **shared) for one in self.windows
+        }
+        return papers | self.compact | self.spaces
 
-    def named(self, name: str) -> Evolution:
-        """Return the settings of the search with this name."""
-        return self.compact.get(name, self)
-
-    def window_of(self, name: str) -> str:
-        """Return the name of the window that a search's candidates read."""
-        return self.compact[name].window if name in self.compact else name
+    def key_of(self, name: str) -> str:
+        """Return where params.yaml has a search's settings."""
+        sections = [section for section in ("spaces", "compact") if name in getattr(self, section)]
+        return f"search.{sections[0]}.{name}" if sections else "search"

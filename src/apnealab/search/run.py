@@ -1,81 +1,91 @@
-"""One search, from a search space to its pick."""
+"""One search, from a problem to its candidates, with a journal and workers."""
 
+import os
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, suppress
+from functools import cache
 
 import pandas as pd
+from tqdm import tqdm
 
 from apnealab.core.log import log
 from apnealab.core.progress import progress
-from apnealab.core.seeds import generator
-from apnealab.errors import NotTrainableError
-from apnealab.search.candidate_score import OK, Score
-from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
-from apnealab.search.journal import Journal
-from apnealab.search.outcome import BestAtCost, Outcome, Pick
-from apnealab.search.plans import CompactSearch, Evolution
-from apnealab.search.space import SearchSpace
-from apnealab.search.workers import LocalWorkers
+from apnealab.errors import ApnealabError
+from apnealab.evaluation.experiments import OK
+from apnealab.search.front import front_of
+from apnealab.search.journal import Journal, Score
+from apnealab.search.nsga2 import Search
+from apnealab.search.plans import Evolution
+from apnealab.search.problem import Problem
+from apnealab.search.space import Design
+from apnealab.search.workers import LocalWorkers, Workers
 
-if TYPE_CHECKING:
-    from apnealab.search.cluster import ClusterWorkers
+MOST_SENT_BYTES = 2_000_000_000  # of samples, to each Dask worker; with more, it reads the study's files
+
+
+def start_workers(problem: Problem, cores: int, describe_code: Callable[[], str]) -> AbstractContextManager[Workers]:
+    """Return the workers of the Dask scheduler that the environment names, or else local ones."""
+    address = os.environ.get("APNEALAB_DASK_SCHEDULER")
+    if not address:
+        return LocalWorkers(problem, cores)
+    try:
+        from apnealab.search.cluster import ClusterWorkers
+    except ImportError as error:
+        raise ApnealabError("APNEALAB_DASK_SCHEDULER needs apnealab's `cluster` extra") from error
+    size = sum(cohort.windows.samples.nbytes for cohorts in problem.cohorts.values() for cohort in cohorts)
+    return ClusterWorkers(problem.in_memory() if size <= MOST_SENT_BYTES else problem, address, describe_code)
 
 
 def run_search(
-    name: str,
-    settings: Evolution,
-    database: str,
-    space: SearchSpace,
-    journal: Journal,
-    workers: "LocalWorkers | ClusterWorkers",
-) -> Outcome:
-    """Run one search, and pick its best candidate.
+    title: str, settings: Evolution, problem: Problem, seed: int, journal: Journal, workers: Workers
+) -> Search:
+    """Return a finished search. Running again replays it from the journal, and trains only what that lacks."""
+    if journal.scores:
+        log.info(f"{len(journal.scores)} candidates are already in {journal.path}")
+    search = Search(settings, problem.space, problem.objectives, cache(problem.sizes), seed)
+    with progress(f"search {title}", settings.population * settings.generations, "candidate") as bar:
+        for generation in search.run(lambda designs: score_once(journal, workers, designs, bar)):
+            candidates = search.candidates
+            if generation == 1 and candidates["status"].nunique() == 1:
+                _require_some(candidates, problem, search.designs)
+            bar.set_postfix_str(front := _front_in_words(candidates, problem))
+            log.debug(f"generation {generation}: {front}")
+    _require_some(candidates, problem, search.designs)
+    front = front_of(candidates, problem.objectives)
+    if front.empty:
+        raise ApnealabError("no candidate has a value for each objective")
+    if front["collapsed"].all():
+        log.warning(f"every candidate of {title} calls nearly all minutes one class; train them for longer")
+    return search
 
-    Running again replays the search from the journal, and trains only the designs that are not in it.
-    """
-    with progress(f"search {name}", settings.population * settings.generations, "candidate") as bar:
-        score = partial(score_once, journal, workers, advance=bar.update)
-        candidates, survivors = evolve(settings, space, evolution_seed(space.seed, name), score)
-    candidates.insert(3, "depth", [len(space.values(design)["layers"]) for design in candidates["design"]])
-    if (candidates["status"] != OK).all():
-        raise NotTrainableError(f"no candidate for {name} could be trained: {candidates['status'].iloc[-1]}")
-    chosen = _pick(settings, database, space, candidates, survivors)
-    if candidates.loc[chosen.candidate, "collapsed"]:
-        log.info(f"The pick of {name} calls nearly every minute one class; train its candidates longer.")
-    return Outcome(candidates, survivors, chosen)
 
-
-def score_once(
-    journal: Journal,
-    workers: "LocalWorkers | ClusterWorkers",
-    designs: list[str],
-    advance: Callable[[int], object] = lambda count: None,
-) -> list[Score]:
-    """Return each design's score, and train only those that the journal lacks. `advance` counts those done."""
-    new = [design for design in dict.fromkeys(designs) if design not in journal.scores]
+def score_once(journal: Journal, workers: Workers, designs: list[Design], bar: tqdm | None = None) -> list[Score]:
+    """Return each design's score, and train only those that the journal lacks."""
+    new = [design for design in dict.fromkeys(designs) if design.text not in journal.scores]
+    advance = bar.update if bar is not None else int
     advance(len(designs) - len(new))
     # Those with the most layers first: they are the slowest, so no core idles long at a generation's end.
-    for design, result in workers.score(sorted(new, key=len, reverse=True)):
-        journal.add(design, result)
+    for design, score in workers.score(sorted(new, key=lambda design: -len(design.text))):
+        journal.add(design.text, score)
         advance(1)
-    return [journal.scores[design] for design in designs]
+    return [journal.scores[design.text] for design in designs]
 
 
-def evolution_seed(seed: int, name: str) -> int:
-    """Return the seed of NSGA-II's own draws in the search with this name."""
-    return int(generator(seed, name).integers(2**31))
+def _require_some(candidates: pd.DataFrame, problem: Problem, designs: list[Design]) -> None:
+    """Stop a search in which all candidates failed. If they did so alike, one fails here, with its own traceback."""
+    reasons = list(candidates["status"].unique())
+    if OK in reasons:
+        return
+    if len(reasons) == 1:
+        with suppress(ApnealabError):
+            problem.score(designs[0])
+    raise ApnealabError("\n  ".join(["no candidate could be trained:", *reasons[:5]]))
 
 
-def _pick(
-    settings: Evolution, database: str, space: SearchSpace, candidates: pd.DataFrame, survivors: pd.DataFrame
-) -> Pick:
-    quality = settings.objective_names()[0]
-    if not isinstance(settings, CompactSearch):
-        best = best_of(last_front(candidates, survivors), quality)
-        return Pick(int(best["candidate"]), space.values(best["design"]), database, space.folds)
-    by_cost = [
-        BestAtCost(int(row.candidate), int(row.multiply_adds), space.values(row.design))
-        for row in best_by_cost(candidates, quality).itertuples()
-    ]
-    return Pick(by_cost[-1].candidate, by_cost[-1].design, database, space.folds, by_cost)
+def _front_in_words(candidates: pd.DataFrame, problem: Problem) -> str:
+    front = front_of(candidates, problem.objectives)
+    if front.empty:
+        return "no front yet"
+    ends = front.iloc[[0, -1]].drop_duplicates("design")
+    words = (" ".join(f"{one.name} {row[one.name]:.4g}" for one in problem.objectives) for _, row in ends.iterrows())
+    return f"front of {len(front)}: {' to '.join(words)}"

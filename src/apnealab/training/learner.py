@@ -29,6 +29,8 @@ class Fit:
     losses: list[float] = field(default_factory=list)  # the mean training loss of each epoch
     updates: int | None = None
     loss_by_quarter: list[float] = field(default_factory=list)
+    validation_losses: list[float] = field(default_factory=list)
+    validation_nights: list[str] = field(default_factory=list)  # of the fold's training side, set aside by the recipe
 
     def record(self, cohort: Cohort, protocol: str, fold: Fold) -> FoldRecord:
         """Return what a model's card says of this fit."""
@@ -42,6 +44,8 @@ class Fit:
             loss_by_epoch=self.losses,
             updates=self.updates,
             loss_by_quarter=self.loss_by_quarter,
+            validation_loss_by_epoch=self.validation_losses,
+            validation_nights=self.validation_nights,
         )
 
 

@@ -2,73 +2,33 @@
 
 import copy
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 import optax
+import pandas as pd
 from flax import nnx
 from jax import Array
 from tqdm import tqdm
 
+from apnealab.core.log import log
 from apnealab.core.progress import progress
-from apnealab.errors import NotTrainableError
+from apnealab.errors import ApnealabError, NotTrainableError
 from apnealab.models.family import Batch, NetworkDesign, Weights
-from apnealab.models.nn.layers import BatchNorm, Network, load_weights, weights_of
+from apnealab.models.nn.layers import Network, load_weights, weights_of
 from apnealab.models.nn.runtime import compile_for_training
 from apnealab.models.prediction import NetworkPredictor
 from apnealab.models.spec import Inputs, Recipe, Spec
 from apnealab.signals.window import Windows
 from apnealab.training.checkpoints import Checkpoint
 from apnealab.training.learner import Fit, Learner
+from apnealab.training.norm_statistics import REGATHERED_WINDOWS, Regatherer, dropout_feeds_a_norm
+from apnealab.training.run import Run, State
 
 WARM_UP_SHARE = 0.1  # of a cosine schedule
 STEPS_AHEAD = 32  # between two readings of the losses, each of which leaves a GPU idle
-REGATHERED_WINDOWS = 8192  # at most
-# The trained weights, the other variables and the optimizer's moments, as one flat list. As a tree, they would take
-# JAX as long to walk at each call as a small network's step takes to run.
-State = list[Array]
-
-NORMS = (BatchNorm, nnx.BatchNorm)
-
-
-@dataclass
-class _Run:
-    """How far one network's training has come: with its random stream, all that it needs to go on."""
-
-    state: State
-    losses: np.ndarray  # [epoch, step]
-    order: np.ndarray  # the rows of the present epoch, as [step, window]
-    steps_done: int = 0
-
-    def add_losses(self, losses: list[Array]) -> None:
-        """Count these steps as done."""
-        values = np.array(jax.device_get(losses))
-        if not np.isfinite(values).all():
-            raise NotTrainableError("training diverged")
-        self.losses.flat[self.steps_done : self.steps_done + len(values)] = values
-        self.steps_done += len(values)
-
-    def as_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {"losses": self.losses, "order": self.order, "steps_done": np.array(self.steps_done)}
-        for place, leaf in enumerate(self.state):
-            arrays[str(place)] = np.asarray(jax.random.key_data(leaf) if _is_key(leaf) else leaf)
-        return arrays
-
-    def restore(self, arrays: dict[str, np.ndarray]) -> None:
-        self.losses, self.order, self.steps_done = arrays["losses"], arrays["order"], int(arrays["steps_done"])
-        for place, leaf in enumerate(self.state):
-            saved = jax.numpy.array(arrays[str(place)])
-            if _is_key(leaf):
-                saved = jax.random.wrap_key_data(saved, impl=jax.random.key_impl(leaf))
-            self.state[place] = saved
-
-
-def _is_key(leaf: Array) -> bool:
-    """Return whether an array is a key of JAX's random numbers, as dropout has one."""
-    return isinstance(leaf, Array) and bool(jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key))
 
 
 class NetworkLearner(Learner):
@@ -97,6 +57,7 @@ class NetworkLearner(Learner):
         self._layout = jax.tree.structure((trained, others, jax.eval_shape(self._optimizer.init, trained)))
         self._begin = compile_for_training(self._optimizer.init)
         self.step = compile_for_training(self._step, donate=(0,))
+        self._validate = compile_for_training(self._unseen_loss)
         regathers = not freeze_trunk and dropout_feeds_a_norm(self._template)
         self._regather = Regatherer(self._template) if regathers else None
 
@@ -124,14 +85,25 @@ class NetworkLearner(Learner):
 
         def loss_of(trained: Any) -> tuple[Array, Any]:
             network = nnx.merge(self._training_graph, trained, others, copy=True)
-            losses = optax.sigmoid_binary_cross_entropy(network(batch.windows), batch.labels)
+            loss = self._summed_loss(network, batch) / batch.counted.sum()
             _, updated_others = nnx.state(network, self._trained, ...)
-            return (losses * batch.counted).sum() / batch.counted.sum(), updated_others
+            return loss, updated_others
 
         (loss, others), gradients = jax.value_and_grad(loss_of, has_aux=True)(trained)
         updates, moments = self._optimizer.update(gradients, moments, trained)
         trained = jax.tree.map(lambda weight, update: weight - rate * update, trained, updates)
         return jax.tree.leaves((trained, others, moments)), loss
+
+    def _summed_loss(self, network: Network, batch: Batch) -> Array:
+        losses = self.design.loss(network(batch.windows), batch.labels)  # type: ignore[arg-type]
+        if losses.shape != batch.labels.shape:
+            raise ApnealabError(f"the family {self.spec.family}: `loss` must keep the shape of the labels")
+        return (losses * batch.counted).sum()
+
+    def _unseen_loss(self, state: State, batch: Batch) -> Array:
+        network = nnx.merge(self._training_graph, *jax.tree.unflatten(self._layout, state)[:2], copy=True)
+        network.eval()
+        return self._summed_loss(network, batch)
 
     def begin(self, network: Network) -> State:
         """Return the state from which a network's training starts."""
@@ -144,46 +116,54 @@ class NetworkLearner(Learner):
         nnx.update(network, trained, others)
 
     def _fit(self, windows: Windows, labels: np.ndarray, rows: np.ndarray, rng: np.random.Generator, title: str) -> Fit:
-        epochs, members = self.recipe.epochs, self.spec.members
+        rows, unseen = _set_aside(windows, labels, rows, self.recipe.validation_share, rng)
         # Whole batches only, so that there is one shape to compile; the last is filled from the epoch's start.
-        updates = math.ceil(len(rows) / (self.recipe.batch * self._span))
-        steps = updates * (self.recipe.batch // self._batch)
+        steps_per_update = self.recipe.batch // self._batch
+        shape = self.recipe.epochs, steps_per_update * math.ceil(len(rows) / (self.recipe.batch * self._span))
         weights: Weights = {}
-        losses = np.zeros((members, epochs, steps))
-        with progress(title, losses.size, "step", disable=not title) as bar:
-            for member in range(members):
+        runs = []
+        with progress(title, self.spec.members * math.prod(shape), "step", disable=not title) as bar:
+            for member in range(self.spec.members):
                 network = self._first_network(member, rng)
-                run = _Run(self.begin(network), np.zeros((epochs, steps)), np.zeros((steps, self._batch), int))
-                self._train(run, windows, labels, rows, rng, bar)
-                losses[member] = run.losses
+                runs.append(
+                    run := Run(self.begin(network), np.full(shape, np.nan), np.zeros((shape[1], self._batch), int))
+                )
+                self._train(run, windows, labels, (rows, unseen), rng, bar)
                 self.update(network, run.state)
                 if self._regather:
                     sample = run.order[: math.ceil(REGATHERED_WINDOWS / self._batch)]
                     prepared = (self.design.prepare(windows.gather(chosen), self.spec.inputs) for chosen in sample)
                     self._regather(network, prepared)
                 weights |= weights_of(network, str(member))
-        by_epoch = losses.mean(axis=(0, 2)).round(6).tolist()
+        longest = max(run.steps_done for run in runs)  # members may stop at different epochs
+        by_step = np.nanmean([run.losses.flat[:longest] for run in runs], axis=0)
         return Fit(
-            weights, members * self.parameters, by_epoch, epochs * updates, _by_quarter(losses.mean(axis=0).ravel())
+            weights,
+            self.spec.members * self.parameters,
+            losses=by_step.reshape(-1, shape[1]).mean(axis=1).round(6).tolist(),
+            updates=longest // steps_per_update,
+            loss_by_quarter=[round(float(part.mean()), 6) for part in np.array_split(by_step, 4) if len(part)],
+            validation_losses=pd.DataFrame([run.validation for run in runs]).mean().round(6).tolist(),
+            validation_nights=list(windows.index["night"].iloc[unseen].unique()),
         )
 
     def _train(
         self,
-        run: _Run,
+        run: Run,
         windows: Windows,
         labels: np.ndarray,
-        rows: np.ndarray,
+        sides: tuple[np.ndarray, np.ndarray],
         rng: np.random.Generator,
         bar: tqdm,
     ) -> None:
-        """Take a run to its last step, from where a killed job left it if one did."""
+        """Take a run to its end, from where any killed job left it. `sides` are the rows to train and validate."""
         checkpoint = Checkpoint(self.spec, rng)
         if saved := checkpoint.restore():
             run.restore(saved)
             bar.update(run.steps_done)
-        steps = len(run.order)
+        (rows, unseen), steps = sides, len(run.order)
         rates = learning_rates(self.recipe, steps)
-        while run.steps_done < run.losses.size:
+        while not run.is_finished(self.recipe.patience):
             epoch, first_step = divmod(run.steps_done, steps)
             if first_step == 0:
                 run.order = np.resize(rng.permutation(rows), run.order.shape)
@@ -194,9 +174,28 @@ class NetworkLearner(Learner):
                 run.state, loss = self.step(run.state, batch, rate)
                 losses.append(loss)
                 bar.update()
-            run.add_losses(losses)
-            if checkpoint.should_save(finished=run.steps_done == run.losses.size):
+            latest, ends_epoch = run.add_losses(losses), run.steps_done % steps == 0
+            if ends_epoch and len(unseen):
+                run.add_validation(self._validation_loss(run.state, windows, labels, unseen))
+            validated = "".join(f", validation {loss:.3f}" for loss in run.validation[-1:])
+            bar.set_postfix_str(f"loss {latest:.3f}{validated}", refresh=False)
+            if ends_epoch and not bar.disable:
+                log.debug(f"{bar.desc}: epoch {epoch + 1}, loss {run.losses[epoch].mean():.3f}{validated}")
+            if checkpoint.should_save(finished=run.is_finished(self.recipe.patience)):
                 checkpoint.save(run.as_arrays())
+        if self.recipe.patience:
+            run.go_back_to_best()
+
+    def _validation_loss(self, state: State, windows: Windows, labels: np.ndarray, rows: np.ndarray) -> float:
+        rows = rows[:: self._span]  # a stretch answers for its neighbours
+        total = count = 0.0
+        for start in range(0, len(rows), self._batch):
+            chosen = rows[start : start + self._batch]
+            batch = labelled_batch(self._span, windows, labels, np.resize(chosen, self._batch))
+            batch.counted[len(chosen) :] = 0
+            prepared = batch._replace(windows=self.design.prepare(batch.windows, self.spec.inputs))
+            total, count = total + self._validate(state, prepared), count + batch.counted.sum()
+        return float(total / count)
 
     def _first_network(self, member: int, rng: np.random.Generator) -> Network:
         network = self.design.build(self.spec.inputs, rng)
@@ -223,14 +222,32 @@ def augmented_batch(
     rng: np.random.Generator,
 ) -> Batch:
     """Return the batch around these rows, augmented and not yet prepared."""
-    span = design.epochs_predicted(inputs)
+    return design.augment(labelled_batch(design.epochs_predicted(inputs), windows, labels, rows), inputs, rng)
+
+
+def labelled_batch(span: int, windows: Windows, labels: np.ndarray, rows: np.ndarray) -> Batch:
+    """Return these rows' windows, each with the labels of `span` epochs around its own."""
     minutes = windows.minutes
     offsets = np.arange(span) - span // 2
     # A night's rows are its minutes in order, so a neighbour from another night has the wrong minute.
     neighbours = np.clip(rows[:, None] + offsets, 0, len(labels) - 1)
     counted = minutes[neighbours] == minutes[rows, None] + offsets
-    batch = Batch(windows.gather(rows), labels[neighbours].astype(np.float32), counted.astype(np.float32))
-    return design.augment(batch, inputs, rng)
+    return Batch(windows.gather(rows), labels[neighbours].astype(np.float32), counted.astype(np.float32))
+
+
+def _set_aside(
+    windows: Windows, labels: np.ndarray, rows: np.ndarray, share: float | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows that train, and those of a share of the subjects, who are spread from healthy to sick."""
+    if not share:
+        return rows, rows[:0]
+    subjects = windows.index["subject"].to_numpy()[rows]
+    by_burden = pd.Series(labels[rows]).groupby(subjects).mean().sort_values(kind="stable").index
+    if len(by_burden) < 2:
+        raise NotTrainableError("`validation_share` needs two training subjects")
+    count = min(max(round(share * len(by_burden)), 1), len(by_burden) - 1)
+    is_unseen = np.isin(subjects, [rng.choice(part) for part in np.array_split(by_burden.to_numpy(), count)])
+    return rows[~is_unseen], np.unique(rows[is_unseen])
 
 
 def learning_rates(recipe: Recipe, steps: int) -> np.ndarray:
@@ -248,10 +265,6 @@ def learning_rates(recipe: Recipe, steps: int) -> np.ndarray:
     return (recipe.learning_rate * factors).astype(np.float32)
 
 
-def _by_quarter(losses: np.ndarray) -> list[float]:
-    return [round(float(part.mean()), 6) for part in np.array_split(losses, 4) if len(part)]
-
-
 def _optimizer(recipe: Recipe, accumulate: int) -> Any:
     adam = optax.flatten(optax.scale_by_adam())  # one vector compiles much faster than a tree of them
     if recipe.weight_decay:
@@ -261,42 +274,3 @@ def _optimizer(recipe: Recipe, accumulate: int) -> Any:
 
 def _kernels_only(weights: Any) -> Any:
     return jax.tree.map_with_path(lambda path, _: "kernel" in jax.tree_util.keystr(path), weights)
-
-
-def dropout_feeds_a_norm(network: Network) -> bool:
-    """Return whether a batch norm may follow a dropout.
-
-    Within one layer of the trunk the order is unknown, so there it may.
-    """
-    dropped = False
-    for layer in network.trunk.layers:
-        parts = [part for _, part in nnx.iter_graph(layer)] if isinstance(layer, nnx.Module) else []
-        dropped |= any(isinstance(part, nnx.Dropout) and part.rate > 0 for part in parts)
-        if dropped and any(isinstance(part, NORMS) for part in parts):
-            return True
-    return False
-
-
-class Regatherer:
-    """Sets a network's norm statistics anew. It is compiled once, for all of the template's shape."""
-
-    def __init__(self, template: Network) -> None:
-        template = nnx.clone(template)
-        template.set_attributes(nnx.Dropout, deterministic=True)
-        for _, part in nnx.iter_graph(template):
-            if isinstance(part, NORMS):
-                part.momentum = 0  # so that it holds the last batch's statistics alone
-        graph = nnx.graphdef(template)
-
-        def statistics_of(state: nnx.State, windows: Array) -> nnx.State:
-            network = nnx.merge(graph, state, copy=True)
-            network(windows)
-            return nnx.state(network, nnx.BatchStat)
-
-        self._statistics_of = compile_for_training(statistics_of)
-
-    def __call__(self, network: Network, batches: Iterable[np.ndarray]) -> None:
-        """Give each norm its mean statistics over these batches of prepared windows."""
-        state = nnx.state(network)
-        found = [self._statistics_of(state, windows) for windows in batches]
-        nnx.update(network, jax.tree.map(lambda *values: np.mean(values, axis=0), *found))

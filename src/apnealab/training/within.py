@@ -77,7 +77,9 @@ class Training:
         for fold, (chosen, fit, tried) in zip(found.folds, found.fitted, strict=True):
             record = fit.record(cohort, protocol, fold)
             if tried:
-                record = record.model_copy(update={"validation_nights": fold.validation, "grid": tried})
+                record = record.model_copy(
+                    update={"validation_nights": [*record.validation_nights, *fold.validation], "grid": tried}
+                )
             if not protocol.mixes_subjects:
                 record = with_own_scale(record, cohort, chosen, self.seed)
             models[f"{protocol}-{fold.name}"] = Model(self.name, chosen.spec, self.preprocessing, record, fit.weights)

@@ -89,9 +89,6 @@ class Design(StretchDesign):
             layers.append(nn.Dropout(self.dropout))
         return nn.Architecture(nn.Shape(samples // self.average, len(self.views)), layers)
 
-    def parameters(self) -> int:
-        return self._on_samples(MINUTE_S).parameters()  # any length gives the same
-
     def multiply_adds(self, inputs: Inputs) -> int:
         """Count the multiply-adds for each minute. Averaging and pooling count one for each value that they read."""
         samples = MINUTE_S * inputs.rate

@@ -47,18 +47,7 @@ class Design(LayeredDesign):
         return centre_spo2(windows)
 
     def architecture(self, inputs: Inputs) -> nn.Architecture:
-        return self._on_samples(inputs.length)
-
-    def _on_samples(self, length: int) -> nn.Architecture:
         layers: list[nn.Layer] = []
         for filters, width, stride in map(Layer.parse, self.layers):
             layers += [nn.Conv(filters, width, stride), nn.BatchNormRelu()] if filters else [nn.MaxPool(width, stride)]
-        return nn.Architecture(nn.Shape(length, 1), [*layers, nn.Flatten(), nn.Dense(self.dense), nn.Relu()])
-
-    def shapes(self, length: int) -> list[nn.Shape]:
-        """Return the shape of the input, and the shape after each entry of `layers`."""
-        steps = self._on_samples(length).steps()
-        return [step.entering for step in steps if isinstance(step.layer, nn.Conv | nn.MaxPool | nn.Flatten)]
-
-    def parameters(self, length: int) -> int:
-        return self._on_samples(length).parameters()
+        return nn.Architecture(nn.Shape(inputs.length, 1), [*layers, nn.Flatten(), nn.Dense(self.dense), nn.Relu()])

@@ -44,7 +44,7 @@ class ConvAndPool(nnx.Module):
         seen = [by_square[:, row : side // 2 - 1 + row, column : side // 2 - 1 + column] for row, column in CORNERS]
         matrix = jnp.concatenate(moved, axis=3).reshape(2, 2, 2, -1).swapaxes(1, 2).reshape(16 * channels, -1)
         y = _largest_quarter(jnp.concatenate(seen, axis=3).reshape(-1, 16 * channels) @ matrix)
-        return y.reshape(*seen[0].shape[:3], -1) + self.along_rows.bias.get_value()[:, 0]
+        return y.reshape(*seen[0].shape[:3], -1) + self.along_rows.bias.get_value()[:, 0]  # type: ignore[union-attr]
 
 
 @jax.custom_vjp

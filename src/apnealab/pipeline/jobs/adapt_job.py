@@ -18,7 +18,7 @@ def jobs(params: Params) -> list[Job]:
 
 def describe(params: Params, name: str, database: str) -> Job:
     """Return what decides the adaptation of a pooled model to the database that it was made without."""
-    spec, window = pooled_spec(params, name), params.train.models[name].window
+    spec = pooled_spec(params, name)
     return Job(
         "adapt",
         f"{name}/{database}",
@@ -26,10 +26,10 @@ def describe(params: Params, name: str, database: str) -> Job:
         settings=[params.transfer.adapt, params.train.seed],
         data=lambda: [
             hashes_of(paths.pooled_model(name)),
-            cohort_hashes(params, database, window, spec.inputs),
+            cohort_hashes(params, database, spec.inputs),
             reference_hashes([database]),
         ],
-        uses=parts_of(spec),
+        uses=parts_of(params, name),
         computes_with_jax=True,
     )
 
@@ -45,7 +45,7 @@ def run(params: Params, name: str, database: str) -> None:
             write_text(folder / "not-run.txt", f"no {name} was made without {database}\n")
             return
         model = read_model(card)
-        cohort = load_cohort(params, database, params.train.models[name].window, model.spec.inputs)
+        cohort = load_cohort(params, database, model.spec.inputs)
         site = SiteAdaptation(model, cohort, References.load(paths.references(database)), params.train.seed)
         if reason := why_not(site):
             write_text(folder / "not-run.txt", f"{reason}\n")

@@ -8,14 +8,14 @@ import pandas as pd
 
 from apnealab.core.recording import Signal
 from apnealab.errors import reading
-from apnealab.evaluation.protocols import read_roles
+from apnealab.evaluation.protocols import is_development, read_roles
 from apnealab.models.family import FAMILIES
 from apnealab.models.spec import Inputs, Spec
 from apnealab.pipeline.jobs.fingerprint import fingerprint
 from apnealab.pipeline.jobs.job_keys import Used, hashes_of
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
-from apnealab.pipeline.workspace.specs import model_spec
+from apnealab.pipeline.workspace.specs import model_spec, picked_spec
 from apnealab.signals.kind import KINDS
 from apnealab.signals.night_file import load_signal, locate_signal, read_nights
 from apnealab.signals.preprocessing import Resample
@@ -24,16 +24,16 @@ from apnealab.signals.stored_samples import StoredSignal
 from apnealab.training.cohort import Cohort
 
 
-def load_cohort(params: Params, database: str, window: str, inputs: Inputs, with_locked: bool = True) -> Cohort:
+def load_cohort(params: Params, database: str, inputs: Inputs, only_development: bool = False) -> Cohort:
     """Return the windows and roles of a database's nights that have these inputs. The samples stay on disk."""
     folder = paths.signals(database)
     nights = read_nights(folder)
     roles = read_roles(paths.splits(database))
     has_signals = (nights[inputs.signals] > 0).all(axis=1)
     roles = roles[roles["night"].isin(nights.loc[has_signals, "night"])]
-    if not with_locked:
-        roles = roles[~roles["locked"]]
-    index_path = paths.windows(database, window)
+    if only_development:
+        roles = roles[is_development(roles)]
+    index_path = paths.windows(database, params.window_name(inputs.window))
     with reading(index_path, "an index of windows"):
         index = pd.read_parquet(index_path)
 
@@ -53,14 +53,13 @@ def with_references(cohort: Cohort) -> Cohort:
 
 def cohort_for(params: Params, model: str, database: str) -> Cohort:
     """Return a database as one of the study's models reads it."""
-    window = params.train.models[model].window
-    return with_references(load_cohort(params, database, window, model_spec(params, model).inputs))
+    return with_references(load_cohort(params, database, picked_spec(params, model).inputs))
 
 
-def cohort_hashes(params: Params, database: str, window: str, inputs: Inputs) -> list[object]:
+def cohort_hashes(params: Params, database: str, inputs: Inputs) -> list[object]:
     """Return hashes of all that `load_cohort` reads. Another model's signals and rates do not count."""
     signals = [_signal_hash(paths.signals(database).absolute(), signal, inputs.rate) for signal in inputs.signals]
-    tables = hashes_of(paths.splits(database), paths.windows(database, window))
+    tables = hashes_of(paths.splits(database), paths.windows(database, params.window_name(inputs.window)))
     return [params.databases[database].simulated, tables, signals]
 
 
@@ -76,6 +75,8 @@ def preprocessing_of(params: Params, spec: Spec) -> Resample:
     return params.resample.only(spec.inputs.signals, spec.inputs.rate)
 
 
-def parts_of(spec: Spec) -> Used:
-    """Return the families and the kinds of signal behind a model, for a job's key."""
-    return [(FAMILIES, spec.families), (KINDS, spec.inputs.signals)]
+def parts_of(params: Params, model: str) -> Used:
+    """Return the families and the kinds of signal that may be behind a model, for a job's key."""
+    spec, search = model_spec(params, model), params.train.models[model].searched_by
+    searched = {signal for signal, _ in params.search_plans[search].signals_and_rates()} if search else set()
+    return [(FAMILIES, spec.families), (KINDS, sorted({*spec.inputs.signals, *searched}))]

@@ -55,7 +55,7 @@ class _Walk:
         if package in sys.stdlib_module_names or (name, importer) in self.visited:
             return
         self.visited.add((name, importer))
-        if package not in self.own_packages and (libraries := _libraries_of(package)):
+        if package not in self.own_packages and (libraries := libraries_of(package)):
             # We know which libraries our own code computes with. Of an extension's, any requirement may matter.
             self.code.libraries |= libraries if importer == OUR_PACKAGE else _with_requirements(libraries)
             return
@@ -127,7 +127,7 @@ def _files_along(name: str) -> Iterator[tuple[str, Path]]:
 
 
 @cache
-def _libraries_of(package: str) -> frozenset[str]:
+def libraries_of(package: str) -> frozenset[str]:
     """Return the distributions behind a package. An editable one has none, so its files are followed."""
     spec = find_spec(package)
     if spec is None:

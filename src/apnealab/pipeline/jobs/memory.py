@@ -55,7 +55,7 @@ def search_threads(params: Params, name: str, memory_mb: float | None) -> int:
 
     Snakemake lowers the number to the cores that there are.
     """
-    population = params.searches.named(name).population
+    population = params.search_plans[name].population
     if memory_mb is None:
         return population
     alone = search_mb(params, name, threads=0)
@@ -65,7 +65,9 @@ def search_threads(params: Params, name: str, memory_mb: float | None) -> int:
 
 def search_mb(params: Params, name: str, threads: int) -> int:
     """Return the memory for a search with this many workers, each of which has the index of the windows."""
-    index = _mb(WINDOW_BYTES * _rows([paths.windows(params.searched_database(name), params.searches.window_of(name))]))
+    windows = [params.window_name(window) for window in params.searched_windows(name)]
+    tables = [paths.windows(database, window) for database in params.searched_databases(name) for window in windows]
+    index = _mb(WINDOW_BYTES * _rows(tables))
     return SEARCH_MB + index + threads * (WORKER_MB + index + int(params.searches.memory_budget_mb))
 
 

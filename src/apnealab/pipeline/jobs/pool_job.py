@@ -25,7 +25,6 @@ def jobs(params: Params) -> list[Job]:
 def describe(params: Params, name: str, seed: int = 0) -> Job:
     """Return what decides a model for new nights, or its tests from a further seed."""
     plan, spec = params.transfer.pooled[name], pooled_spec(params, name)
-    window = params.train.models[name].window
     return Job(
         "pool",
         paths.with_seed(name, seed),
@@ -38,9 +37,9 @@ def describe(params: Params, name: str, seed: int = 0) -> Job:
         data=lambda: [
             raw_hashes(plan.databases),
             reference_hashes(plan.databases),
-            [cohort_hashes(params, database, window, spec.inputs) for database in plan.databases],
+            [cohort_hashes(params, database, spec.inputs) for database in plan.databases],
         ],
-        uses=parts_of(spec),
+        uses=parts_of(params, name),
         computes_with_jax=True,
     )
 
@@ -52,8 +51,7 @@ def run(params: Params, name: str, seed: int = 0) -> None:
     """
     plan = params.transfer.pooled[name]
     spec = pooled_spec(params, name)
-    window = params.train.models[name].window
-    cohorts = [with_references(load_cohort(params, database, window, spec.inputs)) for database in plan.databases]
+    cohorts = [with_references(load_cohort(params, database, spec.inputs)) for database in plan.databases]
     pooling = Pooling(
         name=name,
         spec=spec,

@@ -20,7 +20,6 @@ def jobs(params: Params) -> list[Job]:
 def describe(params: Params, name: str) -> Job:
     """Return what decides a pooled model's int8 form."""
     databases, spec = params.transfer.pooled[name].databases, pooled_spec(params, name)
-    window = params.train.models[name].window
     return Job(
         "quantise",
         name,
@@ -28,9 +27,9 @@ def describe(params: Params, name: str) -> Job:
         settings=databases,
         data=lambda: [
             hashes_of(paths.pooled_model(name)),
-            [cohort_hashes(params, database, window, spec.inputs) for database in databases],
+            [cohort_hashes(params, database, spec.inputs) for database in databases],
         ],
-        uses=parts_of(spec),
+        uses=parts_of(params, name),
         computes_with_jax=True,
     )
 
@@ -51,7 +50,7 @@ def run(params: Params, name: str) -> None:
         predictions = []
         for database in params.transfer.pooled[name].databases:
             if held_out := nights_of_database(model.training.held_out_nights, database):
-                windows = load_cohort(params, database, params.train.models[name].window, model.spec.inputs).windows
+                windows = load_cohort(params, database, model.spec.inputs).windows
                 predictions.append(beside_float(int8, windows, windows.rows_of(held_out)).assign(database=database))
         if predictions:
             write_table(folder / paths.INT8_MINUTES, pd.concat(predictions))

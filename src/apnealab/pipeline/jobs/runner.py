@@ -12,6 +12,7 @@ from traceback import format_exc
 from typing import TextIO
 
 from apnealab.core.command import ending_in_a_message
+from apnealab.core.log import details_to
 from apnealab.core.processor import use_one_core
 from apnealab.pipeline.jobs.job_keys import module_name
 from apnealab.pipeline.jobs.stale import stage_module
@@ -30,7 +31,7 @@ def run_logged(log: Path, stage: str, names: Sequence[str] = (), **options: obje
     with suppress(OSError):
         log.parent.mkdir(parents=True, exist_ok=True)
         log.write_text("")
-    with redirect_stdout(_Logged(log, None)), redirect_stderr(_Logged(log, sys.stderr)):
+    with redirect_stdout(_Logged(log, None)), redirect_stderr(_Logged(log, sys.stderr)), details_to(sys.stdout):
         try:
             with ending_in_a_message():
                 return run_job(stage, names, **options)

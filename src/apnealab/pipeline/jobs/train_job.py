@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-from apnealab.models.spec import DesignValues
 from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
 from apnealab.pipeline.jobs.findings import write_findings
 from apnealab.pipeline.jobs.job_keys import Job, reference_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
-from apnealab.pipeline.workspace.specs import model_spec, protocols_by_seed
-from apnealab.search.outcome import load_outcome
+from apnealab.pipeline.workspace.specs import model_spec, picked_spec, protocols_by_seed
 from apnealab.training.within import Training
 
 
@@ -32,11 +30,11 @@ def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
         outputs=paths.findings("train", name, database, seed),
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
         data=lambda: [
-            _picked(params, name),
-            cohort_hashes(params, database, entry.window, spec.inputs),
+            picked_spec(params, name),
+            cohort_hashes(params, database, picked_spec(params, name).inputs),
             reference_hashes([database]),
         ],
-        uses=parts_of(spec),
+        uses=parts_of(params, name),
         computes_with_jax=True,
     )
 
@@ -46,7 +44,7 @@ def run(params: Params, name: str, database: str, seed: int = 0) -> None:
     cohort = cohort_for(params, name, database)
     if seed:  # a further seed only measures the spread, so it is spared the cost of an AHI scale
         cohort = replace(cohort, references=None)
-    entry, spec = params.train.models[name], model_spec(params, name, _picked(params, name))
+    entry, spec = params.train.models[name], picked_spec(params, name)
     training = Training(
         name=name,
         spec=spec,
@@ -58,11 +56,3 @@ def run(params: Params, name: str, database: str, seed: int = 0) -> None:
         grid=entry.grid,
     )
     write_findings(describe(params, name, database, seed), lambda: training.run().of_seed(seed))
-
-
-def _picked(params: Params, name: str) -> DesignValues | None:
-    """Return the design that a search chose for a model, if one did."""
-    entry = params.train.models[name]
-    if not entry.searched_by:
-        return None
-    return load_outcome(paths.search(entry.searched_by)).pick.design_within(entry.budget)

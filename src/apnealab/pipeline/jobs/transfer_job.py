@@ -8,7 +8,7 @@ from apnealab.pipeline.jobs.findings import write_findings
 from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
-from apnealab.pipeline.workspace.specs import model_spec, protocols_by_seed
+from apnealab.pipeline.workspace.specs import model_spec, picked_spec, protocols_by_seed
 from apnealab.training.transfer import Target, Transfer
 from apnealab.training.within import Findings
 
@@ -20,7 +20,7 @@ def jobs(params: Params) -> list[Job]:
 
 def describe(params: Params, name: str, database: str) -> Job:
     """Return what decides how a model trained on a database does on the others."""
-    spec, window = model_spec(params, name), params.train.models[name].window
+    spec = model_spec(params, name)
     targets, seeds = _targets(params, name, database), _seeds(params, name, database)
     trained = [path for seed in seeds for path in paths.findings("train", name, database, seed)]
     return Job(
@@ -30,10 +30,10 @@ def describe(params: Params, name: str, database: str) -> Job:
         settings=[spec, targets, params.retraining(name, database), params.train.seed],
         data=lambda: [
             hashes_of(*trained),
-            [cohort_hashes(params, target, window, spec.inputs) for target in targets],
+            [cohort_hashes(params, target, picked_spec(params, name).inputs) for target in targets],
             reference_hashes(targets),
         ],
-        uses=parts_of(spec),
+        uses=parts_of(params, name),
         computes_with_jax=True,
     )
 

@@ -1,6 +1,7 @@
 """Reading params.yaml, and checking that each name in it leads somewhere."""
 
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any
 
 from apnealab.core.extensions import load_extensions
 from apnealab.core.files import read_yaml
+from apnealab.core.recording import MINUTE_S
 from apnealab.core.settings import Faults
 from apnealab.databases.options import PUBLIC
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import SOURCE, Params, TransferPlans
 
 DEFAULTS = Path(__file__).with_name("defaults.yaml")  # the published study's params.yaml, as `make ship` copied it
+SHARED_WITH_PICKS = dict.fromkeys(["family", "signals", "design", "recipe"]) | {"rate": 1, "window": "3-minute"}
 
 
 def examine_params(content: Any, faults: Faults) -> Params:
@@ -25,6 +28,7 @@ def examine_params(content: Any, faults: Faults) -> Params:
     if isinstance(content, dict) and not isinstance(content.pop("shared", []), list):
         faults.add("shared", "is only a list of YAML anchors; change a setting in the entry that takes it")
     forget_dropped_models(content)
+    _share_with_searches(content)
     params = faults.validate(Params, content)
     _check_references(params, faults)
     with faults.checking():
@@ -77,6 +81,18 @@ def forget_dropped_models(content: Any) -> None:
                 del retrainings[name]
 
 
+def _share_with_searches(content: Any) -> None:
+    """Give an entry of `search.spaces` and the models that take its pick what only the other side says."""
+    models = _section(content, "train", "models")
+    for name in _section(content, "search", "spaces"):
+        search = _section(content, "search", "spaces", name)
+        picks = [model for model in models.values() if isinstance(model, dict) and model.get("search") == name]
+        for key, default in SHARED_WITH_PICKS.items():
+            if value := next((one[key] for one in (search, *picks) if key in one), default):
+                for entry in (search, *picks):
+                    entry.setdefault(key, deepcopy(value))
+
+
 @cache
 def _published_models() -> list[str]:
     return list(read_yaml(DEFAULTS)["train"]["models"])
@@ -127,16 +143,18 @@ def _check_source(params: Params, faults: Faults) -> None:
 
 def _check_search(params: Params, faults: Faults, name: str) -> None:
     searches = params.searches
-    if name in searches.compact:
-        key, search = f"search.compact.{name}", searches.compact[name]
-        if name in searches.windows:
-            faults.add(key, "one of the paper's searches has this name")
-        _require_database(params, faults, f"{key}.database", search.database)
-        faults.require(f"{key}.window", search.window, params.window, "window")
-        _require_rate(params, faults, f"{key}.rate", search.signals, search.rate)
-    else:
-        _require_database(params, faults, "search.database", searches.database)
-        _require_rate(params, faults, "search.rate", ["spo2"], searches.rate)
+    key, plan = searches.key_of(name), params.search_plans[name]
+    if sum(name in section for section in (searches.windows, searches.compact, searches.spaces)) > 1:
+        faults.add(key, "another search has this name")
+    for database in plan.database:
+        _require_database(params, faults, f"{key}.database", database)
+    for signal, rate in sorted(plan.signals_and_rates()):
+        _require_rate(params, faults, f"{key}.rate", [signal], rate)
+    if "window_s" not in plan.space:
+        faults.require(f"{key}.window", plan.window, params.window, "window")
+    lengths = [window.length_s for window in params.window.values() if window.epoch_s == MINUTE_S]
+    for length_s in plan.values_of("window_s"):
+        faults.require(f"{key}.space.window_s", length_s, lengths, "the lengths under window")
 
 
 def _check_inputs(params: Params, faults: Faults, name: str) -> None:
@@ -157,10 +175,13 @@ def _check_pick(params: Params, faults: Faults, name: str) -> None:
         return
     if model.evolved:
         faults.require(f"{key}.window", model.window, params.searches.windows, "search.windows")
-    if model.search and faults.require(f"{key}.search", model.search, params.searches.compact, "search.compact"):
-        search = params.searches.compact[model.search]
+    named = params.searches.compact | params.searches.spaces if model.search else {}
+    if model.search and faults.require(f"{key}.search", model.search, named, "search.spaces or search.compact"):
+        search = named[model.search]
         if model.evolved or model.grid or (model.signals, model.rate) != (search.signals, search.rate):
             faults.add(key, "a pick has its search's signals and rate, no `grid`, and is not `evolved`")
+        if model.budget and not search.recipe:
+            faults.add(f"{key}.budget", "is only for a neural network")
 
 
 def _check_protocols(params: Params, faults: Faults, name: str) -> None:

@@ -11,7 +11,7 @@ from apnealab.databases.simulator.cohort_size import SIMULATED_LAYOUTS, Simulati
 from apnealab.evaluation.bootstrap import Bootstrap
 from apnealab.evaluation.protocols import Protocol, Split
 from apnealab.models.spec import Blend, DesignValues, Recipe
-from apnealab.search.plans import Search
+from apnealab.search.plans import Searches, SearchPlan
 from apnealab.signals.preprocessing import Resample, RuleName, Window
 from apnealab.training.transfer_plans import Pooled, Retraining
 
@@ -62,7 +62,7 @@ class ModelEntry(Settings):
     window: Name
     design: DesignValues = {}
     evolved: bool = False
-    search: Name | None = None  # one of `search.compact`, whose pick completes the design
+    search: Name | None = None  # one of `search.spaces` or `search.compact`, whose pick completes the entry
     budget: Count | None = None  # the most multiply-adds that each of its members may need for a minute
     tuned_on: list[Name] = []  # databases whose development subjects chose its design or recipe
     recipe: Recipe | None = None
@@ -155,7 +155,7 @@ class Params(Settings):
     label: Label
     window: dict[Name, Window]
     split: Split
-    search: Search | None = None
+    search: Searches | None = None
     train: Train
     transfer: TransferPlans
     report: Report
@@ -171,7 +171,7 @@ class Params(Settings):
         return next(iter(self.databases))
 
     @property
-    def searches(self) -> Search:
+    def searches(self) -> Searches:
         """Return the settings under `search`, for code that has a search to handle."""
         if self.search is None:
             raise LookupError("the study has no `search`")
@@ -201,7 +201,7 @@ class Params(Settings):
     def chosen_on(self, model: str) -> list[str]:
         """Return the databases whose development subjects chose a model's design or recipe."""
         entry = self.train.models[model]
-        searched = [self.searched_database(entry.searched_by)] if entry.searched_by else []
+        searched = self.searched_databases(entry.searched_by) if entry.searched_by else []
         return searched + [self.database_named(name) for name in entry.tuned_on]
 
     def pooled_chosen_on(self, model: str) -> list[str]:
@@ -212,8 +212,21 @@ class Params(Settings):
         """Return the same for the form of the model that a protocol tests."""
         return self.pooled_chosen_on(model) if protocol is Protocol.DATABASE_LEFT_OUT else self.chosen_on(model)
 
-    def searched_database(self, search: str) -> str:
-        return self.database_named(self.searches.named(search).database)
+    @property
+    def search_plans(self) -> dict[str, SearchPlan]:
+        return self.search.plans if self.search else {}
+
+    def searched_databases(self, search: str) -> list[str]:
+        return list(dict.fromkeys(map(self.database_named, self.search_plans[search].database)))
+
+    def searched_windows(self, search: str) -> list[Window]:
+        """Return the windows that a search's candidates may read."""
+        plan = self.search_plans[search]
+        return [Window(length_s=one) for one in plan.values_of("window_s")] or [self.window[plan.window]]
+
+    def window_name(self, window: Window) -> str:
+        """Return the name under which a window is indexed. Equal windows have the same index."""
+        return next(name for name, one in self.windows_in_use.items() if one == window)
 
     def retraining(self, model: str, database: str) -> Retraining | None:
         """Return how the model trained on `database` is retrained on the others, if it is."""
@@ -247,22 +260,24 @@ class Params(Settings):
 
     @property
     def searches_in_use(self) -> list[str]:
-        """Return the names of the searches that design some model. No other is run."""
+        """Return the names of the searches that design some model, and all under `spaces`. No other is run."""
         used = {model.searched_by for model in self.train.models.values()}
-        return [name for name in self.search.names if name in used] if self.search else []
+        return [name for name in self.search_plans if name in used or name in self.searches.spaces]
 
     @property
     def windows_in_use(self) -> dict[str, Window]:
         """Return the windows that some model or its search reads. No other is indexed."""
         used = {model.window for model in self.train.models.values()}
-        used |= {self.searches.window_of(name) for name in self.searches_in_use}
-        return {name: window for name, window in self.window.items() if name in used}
+        searched = [window for name in self.searches_in_use for window in self.searched_windows(name)]
+        return {name: window for name, window in self.window.items() if name in used or window in searched}
 
     @property
     def resample_in_use(self) -> Resample:
         """Return the study's cleaning, with only the signals and rates that some model reads. No other is stored."""
-        used = set()
-        for name, model in self.train.models.items():  # a search reads what its picks read
+        used: set[tuple[str, int]] = set()
+        for plan in map(self.search_plans.__getitem__, self.searches_in_use):
+            used |= plan.signals_and_rates()
+        for name, model in self.train.models.items():
             used |= {(signal, self.rate_of(name)) for signal in model.signals}
             if (pooled := self.transfer.pooled.get(name)) and pooled.rate:
                 used |= {(signal, pooled.rate) for signal in model.signals}

@@ -1,36 +1,62 @@
 """From the entries of params.yaml to the specs of their models."""
 
 import itertools
+from contextlib import suppress
 
-from apnealab.core.recording import MINUTE_S
+import numpy as np
+
 from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError
 from apnealab.evaluation.protocols import Protocol
 from apnealab.models.family import draws_at_random, parse_design
 from apnealab.models.spec import DesignValues, Inputs, Spec
-from apnealab.models.transforms import view_names
+from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
+from apnealab.search.methods import SearchedFamily
+from apnealab.search.objectives import Objective, parse_objectives
+from apnealab.search.outcome import read_pick
+from apnealab.search.space import Choices
+from apnealab.search.spaces import check_space, inputs_in, space_of
 from apnealab.signals.kind import find_kind
 from apnealab.training.learners import check_protocol
 
+STAND_INS = 50
+
 
 def search_spec(params: Params, name: str) -> Spec:
-    """Return the spec that all candidates of one search share."""
-    window = params.window[params.searches.window_of(name)]
-    if name in params.searches.compact:
-        search = params.searches.compact[name]
-        inputs = Inputs(signals=list(search.signals), rate=search.rate, window=window)
-        return Spec(family="compact", design=search.design, inputs=inputs, recipe=search.recipe)
-    inputs = Inputs(signals=["spo2"], rate=params.searches.rate, window=window)
-    return Spec(family="mostafa", design={}, inputs=inputs, recipe=params.searches.recipe)
+    """Return the spec that all candidates of one search start from."""
+    plan = params.search_plans[name]
+    inputs = Inputs(signals=plan.signals, rate=plan.rate, window=params.searched_windows(name)[0])
+    return Spec(family=plan.family, design=plan.design, inputs=inputs, recipe=plan.recipe)
+
+
+def searched(params: Params, name: str) -> tuple[SearchedFamily, Choices, list[Objective]]:
+    """Return what a search varies, its space and its objectives."""
+    plan, spec = params.search_plans[name], search_spec(params, name)
+    cleaning = params.resample.model_copy(update={"rates": {}})
+    method = SearchedFamily(spec, cleaning, params.searches.memory_budget_mb)
+    return method, space_of(spec, plan.options()), parse_objectives(plan.objectives)
+
+
+def search_inputs(params: Params, name: str) -> list[Inputs]:
+    """Return all that a search's candidates may read."""
+    method, space, _ = searched(params, name)
+    return inputs_in(space, method.inputs)
+
+
+def picked_spec(params: Params, name: str) -> Spec:
+    """Return a model's spec with any pick of its search, which must have run."""
+    entry = params.train.models[name]
+    pick = read_pick(paths.search(entry.searched_by) / "pick.json") if entry.searched_by else None
+    return model_spec(params, name, pick.design_within(entry.budget) if pick else None)
 
 
 def model_spec(params: Params, name: str, picked: DesignValues | None = None) -> Spec:
     """Return the spec of one of the study's models. `picked` is the design that its search chose, if any."""
     model = params.train.models[name]
-    return Spec(
+    spec = Spec(
         family=model.family,
-        design=model.design | (picked or {}),
+        design=model.design,
         inputs=Inputs(signals=model.signals, rate=params.rate_of(name), window=params.window[model.window]),
         recipe=model.recipe,
         members=model.members,
@@ -38,6 +64,7 @@ def model_spec(params: Params, name: str, picked: DesignValues | None = None) ->
         balance=model.balance,
         label_rule=model.label_rule,
     )
+    return spec.with_values(picked) if picked else spec
 
 
 def pooled_spec(params: Params, name: str) -> Spec:
@@ -53,7 +80,8 @@ def protocols_by_seed(params: Params, name: str, database: str) -> list[list[Pro
     """Return for each of a model's seeds the protocols under which it is trained on a database. The first has all."""
     protocols = params.protocols(name)[database]
     most = max(params.seeds_asked(name, protocol) for protocol in protocols)
-    if most > 1 and not draws_at_random(model_spec(params, name)):
+    spec, search = model_spec(params, name), params.train.models[name].searched_by
+    if most > 1 and not (spec.recipe or draws_at_random(some_pick(params, search, spec) if search else spec)):
         return [protocols]
     return [[protocol for protocol in protocols if seed < params.seeds_asked(name, protocol)] for seed in range(most)]
 
@@ -69,15 +97,23 @@ def check_models(params: Params, earlier: Faults | None = None) -> None:
                 faults.add(f"resample.rates.{name}", str(error))
     with faults.checking():
         for name in params.searches_in_use:
-            if name in params.searches.compact:
-                with faults.checking():
-                    spec = search_spec(params, name)
-                    parse_design(spec.with_design(_some_pick(spec)), f"{faults.where}search.compact.{name}.")
+            with faults.checking():
+                _check_search(params, faults, name)
     with faults.checking():
         for name in params.train.models:
             with faults.checking():
                 _check_model(params, faults, name)
     faults.raise_any()
+
+
+def _check_search(params: Params, faults: Faults, name: str) -> None:
+    try:
+        method, space, objectives = searched(params, name)
+        check_space(method, space, objectives, params.search_plans[name].limits)
+        some_pick(params, name, method.spec)
+    except ApnealabError as error:
+        for line in str(error).splitlines():
+            faults.add(params.searches.key_of(name), line)
 
 
 def _check_model(params: Params, faults: Faults, name: str) -> None:
@@ -88,10 +124,10 @@ def _check_model(params: Params, faults: Faults, name: str) -> None:
     if model.label_rule and spec.inputs.window.per_minute > 1:
         faults.add(f"{key}.label_rule", "needs a window for each whole minute")
     if model.searched_by:
-        searched = search_spec(params, model.searched_by)
-        if model.family != searched.family:
-            raise ApnealabError(f"{where}family: the search designs only {searched.family} networks")
-        spec = spec.with_design(_some_pick(searched))
+        family = params.search_plans[model.searched_by].family
+        if model.family != family:
+            raise ApnealabError(f"{where}family: the search designs only {family} networks")
+        spec = some_pick(params, model.searched_by, spec, where)
     for protocol in itertools.chain(*model.protocols.values()):
         check_protocol(spec, protocol, where)
     for variant in spec.variants(model.grid):
@@ -100,8 +136,13 @@ def _check_model(params: Params, faults: Faults, name: str) -> None:
         parse_design(pooled_spec(params, name), f"{faults.where}transfer.pooled.{name}.")
 
 
-def _some_pick(searched: Spec) -> DesignValues:
-    """Return a stand-in for a search's pick, so that the other keys can be checked before it runs."""
-    if searched.family == "mostafa":
-        return {"layers": ["conv 1x3/1"], "dense": 20}
-    return {"views": view_names(searched.inputs), "average": MINUTE_S * searched.inputs.rate, "layers": ["conv 1x1/1"]}
+def some_pick(params: Params, search: str, spec: Spec, where: str = "") -> Spec:
+    """Return a spec with a stand-in for a search's pick, so that its other keys can be checked before that runs."""
+    _, space, _ = searched(params, search)
+    for genes in np.random.default_rng(0).random((STAND_INS, space.genes)):
+        picked = spec.with_values(space.decode(genes).values)
+        with suppress(ApnealabError):
+            parse_design(picked)
+            break
+    parse_design(picked, where)
+    return picked

@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from apnealab.evaluation.caveats import FAST_FALL, LEAST_FALL
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import OK
-from apnealab.evaluation.metrics import roc_counts
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import pooled
 from apnealab.evaluation.standings import AT_HOME, on_enough_subjects
 from apnealab.report.columns import cells, rests_on
+from apnealab.report.comparison_figures import draw_curve
 from apnealab.report.drawing import COLOURS, DASHES, facets, intervals_figure
 from apnealab.report.headlines import cannot_say, fit_warnings, highest_kappa, main_boards, with_caveats
 from apnealab.report.pages import Picture, Section, Table, filled
@@ -156,12 +156,7 @@ def curves_section(study: Study, boards: list[pd.DataFrame]) -> Section:
 
     def draw_roc(axes: Axes, board: pd.DataFrame) -> None:
         for kind, row in _best_of_each_family(study, board.dropna(subset="auc")).items():
-            minutes = study.experiment(row).pooled()
-            found, false_alarms = roc_counts(minutes["label"], minutes["probability"])
-            curve = 100 * false_alarms / false_alarms[-1], 100 * found / found[-1]
-            axes.plot(*curve, label=f"{marked(row)}, AUC {row.auc:.3f}", **looks[kind])
-            axes.legend(loc="lower right")
-        axes.set(xlabel="100 - specificity, %", ylabel="sensitivity, %")
+            draw_curve(axes, "roc", row, study.experiment(row).pooled(), **looks[kind])
 
     def draw_loss(axes: Axes, board: pd.DataFrame) -> None:
         networks = board[[study.params.train.models[name].recipe is not None for name in board["model"]]]

@@ -11,23 +11,24 @@ from mpl_toolkits.mplot3d import Axes3D
 
 from apnealab.core.recording import FEWEST_SUBJECTS
 from apnealab.evaluation.estimates import EVOLVED, KAPPA_GAIN, Estimates
+from apnealab.evaluation.experiments import OK
 from apnealab.report.columns import rests_on
-from apnealab.report.drawing import BLUE, GREY, ORANGE, RED, cost_axis, facets, panels, series_look
+from apnealab.report.drawing import BLUE, GREY, ORANGE, RED, facets, panels, series_look
+from apnealab.report.front_figure import draw_front
 from apnealab.report.headlines import SIMULATED, cannot_say, row_named
 from apnealab.report.pages import Picture, Section, Table, filled
 from apnealab.report.study import Study
-from apnealab.report.topics.microcontroller import COST
-from apnealab.report.wording import bracketed, counted, decimal, marked
-from apnealab.search.candidate_score import OK
-from apnealab.search.evolve import best_by_cost
+from apnealab.report.wording import bracketed, counted, marked
+from apnealab.search.front import Covers, covers_of
 
 NAME = "evolution"
 QUESTION = "Does evolution beat chance?"
-LEAST_GAIN = 0.001  # in kappa
 METHOD = (
-    "A search starts from random designs, and breeds children from the better ones. It counts as improved here if a "
-    f"child gains {LEAST_GAIN} in kappa, though it may also gain in cost alone. These kappas come from short trainings "
-    "on the development people, and the best of many is partly luck."
+    "A search starts from random designs, and breeds children from the better ones. Its front is the designs that no "
+    "other beats in all objectives at once. The front's cover, or hypervolume, is the room between it and a poor "
+    "design: one as good as the middle of the first generation, and as large as its largest. Covers are given as a "
+    "share of that of the whole search. The scores come from short trainings on the development people, and the best "
+    "of many is partly luck."
 )
 OBJECTIVES = ["accuracy", "sensitivity", "specificity"]
 Populations = dict[str, pd.DataFrame]
@@ -35,35 +36,49 @@ Populations = dict[str, pd.DataFrame]
 
 def answer(study: Study, results: pd.DataFrame, estimates: Estimates) -> Section:
     """Return the section on what this study's searches gained over their random start, and over fixed designs."""
-    found = {name: kappas for name in study.searches if (kappas := _best_kappas(study, name))}
-    lead = cannot_say("a search that breeds a second generation")
-    if found:
-        ahead = sum(best - first >= LEAST_GAIN for first, best in found.values())
-        lead = (
-            f"In {ahead} of the {counted(len(found), 'search', 'searches')} judged here, breeding improved on the "
-            "best of the random designs that it began with. Each search ran once, and more random designs might have "
-            "done as well."
-        )
-        if study.simulated(*(study.searches[name].pick.database for name in found)):
-            lead += f" {SIMULATED}"
+    found = {name: covers for name in study.searches if (covers := _covers(study, name))}
+    lead = _lead(list(found.values())) if found else cannot_say("a search that breeds a second generation")
+    if found and study.simulated(*(study.searches[name].pick.database for name in found)):
+        lead += f" {SIMULATED}"
     rows = [
-        {"search": name, "best kappa of the first generation": decimal(first), "best kappa of all": decimal(best)}
-        for name, (first, best) in found.items()
+        {
+            "search": name,
+            "objectives": ", ".join(study.params.search_plans[name].objectives).replace("_", " "),
+            "designs": str(len(study.searches[name].candidates)),
+            "bred, on the front": f"{covers.bred} of {covers.front}",
+            "cover of the first generation": f"{covers.first:.0%}",
+            "cover of as many random designs": "not run" if covers.random is None else f"{covers.random:.0%}",
+        }
+        for name, covers in found.items()
     ]
     tables = filled(Table("", rows), _against_fixed_designs(results, estimates))
     text = METHOD if found else ""
     return Section(NAME, QUESTION, text, tables, _candidates_picture(study), lead=lead, see=["search", "budgets"])
 
 
-def _best_kappas(study: Study, name: str) -> tuple[float, float] | None:
-    """Return the best kappa of a search's first generation and of all, if it bred children on enough subjects."""
-    if study.searched_subjects(name) < FEWEST_SUBJECTS or study.params.searches.named(name).strategy == "random":
+def _covers(study: Study, name: str) -> Covers | None:
+    """Return what a search's front covers, if it bred children on enough subjects."""
+    if study.searched_subjects(name) < FEWEST_SUBJECTS or study.params.search_plans[name].strategy == "random":
         return None
-    tried = study.searches[name].candidates
-    is_first = tried["generation"] == tried["generation"].min()
-    if is_first.all() or tried.loc[is_first, "kappa"].isna().all():
-        return None
-    return tried.loc[is_first, "kappa"].max(), tried["kappa"].max()
+    return covers_of(study.searches[name].candidates, study.searches[name].random, study.objectives(name))
+
+
+def _lead(found: list[Covers]) -> str:
+    if rivals := [covers.random for covers in found if covers.random is not None]:
+        ahead = sum(random < 1 for random in rivals)
+        return (
+            f"In {ahead} of the {counted(len(rivals), 'search', 'searches')} held against as many random designs, "
+            f"evolution found the better front. The random ones covered {_span(rivals)} as much. Each ran once."
+        )
+    return (
+        f"This study cannot say, since it trained no equal number of random designs. In its "
+        f"{counted(len(found), 'search', 'searches')}, the random first generation already covered "
+        f"{_span([covers.first for covers in found])} of what the final front does."
+    )
+
+
+def _span(shares: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
 
 
 def _against_fixed_designs(results: pd.DataFrame, estimates: Estimates) -> Table:
@@ -82,26 +97,16 @@ def _candidates_picture(study: Study) -> list[Picture]:
     """Return the picture of all that our searches tried, or none if no search had enough subjects."""
     caption = (
         "The networks that this study's own searches tried, scored on the people set aside for tuning. The first "
-        "generation is drawn at random."
+        "generation is drawn at random. Where a search has three objectives, two are shown."
     )
 
     def draw(axes: Axes, name: str) -> None:
-        quality = study.params.searches.compact[name].objectives[0]
-        candidates = study.searches[name].candidates
-        trained = candidates[candidates["status"] == OK]
-        front = best_by_cost(candidates, quality)
-        first = trained["generation"] == 1
-        for part, colour, label in ((trained[first], ORANGE, "first generation"), (trained[~first], GREY, "later")):
-            axes.scatter(part["multiply_adds"], part[quality], s=10, color=colour, label=label)
-        axes.step(front["multiply_adds"], front[quality], where="post", color=BLUE, label="best for its cost")
-        cost_axis(axes, trained["multiply_adds"], COST)
-        axes.set_ylabel(quality.replace("_", " "))
+        draw_front(axes, study.searches[name].candidates, study.objectives(name), study.searches[name].random)
 
-    ours = [name for name in study.params.searches_in_use if name in study.params.searches.compact]
-    searches = {name: name for name in ours if study.searched_subjects(name) >= FEWEST_SUBJECTS}
+    searches = {name: name for name in study.searches if study.searched_subjects(name) >= FEWEST_SUBJECTS}
     if not searches:
         return []
-    figure = facets(searches, draw, (4.4, 3.4))
+    figure = facets(searches, draw, (4.4, 3.4), wrap=3)
     figure.axes[0].legend()
     return [Picture("candidates", caption, figure)]
 
@@ -115,7 +120,9 @@ def search_section(study: Study) -> Section:
     populations = {}
     for window in windows:
         trained = study.searches[window].population().query(f"status == '{OK}'")
-        populations[window] = trained.assign(**{name: 100 * trained[name] for name in OBJECTIVES})
+        populations[window] = trained.assign(
+            depth=trained["design"].str.count(","), **{name: 100 * trained[name] for name in OBJECTIVES}
+        )
     ends = facets(populations, _draw_ends, (3.8, 3.8), subplot_kw={"projection": "3d"})
     pictures = [
         Picture("search-first-and-last", "The objectives of the first and the last generation (Figure 3).", ends)
@@ -135,7 +142,7 @@ def search_section(study: Study) -> Section:
     text = (
         "These are drawn from our run of the search of Mostafa et al., and the numbers in brackets are those of the "
         "paper's figures. Scores are means over two folds of the development people of "
-        f"{study.params.searched_database(windows[0])}. A candidate that could not be trained has no scores, and is "
+        f"{study.searches[windows[0]].pick.database}. A candidate that could not be trained has no scores, and is "
         "not drawn."
     )
     return Section("search", title, text, [], pictures)

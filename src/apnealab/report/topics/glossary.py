@@ -81,8 +81,9 @@ def _models(study: Study, results: pd.DataFrame) -> dict[str, str]:
     alike: dict[tuple[str, str, bool], dict[str, float]] = defaultdict(dict)
     ran = set(results.loc[results["status"] == OK, "model"])
     for name, model in study.params.train.models.items():
-        kind = (_kind(model), signal_words("+".join(model.signals)), name in ran)
-        alike[kind][name] = study.params.window[model.window].length_s
+        inputs = study.spec(name).inputs
+        kind = (_kind(model), signal_words(inputs.signal_name), name in ran)
+        alike[kind][name] = inputs.window.length_s
     lines = {}
     for (description, signals, was_run), lengths in alike.items():
         line = f"{description}. It reads {_durations(list(lengths.values()))} of {signals}."
@@ -101,7 +102,7 @@ def _kind(model: ModelEntry) -> str:
     if model.family == "mobilenet" and (recurrent := model.design.get("recurrent")):
         kind += f", with a recurrent layer ({recurrent.upper()})"
     if model.family == "desaturation":
-        kind += f" by {model.design['fall']:g} points"
+        kind += f" by {model.design['fall']:g} points" if "fall" in model.design and not model.search else ""
     if model.blend:
         kind += ", blended with a second model"
     if paper := paper_of(model):

@@ -38,6 +38,13 @@ COST = "multiply-adds a minute"
 # The benchmarks take too long for every study to repeat, so the figures that it quotes come with the package.
 BENCHMARKED, BENCHMARKED_FORMAT = Path(__file__).with_name("benchmarked.json"), 1
 
+NOTATION = (
+    "A design lists the views of the signal that it reads, joined by a plus, and then its layers in order. In these, "
+    "'average 4' makes one sample of every four, and 'conv 8x5/3' is a convolution with 8 filters of 5 samples that "
+    "moves by 3. 'residual 3~2' adds to its input a convolution of 3 samples that lie 2 apart. 'mean 5', 'max 5' and "
+    "'pool 5/5' keep the mean or the maximum of 5 samples, and 'dense 20' is a layer of 20 units."
+)
+
 
 class Device(Settings):
     """The firmware's needs, and its accuracy live and on a computer."""
@@ -146,7 +153,8 @@ def budgets_section(study: Study, boards: list[pd.DataFrame]) -> Section:
     text = (
         "Our own searches look for the best detector at each cost, among development people alone. Their picks are "
         "then trained and tested like any other model. A cost is a network's multiply-adds for one minute of a night, "
-        "without the scaling of its input. It is not counted for a model that is no network, or for the partner in a "
+        "without the scaling of its input. That of an ensemble counts all its members. "
+        "It is not counted for a model that is no network, or for the partner in a "
         "blend."
     )
     return Section("budgets", "The best detector for each budget", text, [*tables, _picks(study)])
@@ -157,15 +165,18 @@ def _picks(study: Study) -> Table:
     for name, model in study.params.train.models.items():
         if model.search:
             search = study.searches[model.search]
-            chosen = search.pick.within(model.budget)
-            scores = search.candidates.loc[chosen.candidate]
+            scores = search.candidates.loc[
+                (search.pick.within(model.budget) if model.budget else search.pick).candidate
+            ]
             entries.append(
                 {"model": name, "budget": f"{model.budget:,}" if model.budget else "any"}
                 | {"kappa in the search": decimal(scores["kappa"]), "design": scores["design"]}
             )
-            if model.budget and chosen.multiply_adds > model.budget:
+            if model.budget and scores["multiply_adds"] > model.budget:
                 notes.append(f"No candidate fits the budget of {name}, so it is the cheapest that was found.")
-    return Table("The picks", entries, notes)
+            if (members := study.spec(name).members) > 1:
+                notes.append(f"{name} averages {members} networks of this design. Its cost above counts them all.")
+    return Table("The picks", entries, [*notes, NOTATION] if entries else [])
 
 
 def _boards_with_picks(study: Study, boards: list[pd.DataFrame]) -> list[pd.DataFrame]:
@@ -178,10 +189,10 @@ def _boards_with_picks(study: Study, boards: list[pd.DataFrame]) -> list[pd.Data
     for board in boards:
         at_home = board[board["trained_on"] == board["tested_on"]]
         fair = at_home[at_home["model"].isin(picks) & ~at_home["caveat"].isin([OPTIMISTIC.name, MIXED.name])]
-        if len(fair):
+        if any(_cost(study, row) for row in result_rows(fair)):
             rows = at_home[at_home["nights"] == fair["nights"].max()]
             costs = pd.Series([_cost(study, row) for row in result_rows(rows)], rows.index, dtype=float)
-            found.append(rows.assign(cost=costs, is_pick=rows["model"].isin(picks)).sort_values("cost"))
+            found.append(rows.assign(cost=costs, is_pick=rows["model"].isin(picks) & costs.notna()).sort_values("cost"))
     return found
 
 

@@ -303,7 +303,7 @@ def _by_fold(study: Study, ours: pd.DataFrame, theirs: list[Claim]) -> Table:
     entries = []
     for database, entry in study.params.databases.items():
         for row in result_rows(ours[ours["tested_on"] == database]):
-            length_s = study.params.window[study.params.train.models[row.model].window].length_s
+            length_s = study.spec(row.model).inputs.window.length_s
             claim = by_setting.get((entry.layout, row.protocol, f"{length_s:g}", row.fold))
             beside = {f"published {rate}": getattr(claim, rate) if claim else "" for rate in PUBLISHED_RATES}
             entries.append(cells(row, "model", "tested on", "fold", main_rates(row), beside))
@@ -318,16 +318,15 @@ def _networks(study: Study, ours: pd.DataFrame) -> Table:
     entries = []
     for row in result_rows(ours.drop_duplicates("model")):
         model = study.params.train.models[row.model]
-        length_s = study.params.window[model.window].length_s
-        design = model.design
+        spec = study.spec(row.model)
+        design = spec.design
         origin = "as published, or as set in params.yaml"
-        if model.evolved:
-            search = study.searches[model.window]
+        if model.searched_by:
+            search = study.searches[model.searched_by]
             nights = sum(len(fold.test) for fold in search.pick.folds)
             in_full = study.nights_in_full(search.pick.database, row.signal)
-            design = search.pick.design
             origin = f"the pick of {len(search.candidates)} candidates, on {nights} of {in_full} nights"
-        reads = {"model": row.model, "input": f"{length_s:g} s at {study.params.rate_of(row.model)} Hz"}
+        reads = {"model": row.model, "input": f"{spec.inputs.window.length_s:g} s at {spec.inputs.rate} Hz"}
         layers = {"layers": ", ".join(design["layers"]), "dense": str(design["dense"])}
         entries.append(cells(row, reads, layers, "parameters", {"origin": origin}))
     return Table("", entries)

@@ -123,7 +123,7 @@ def _example_night(study: Study, board: pd.DataFrame, nights: pd.DataFrame) -> F
     patients = tested[tested["scorer_per_hour"] >= study.params.report.patient_minutes_per_hour]
     ranked = _by_accuracy(patients if len(patients) else tested)
     night = ranked[len(ranked) // 2]
-    name = study.params.train.models[best.model].signals[0]
+    name = study.spec(best.model).inputs.signals[0]
     signal = load_signal(paths.signals(best.tested_on), night, name, min(study.params.resample_in_use.rates[name]))
     minutes = study.experiment(best).pooled().query("night == @night")
 

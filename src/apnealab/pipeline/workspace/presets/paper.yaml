@@ -12,6 +12,8 @@ search:
   generations: 50
   memory_budget_mb: 8000
   reject_collapsed: false
+  only_new_designs: false
+  children_per_trial: 1
   recipe: *mostafa-recipe
 
 train:
