@@ -20,7 +20,6 @@ MODULES = [
     *USUAL,
     "workflow",
     "against_optuna",
-    "strategies",
     "ranking",
     "effort",
     "spread",
@@ -31,8 +30,6 @@ MODULES = [
     "clinic",
 ]
 BENCHMARKS = {name: f"benchmarks.{name}:measure" for name in MODULES} | {
-    "strategies:spo2": "benchmarks.strategies:measure_spo2",
-    "strategies:paper": "benchmarks.strategies:measure_paper",
     "spread_full": "benchmarks.spread:measure_full",
 }
 RESULTS = paths.REPORTS / "benchmarks.json"

@@ -120,4 +120,8 @@ def measure() -> dict[str, Any]:
         better = max(covers["nsga2"], covers["tpe"])
         covers |= {"ratio": covers["ours"] / better, "ratio_from_half": covers["ours_from_half"] / better}
         found[name] = {key: round(value, 3) for key, value in covers.items()}
-    return {"search_vs_optuna": min(one["ratio"] for one in found.values()), "optuna_by_table": found}
+    return {
+        "search_vs_optuna": min(one["ratio"] for one in found.values()),
+        "nsga2_vs_random": round(min(one["ours"] / one["random"] for one in found.values()), 3),
+        "optuna_by_table": found,
+    }

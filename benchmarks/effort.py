@@ -76,7 +76,7 @@ def climb(name: str) -> dict[str, Any]:
     """Try more and more effort until the rule no longer chooses the most, and return the curve."""
     params, spec = load_params(), published_spec(name)
     database = next(iter(params.protocols(name)))
-    cohort = load_cohort(params, database, params.train.models[name].window, spec.inputs, with_locked=False)
+    cohort = load_cohort(params, database, spec.inputs, only_development=True)
     key, values = BASELINES.get(name) or ("epochs", list(_doubled_epochs(spec, cohort)))
     rungs: list[Rung] = []
     for value in values:

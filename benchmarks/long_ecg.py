@@ -24,7 +24,8 @@ from apnealab.pipeline.jobs.cohorts import cohort_for
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.window import Windows
-from apnealab.training.loop import NetworkLearner, State
+from apnealab.training.loop import NetworkLearner
+from apnealab.training.run import State
 from benchmarks.effort import with_epochs
 from benchmarks.harness import JOB, ONE_CORE, python
 from benchmarks.rhythm_control import peaks_in, rates_of

@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from apnealab.core.seeds import generator
-from apnealab.pipeline.jobs.search_job import load_space
+from apnealab.pipeline.jobs.search_job import load_problem
 from apnealab.pipeline.workspace.loading import load_params
-from apnealab.search.space import SearchSpace
 from benchmarks.fronts import FRESH_SEED, trained
 from benchmarks.study import real_search_study
 
@@ -20,18 +19,17 @@ FULL: dict[str, dict[str, Any]] = {
 }
 
 
-def _in_full(trial: SearchSpace, changes: dict[str, Any]) -> SearchSpace:
-    recipe = trial.spec.recipe and trial.spec.recipe.model_copy(update=changes)
-    return replace(trial, spec=trial.spec.model_copy(update={"recipe": recipe}), seed=FRESH_SEED)
-
-
 def measure() -> dict[str, Any]:
     params, found = load_params(), {}
     for name, changes in FULL.items():
         with real_search_study(name) as study, chdir(study):
-            trial, quality = load_space(params, name), params.searches.named(name).objective_names()[0]
-            designs = [trial.decode(genes) for genes in generator(0, "ranking").random((DESIGNS, trial.genes))]
-            short, full = trained(trial, designs), trained(_in_full(trial, changes), designs)
+            problem, quality = load_problem(params, name), params.search_plans[name].objectives[0]
+            designs = list(map(problem.space.decode, generator(0, "ranking").random((DESIGNS, problem.space.genes))))
+            longer = {f"recipe.{key}": value for key, value in changes.items()}
+            short = trained(problem, designs)
+            full = trained(
+                replace(problem, seed=FRESH_SEED), [replace(one, values=one.values | longer) for one in designs]
+            )
         found[name] = {
             "by": quality,
             "spearman": round(short[quality].corr(full[quality], method="spearman"), 2),

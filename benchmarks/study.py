@@ -58,5 +58,6 @@ def real_search_study(search: str) -> Iterator[Path]:
     if search_data() != "real":
         raise ApnealabError("this benchmark needs real recordings; set APNEALAB_MIRROR")
     with scratch_study({}, share_store=True) as study:
-        prepare(study, load_params().searched_database(search))
+        for database in load_params().searched_databases(search):
+            prepare(study, database)
         yield study

@@ -4,11 +4,10 @@ import os
 import time
 
 from apnealab.core.extensions import Catalogue
-from apnealab.search.candidate_score import Score
 
 
 def own_pid(design):
-    return Score("ok", os.getpid())
+    return {"parameters": os.getpid()}
 
 
 def die(design):
@@ -16,7 +15,7 @@ def die(design):
 
 
 def number_in_extension(design):
-    return Score("ok", Catalogue("test", "NUMBER", "apnealab.tests", {}).find(design))
+    return {"parameters": Catalogue("test", "NUMBER", "apnealab.tests", {}).find(design)}
 
 
 def retire_the_worker(design):
@@ -27,4 +26,4 @@ def retire_the_worker(design):
     worker.loop.add_callback(worker.close_gracefully)
     while worker.status.name not in ("closing", "closed"):
         time.sleep(0.01)
-    return Score("ok", 0)
+    return {"parameters": 0}

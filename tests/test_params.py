@@ -271,7 +271,7 @@ def edited_by_hand(tmp_path, models, **sections):
 
 def test_the_published_study_uses_all_that_it_offers():
     assert (PARAMS.resample_in_use, PARAMS.windows_in_use) == (PARAMS.resample, PARAMS.window)
-    assert PARAMS.searches_in_use == PARAMS.search.names
+    assert PARAMS.searches_in_use == list(PARAMS.search_plans)
 
 
 def test_deleting_models_drops_what_follows_from_them(tmp_path):
@@ -326,4 +326,4 @@ def test_a_preset_need_not_name_what_follows_from_it(tmp_path, overlay, source, 
     (tmp_path / "mine.yaml").write_text(overlay)
     params = preset(tmp_path, str(tmp_path / "mine.yaml"))
     assert params.source_database == source
-    assert [params.searched_database(name) for name in params.searches_in_use] == searches
+    assert [params.searched_databases(name)[0] for name in params.searches_in_use] == searches

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import tarfile
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,8 @@ from apnealab.core.files import read_json
 from apnealab.evaluation.experiments import load_experiments
 from apnealab.evaluation.split_registry import SplitRegistry
 from apnealab.lineage import gate
-from apnealab.models.family import FAMILIES, parse_design
+from apnealab.models.cost import sizes_of
+from apnealab.models.family import FAMILIES
 from apnealab.models.nn.layers import load_weights
 from apnealab.models.spec import Inputs
 from apnealab.pipeline.jobs.job_keys import changed_installed, processors_used
@@ -116,9 +116,7 @@ def test_a_journal_opens_whole(journal, count):
     lines = [json.loads(line[9:]) for line in journal.read_text().split("\n")[1:]]
     scores = Journal(journal).scores
     assert len(scores) == count
-    not_stored = {"kappa": None, "log_loss": None, "collapsed": False, "multiply_adds": None}
-    expected = {one["design"]: not_stored | one["score"] for one in lines}
-    assert {design: asdict(score) for design, score in scores.items()} == expected
+    assert scores == {one["design"]: one["score"] for one in lines}
 
 
 def test_a_pick_is_the_network_that_it_was():
@@ -126,8 +124,7 @@ def test_a_pick_is_the_network_that_it_was():
     assert (outcome.pick.candidate, len(outcome.population())) == (3, 4)
     assert [fold.test for fold in outcome.pick.folds] == [["sim2", "sim4", "sim7"], ["sim0", "sim5"]]
     spec = search_spec(PARAMS, "spo2").with_design(outcome.pick.design_within(4000))
-    design = parse_design(spec)
-    assert (design.parameters(), design.multiply_adds(spec.inputs)) == (3430, 3512)
+    assert sizes_of(spec) == {"parameters": 3430, "multiply_adds": 3512}
 
 
 def test_an_experiment_opens_with_its_folds_and_predictions():

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from apnealab.api.comparison import evaluate
+from apnealab.api.compare import evaluate
 from apnealab.api.databases import open_database
 from apnealab.api.fitting import Family
 from apnealab.errors import ApnealabError

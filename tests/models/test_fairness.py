@@ -15,7 +15,7 @@ from apnealab.pipeline.workspace.specs import model_spec
 from apnealab.signals.preprocessing import Window
 from apnealab.signals.window import minute_probabilities, window_index
 from apnealab.training.learners import make_learner
-from apnealab.training.loop import Regatherer, dropout_feeds_a_norm
+from apnealab.training.norm_statistics import Regatherer, dropout_feeds_a_norm
 from apnealab.training.pooled import _joined
 
 from support import PARAMS, changed, simulated_cohort

@@ -273,6 +273,8 @@ def test_a_search_on_few_subjects_is_not_drawn(subjects, pictures):
     pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(subjects)])])
     tried = {
         "candidate": [0],
+        "design": "conv",
+        "parameters": 5,
         "generation": 1,
         "status": "ok",
         "collapsed": False,

@@ -41,7 +41,7 @@ def test_a_worker_gets_the_extensions_though_it_cannot_see_their_folder(address,
     describe_code = partial(code_fingerprint, "apnealab_extensions.mine")  # which holds no path, or it would differ
     with cluster.ClusterWorkers(number_in_extension, address, describe_code) as workers:
         shutil.rmtree(extensions)
-        assert dict(workers.score(["mine"]))["mine"].parameters == 7
+        assert dict(workers.score(["mine"]))["mine"]["parameters"] == 7
 
 
 def test_a_worker_with_other_code_stops_the_search(address):
@@ -56,7 +56,7 @@ def test_a_worker_with_other_code_stops_the_search(address):
 def test_a_worker_is_renewed_between_two_designs(monkeypatch):
     monkeypatch.setattr(cluster, "DESIGNS_PER_PROCESS", 2)
     with start_cluster() as started, cluster.ClusterWorkers(own_pid, started.scheduler_address, ANY_CODE) as workers:
-        first, second, third = (score.parameters for _, score in workers.score(["a", "b", "c"]))
+        first, second, third = (score["parameters"] for _, score in workers.score(["a", "b", "c"]))
     assert first == second != third
 
 

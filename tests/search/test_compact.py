@@ -6,15 +6,15 @@ import pytest
 from flax import nnx
 
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.protocols import search_folds
-from apnealab.models.cost import multiply_adds, traced_multiply_adds
+from apnealab.models.cost import _traced, multiply_adds, sizes_of
 from apnealab.models.families.compact import Design
 from apnealab.models.family import parse_design
 from apnealab.models.nn.layers import weights_of
-from apnealab.pipeline.workspace.specs import model_spec, search_spec
-from apnealab.search import compact_space as genome
+from apnealab.pipeline.workspace.specs import model_spec, search_spec, searched
+from apnealab.search import space as spaces
 from apnealab.search.compact_space import CompactSpace
 from apnealab.search.outcome import BestAtCost, Pick
+from apnealab.search.problem import Problem
 
 from support import PARAMS, changed, simulated_cohort
 
@@ -22,9 +22,10 @@ SPEC = search_spec(PARAMS, "spo2")
 
 
 def specs(base, count):
-    size, rng = genome.gene_count(base.inputs), np.random.default_rng(0)
+    space = CompactSpace(base.inputs)
+    size, rng = space.genes, np.random.default_rng(0)
     for genes in [np.zeros(size), np.ones(size), *rng.random((count, size))]:
-        yield base.with_design(genome.parse(genome.decode(genes, base.inputs)))
+        yield base.with_design(space.decode(genes).values)
 
 
 @pytest.mark.parametrize(("signals", "rate"), [(["spo2"], 1), (["rr"], 2), (["spo2", "rr"], 1)])
@@ -44,14 +45,14 @@ def test_numpy_predicts_what_the_trained_network_does():
         windows = design.prepare(rng.normal(95, 2, (2, 1, spec.inputs.length)).astype(np.float32), spec.inputs)
         ours = design.log_odds(weights_of(network, "0"), 0, spec.inputs, windows)
         np.testing.assert_allclose(ours, jax.jit(network.__call__)(windows), rtol=1e-3, atol=1e-3)
-        assert design.parameters() == sum(array.size for array in jax.tree.leaves(trained))
+        assert sizes_of(spec)["parameters"] == sum(array.size for array in jax.tree.leaves(trained))
 
 
 def test_the_cost_of_a_minute():
     layers = ["conv 4x5/2", "residual 3~1", "conv 3x6/6", "conv 2x9/1"]
     design = Design(views=["spo2-swing", "spo2-slope"], average=5, layers=layers)
     products = 6 * 4 * 5 * 2 + 6 * 3 * 4 * 4 + 3 * 6 * 4 + 2 * 9 * 3 + 2 * 2
-    assert traced_multiply_adds(design, SPEC.inputs) == products
+    assert _traced(design, SPEC.inputs)[1] == products
     assert design.multiply_adds(SPEC.inputs) == products + 2 * 60  # and averaging two views
 
 
@@ -78,13 +79,17 @@ def test_a_wrong_design_is_named(changes, complaint):
 
 
 def test_a_candidate_learns_and_its_score_does_not_depend_on_those_before_it():
-    spec = changed(SPEC, recipe={"epochs": 60, "batch": 8})
-    cohort, design = simulated_cohort(spec.inputs, nights=10), "spo2-swing, average 5, conv 8x7/2, mean 6, conv 8x3/1"
-    fresh, used = (CompactSpace(spec, cohort.windows, search_folds(cohort.roles), 0) for _ in range(2))
-    used("spo2-slope, average 10, conv 2x6/6")
-    score = fresh(design)
-    assert score == used(design)
-    assert score.kappa > 0.4
+    def design(view, average, *layers):
+        values = {"views": [view], "average": average, "layers": list(layers), "recipe.epochs": 60, "recipe.batch": 8}
+        return spaces.Design(view, values)
+
+    cohorts = [simulated_cohort(SPEC.inputs, nights=10)]
+    fresh, used = (Problem.on(*searched(PARAMS, "spo2"), lambda _: cohorts, 0) for _ in range(2))
+    used(design("spo2-slope", 10, "conv 2x6/6"))
+    second = design("spo2-swing", 5, "conv 8x7/2", "mean 6", "conv 8x3/1")
+    score = fresh(second)
+    assert score == used(second)
+    assert score["kappa"] > 0.4
 
 
 def test_a_budget_takes_the_best_design_that_fits():

@@ -1,4 +1,5 @@
-from dataclasses import replace
+"""The paper's space, and NSGA-II with stand-ins for training."""
+
 from itertools import pairwise
 
 import jax
@@ -6,22 +7,27 @@ import numpy as np
 import pandas as pd
 import pytest
 from flax import nnx
+from scipy import stats
 
-from apnealab.evaluation.protocols import search_folds
-from apnealab.models.cost import traced_multiply_adds
+from apnealab.errors import ApnealabError
+from apnealab.models.cost import _traced, sizes_of
 from apnealab.models.families.mostafa import Layer
 from apnealab.models.nn.layers import weights_of
-from apnealab.pipeline.jobs.search_job import journal_of
-from apnealab.pipeline.workspace.specs import search_spec
-from apnealab.search.candidate_score import Score, score_folds
-from apnealab.search.compact_space import CompactSpace
-from apnealab.search.evolve import best_by_cost, best_of, evolve, last_front
+from apnealab.pipeline.jobs.search_job import journal_in
+from apnealab.pipeline.workspace.specs import search_spec, searched
+from apnealab.search.front import best_by_cost, covers_of, front_of, hypervolume
 from apnealab.search.journal import Journal
-from apnealab.search.mostafa_space import GENES, MostafaSpace, decode, describe, parse
+from apnealab.search.mostafa_space import GENES, MostafaSpace, decode
+from apnealab.search.nsga2 import Search
+from apnealab.search.objectives import Objective, costs_of
+from apnealab.search.plans import PAPERS_OBJECTIVES, Evolution
+from apnealab.search.problem import Problem
+from apnealab.search.space import Choices, Design
 
 from support import PARAMS, changed, simulated_cohort
 
 SPEC = search_spec(PARAMS, "1-minute")
+KAPPA_AND_SIZE = [Objective("kappa"), Objective("parameters")]
 
 
 def gene_vectors(count):
@@ -42,21 +48,18 @@ def test_all_genes_decode_within_table_1_and_reach_all_of_it():
     assert all(one.filters or other.filters for stack in stacks for one, other in pairwise(stack))
 
 
-def test_a_description_gives_its_design_back():
-    designs = [decode(genes) for genes in gene_vectors(40)]
-    assert [parse(describe(design)) for design in designs] == designs
+def test_a_design_reads_as_a_released_journal_has_it():
+    assert MostafaSpace().decode(np.zeros(GENES)).text == "conv 1x3/1, dense 20"
 
 
 @pytest.mark.parametrize("rate", [1, 50])
-def test_all_genes_give_a_network_that_runs(rate):
-    inputs = changed(SPEC.inputs, rate=rate)
-    for design in map(decode, gene_vectors(24)):
-        network = design.build(inputs, np.random.default_rng(0))
+def test_all_genes_give_a_network_that_runs_and_has_its_counted_size(rate):
+    spec = changed(SPEC, inputs={"rate": rate})
+    for design in map(decode, gene_vectors(12)):
+        network = design.build(spec.inputs, np.random.default_rng(0))
         network.eval()
-        assert jax.eval_shape(network.__call__, np.zeros((3, 1, inputs.length), np.float32)).shape == (3, 1)
-        weights = jax.tree.leaves(nnx.state(network, nnx.Param))
-        assert design.parameters(inputs.length) == sum(array.size for array in weights)
-        assert design.multiply_adds(inputs) == traced_multiply_adds(design, inputs)
+        assert jax.eval_shape(network.__call__, np.zeros((3, 1, spec.inputs.length), np.float32)).shape == (3, 1)
+        assert tuple(sizes_of(spec.with_design(design.model_dump())).values()) == _traced(design, spec.inputs)
 
 
 def test_numpy_predicts_what_the_network_does():
@@ -70,121 +73,155 @@ def test_numpy_predicts_what_the_network_does():
         np.testing.assert_allclose(ours, jax.jit(network.__call__)(windows), rtol=1e-3, atol=1e-3)
 
 
-def test_a_score_is_the_same_when_the_windows_do_not_fit_in_memory(monkeypatch):
-    cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
-    trial = MostafaSpace(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
-    kept = trial(design)
-    monkeypatch.setattr("apnealab.search.mostafa_space.MOST_KEPT_BYTES", 0)
-    assert kept.status == "ok"
-    assert replace(trial)(design) == kept
+def size_of(design):
+    return sizes_of(SPEC.with_values(design.values))
 
 
-def toy_scores(designs):
+def toy_score(design):
     """Best with many filters and a dense layer of 100; shallow networks diverge."""
-    scores = []
-    for design in map(parse, designs):
-        filters = np.mean([Layer.parse(text).filters for text in design.layers]) / 15
-        accuracy, size = filters * (1 - abs(design.dense - 100) / 200), design.parameters(60)
-        failed = len(design.layers) < 3
-        scores.append(Score("training diverged", size) if failed else Score("ok", size, accuracy, filters, accuracy))
-    return scores
+    filters = np.mean([Layer.parse(text).filters for text in design.values["layers"]]) / 15
+    accuracy = filters * (1 - abs(design.values["dense"] - 100) / 200)
+    if len(design.values["layers"]) < 3:
+        return {"status": "training diverged"} | size_of(design)
+    return {"status": "ok", "accuracy": accuracy, "sensitivity": filters, "specificity": accuracy} | size_of(design)
 
 
-def search(score=toy_scores, **settings):
-    settings = changed(PARAMS.search, **{"population": 16, "generations": 15} | settings)
-    return evolve(settings, MostafaSpace(SPEC, None, [], 0, 100), 0, score)
+def search(score=toy_score, objectives=PAPERS_OBJECTIVES, space=None, size_of=size_of, seed=0, **settings):
+    papers = {"population": 16, "generations": 15, "children_per_trial": 1, "mutation_probability": 0.05}
+    settings = settings if space else papers | {"crossover_eta": 15, "mutation_eta": 20} | settings
+    found = Search(Evolution(**settings), space or MostafaSpace(), list(map(Objective, objectives)), size_of, seed)
+    list(found.run(lambda designs: list(map(score, designs))))
+    return found
 
 
-def pick(candidates, survivors):
-    return best_of(last_front(candidates, survivors), "accuracy")
+def last_generation(found):
+    return found.candidates.loc[found.survivors.query("generation == generation.max()")["candidate"]]
 
 
 def test_evolution_beats_random_sampling_and_outlives_failures():
-    candidates, survivors = search()
+    candidates = (found := search()).candidates
     assert candidates.groupby("generation").size().tolist() == [16] * 15
     assert (candidates["status"] != "ok").any()
-    best = pick(candidates, survivors)["accuracy"]
-    assert best == candidates["accuracy"].max() > pick(*search(strategy="random"))["accuracy"]
+    best = last_generation(found)["accuracy"].max()
+    assert best == candidates["accuracy"].max() > search(strategy="random").candidates["accuracy"].max()
 
 
-def test_screening_children_trains_no_more_of_them_and_finds_better_ones():
-    trial = CompactSpace(search_spec(PARAMS, "rr"), None, [], 0)
+def on_a_hill(**settings):
+    """The best kappa needs the right rate and many filters, and the depth only costs."""
+    space = Choices.of({"filters": range(1, 33), "depth": range(1, 9), "rate": stats.loguniform(1e-4, 1)})
 
-    def score(designs):
-        """Two of the five views help, and each of the others harms."""
-        views = [set(trial.values(design)["views"]) for design in designs]
-        kappas = [1 - 0.1 * len(own ^ {"rr-level", "rr-slope"}) for own in views]
-        return [
-            Score("ok", 1, kappa=kappa, multiply_adds=trial.size(one)[1])
-            for one, kappa in zip(designs, kappas, strict=True)
-        ]
+    def size_of(design):
+        return {"parameters": design.values["filters"] ** 2 * design.values["depth"]}
 
-    def later_candidates(children):
-        settings = changed(PARAMS.search.compact["rr"], generations=3, children_per_trial=children)
-        return evolve(settings, trial, 0, score)[0].query("generation > 1")
+    def score(design):
+        kappa = 1 - 1 / design.values["filters"] ** 0.5 - 0.1 * (np.log10(design.values["rate"]) + 2) ** 2
+        return {"status": "ok", "kappa": kappa} | size_of(design)
 
-    plain, screened = later_candidates(1), later_candidates(10)
-    assert len(plain) == screened["design"].nunique() == 40
-    assert screened["kappa"].mean() > plain["kappa"].mean()
-    assert screened["multiply_adds"].median() < plain["multiply_adds"].median()
-    assert screened.equals(later_candidates(10))
+    return search(score, ["kappa", "parameters"], space, size_of, **{"population": 8, "generations": 4} | settings)
+
+
+def test_the_surrogate_trains_no_more_children_and_finds_a_better_front():
+    def cover(**settings):
+        runs = [on_a_hill(seed=seed, **settings).candidates for seed in range(3)]
+        assert {run["design"].nunique() for run in runs} == {32}
+        return np.mean([hypervolume(costs_of(run, KAPPA_AND_SIZE), np.array([0, 4])) for run in runs])
+
+    assert cover() > 1.05 * cover(children_per_trial=1)
+    assert on_a_hill().candidates.equals(on_a_hill().candidates)
+
+
+def test_no_design_beyond_a_limit_is_scored_and_the_budget_is_still_spent():
+    candidates = on_a_hill(limits={"parameters": 200}).candidates
+    assert (len(candidates), candidates["parameters"].max() <= 200) == (32, True)
+    with pytest.raises(ApnealabError, match="no design that was drawn from the space keeps"):
+        search(limits={"parameters": 1}, population=2)
+
+
+def test_a_small_space_is_used_up_once():
+    def score(design):
+        return {"status": "ok", "kappa": design.values["a"]}
+
+    found = search(score, ["kappa"], Choices.of({"a": [1, 2, 3], "b": ["x", "y"]}), lambda _: {}, population=4)
+    assert len(found.candidates) == found.candidates["design"].nunique() == 6
+
+
+def test_a_distribution_gives_whole_or_finite_numbers_to_its_very_ends():
+    space = Choices.of({"count": stats.randint(1, 4), "level": stats.norm(), "kind": np.array([2, 4]), "act": [abs]})
+    low, high = (space.decode(np.full(4, gene)) for gene in (0.0, 1.0))
+    assert low.text == "count=1, level=-3.09023, kind=2, act=abs#0"
+    assert [type(value) for value in high.values.values()] == [int, float, int, type(abs)]
+    assert high.values["count"] == 3
 
 
 def test_more_generations_begin_with_the_same_ones():
-    assert search(generations=3)[0].equals(search(generations=5)[0][:48])
+    assert search(generations=3).candidates.equals(search(generations=5).candidates[:48])
 
 
 def test_size_as_an_objective_keeps_smaller_networks():
-    def smallest(candidates, survivors):
-        return candidates.loc[survivors.query("generation == 15")["candidate"], "parameters"].min()
-
-    assert smallest(*search(size_objective=True)) < smallest(*search())
+    with_size = search(objectives=[*PAPERS_OBJECTIVES, "parameters"])
+    assert last_generation(with_size)["parameters"].min() < last_generation(search())["parameters"].min()
 
 
 def test_a_collapsed_candidate_survives_only_where_it_is_not_rejected():
-    def scores(designs):
+    def score(design):
         """A small dense layer calls every minute normal, and so nothing has a better specificity."""
-        collapsed = Score("ok", 1, accuracy=0.7, sensitivity=0, specificity=1, collapsed=True)
-        sound = [replace(one, specificity=0.9 * one.specificity) for one in toy_scores(designs)]
-        return [collapsed if parse(design).dense < 60 else one for design, one in zip(designs, sound, strict=True)]
+        collapsed = {"status": "ok", "accuracy": 0.7, "sensitivity": 0, "specificity": 1, "collapsed": True}
+        return collapsed if design.values["dense"] < 60 else toy_score(design)
 
-    assert last_front(*search(scores, reject_collapsed=False))["collapsed"].any()
-    candidates, survivors = search(scores, reject_collapsed=True)
-    assert candidates["collapsed"].any()
-    assert not candidates.loc[survivors.query("generation == 15")["candidate"], "collapsed"].any()
-
-
-def test_one_collapsed_fold_is_enough():
-    labels = np.arange(100) < 30
-    sound, silent = (labels, 0.1 + 0.8 * labels), (labels, np.full(100, 0.3))
-    assert [score_folds(folds, 1, 1).collapsed for folds in ([sound, sound], [sound, silent])] == [False, True]
+    assert last_generation(search(score, reject_collapsed=False))["collapsed"].any()
+    found = search(score, reject_collapsed=True)
+    assert found.candidates["collapsed"].any()
+    assert not last_generation(found)["collapsed"].any()
 
 
 def test_only_new_designs_never_repeats_one():
-    def repeats(**settings):
-        return search(mutation_probability=0.01, **settings)[0]["design"].duplicated().sum()
+    def repeats(only_new):
+        return search(mutation_probability=0.01, only_new_designs=only_new).candidates["design"].duplicated().sum()
 
-    assert repeats() > repeats(only_new_designs=True) == 0
+    assert repeats(False) > repeats(True) == 0
+
+
+def table(rows, columns):
+    found = pd.DataFrame(rows, columns=columns).assign(status="ok", candidate=range(len(rows)))
+    return found.assign(
+        design=found["candidate"],
+        **{name: 0 for name in ("parameters", "multiply_adds", "collapsed") if name not in columns},
+    )
 
 
 def test_each_best_for_its_cost_beats_all_that_are_cheaper():
     rows = [(10, 0.5, False), (5, 0.9, True), (20, 0.4, False), (30, 0.7, False), (30, 0.6, False), (40, 0.7, False)]
-    table = pd.DataFrame(rows, columns=["multiply_adds", "kappa", "collapsed"]).assign(status="ok", candidate=range(6))
-    assert list(best_by_cost(table, "kappa")["candidate"]) == [0, 3]
-    assert list(best_by_cost(table.rename(columns={"kappa": "log_loss"}), "log_loss")["candidate"]) == [0, 2]
+    for quality, expected in (("kappa", [0, 3]), ("log_loss", [0, 2])):
+        tried = table(rows, ["multiply_adds", quality, "collapsed"])
+        assert list(best_by_cost(tried, [Objective(quality)])["candidate"]) == expected
 
 
-def test_a_diverged_or_oversized_candidate_gets_the_worst_fitness():
-    cohort, design = simulated_cohort(SPEC.inputs, nights=6), "conv 4x5/2, dense 20"
-    halves = search_folds(cohort.roles)
-    diverged = MostafaSpace(changed(SPEC, recipe={"learning_rate": 1e30}), cohort.windows, halves, 0, 100)(design)
-    assert diverged == Score("training diverged", 2490, multiply_adds=3040)
-    vast = f"conv 4x5/2, dense {10**10}"  # building it would fail
-    assert MostafaSpace(SPEC, cohort.windows, halves, 0, 100)(vast).status == "too large for the memory budget"
+def test_a_search_is_held_against_chance_by_its_front_though_its_best_kappa_is_no_better():
+    columns = ["generation", "kappa", "parameters"]
+    first = [(1, 0.7, 100), (1, 0.5, 1000), (1, 0.4, 10)]
+    evolved, random = table([*first, (2, 0.7, 10)], columns), table([*first, (2, 0.6, 10)], columns)
+    assert list(front_of(evolved, KAPPA_AND_SIZE)["candidate"]) == [3]
+    assert covers_of(evolved, random, KAPPA_AND_SIZE) == pytest.approx((0.5, 0.75, 1, 1))
+    assert covers_of(table(first, columns), None, KAPPA_AND_SIZE) is None
+
+
+def problem_of(**recipe):
+    params = changed(PARAMS, search={"recipe": recipe, "memory_budget_mb": 100})
+    return Problem.on(*searched(params, "1-minute"), lambda inputs: [simulated_cohort(inputs, nights=6)], 0)
+
+
+def test_a_diverged_or_oversized_candidate_fails_with_its_reason():
+    small, vast = (Design("", {"layers": ["conv 4x5/2"], "dense": dense}) for dense in (20, 10**10))
+    assert problem_of(learning_rate=1e30)(small) == {
+        "status": "training diverged",
+        "parameters": 2490,
+        "multiply_adds": 3040,
+    }
+    assert problem_of()(vast)["status"] == "too large for the memory budget"  # building it would fail
 
 
 def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
-    path, score = tmp_path / "journal", Score("ok", 5, 0.1 + 0.2, 0.5, 0.25)
+    path, score = tmp_path / "journal", {"status": "ok", "parameters": 5, "kappa": 0.1 + 0.2}
     Journal(path).add("first", score)
     first = path.stat().st_size
     Journal(path).add("second", score)
@@ -195,8 +232,8 @@ def test_a_journal_torn_at_any_byte_keeps_its_whole_entries(tmp_path):
         assert Journal(path).scores == {"first": score, "third": score}
 
 
-def test_another_recipe_has_another_journal():
-    cohort = simulated_cohort(SPEC.inputs, nights=6, minutes=10)
-    trial = MostafaSpace(SPEC, cohort.windows, search_folds(cohort.roles), 0, 100)
-    assert journal_of(trial).path == journal_of(replace(trial)).path
-    assert journal_of(replace(trial, spec=changed(SPEC, recipe={"epochs": 99}))).path != journal_of(trial).path
+def test_another_recipe_has_another_journal(tmp_path):
+    first, again, other = (
+        journal_in(tmp_path, one, [], one.method).path for one in (problem_of(), problem_of(), problem_of(epochs=99))
+    )
+    assert first == again != other

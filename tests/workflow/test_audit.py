@@ -20,7 +20,6 @@ from apnealab.lineage.trace import trace
 from apnealab.pipeline.jobs.quantise_job import run as quantise_model
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.report.study import Study
-from apnealab.search.outcome import Pick
 from apnealab.training.transfer_plans import Pooled
 
 from support import edit, run
@@ -107,16 +106,18 @@ def test_tampering_is_caught_and_named(study, monkeypatch, tamper, fault):
     assert fault in "\n".join(audit_study(Study(load_params()), Lock()).faults)
 
 
-def test_a_compact_search_must_not_see_official_test_records(study, monkeypatch):
+def test_a_search_must_not_see_official_test_records(study, monkeypatch):
     monkeypatch.chdir(study)
     first, second = pd.read_csv(SPLITS)["night"][:2]
-    pick = Pick(0, {}, "mine", [Fold("1", [first], [second])])
+    halves = [Fold("1", [first], [second])]
     change_table(
         SPLITS, lambda roles: roles.insert(0, "official", roles.pop("official").astype(object).fillna("train"))
     )
-    assert list(_official_test_faults(Path("rr"), pick)) == []
+    assert list(_official_test_faults(Path("rr"), halves, "mine")) == []
     change_table(SPLITS, lambda roles: roles.update({"official": {1: "test"}}))
-    assert list(_official_test_faults(Path("rr"), pick)) == [f"rr: the search saw the official test records {second}"]
+    assert list(_official_test_faults(Path("rr"), halves, "mine")) == [
+        f"rr: the search saw the official test records {second}"
+    ]
 
 
 def test_another_type_of_processor_is_a_note(finished, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -11,8 +12,11 @@ from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
+from ruamel.yaml import YAML
 
-from support import JOB, PARAMS, edit, run
+from apnealab.core.files import read_yaml
+
+from support import JOB, PARAMS, ROOT, edit, run
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("crashes")]
 SEARCH = [*JOB, "search", "3-minute", "--cores"]
@@ -174,3 +178,41 @@ def test_our_own_search_gives_the_same_bytes_when_killed_and_resumed_on_dask(stu
     resumed = run(*own_search, 1, cwd=study, env=start_cluster(study, start)[0])
     assert "candidates are already in" in resumed.stdout
     assert outcome(study, "own") == outcome(alone, "own") != {}
+
+
+def test_the_manuals_search_runs_in_a_study_survives_a_kill_and_is_traced(study, start, tmp_path):
+    (page,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/search.md").read_text(), flags=re.DOTALL)
+    hers = YAML(typ="safe").load(page)
+    hers["search"]["spaces"]["small-tcn"] |= {"population": 3, "generations": 2, "against_random": True}
+    hers["train"]["models"]["tcn"]["recipe"] = {"epochs": 4, "batch": 32, "validation_share": 0.3}
+    hers["search"]["spaces"]["small-tcn"]["objectives"].insert(1, "sure")
+    params = read_yaml(study / "params.yaml")
+    params["search"], params["train"]["models"] = hers["search"], hers["train"]["models"]
+    params["window"]["short"] = {"length_s": 60}
+    YAML().dump(params, study / "params.yaml")
+    shutil.copy(ROOT / "examples/extensions/tcn.py", study / "extensions")
+    (study / "extensions/sure.py").write_text(
+        "def objective(minutes, model):\n    return minutes['probability'].std()\n"
+    )
+    run(*JOB, "window", "mine", cwd=(alone := shutil.copytree(study, tmp_path / "alone")))
+    run(*JOB, "search", "small-tcn", cwd=alone)
+
+    before, repro = journalled(study), start("dvc", "repro")
+    wait_until(lambda: journalled(study) > before + 1 or repro.poll() is not None)
+    os.killpg(repro.pid, signal.SIGKILL)
+    repro.wait()
+    assert "candidates are already in" in run("dvc", "repro", cwd=study).stdout
+    assert outcome(study, "small-tcn") == outcome(alone, "small-tcn")
+    assert b"sure" in outcome(study, "small-tcn")["random.csv"]
+
+    run("apnealab", "audit", cwd=study)
+    (traced,) = json.loads(run("apnealab", "audit", "tcn:mine", "--json", cwd=study).stdout)
+    pick = json.loads((study / traced["search"][0]["path"]).read_text())["design"]
+    card = json.loads((study / traced["weights"][0]["path"]).with_suffix(".json").read_text())["architecture"]
+    assert (card["design"]["filters"], card["recipe"]["learning_rate"], card["inputs"]["window"]["length_s"]) == (
+        pick["filters"], pick["recipe.learning_rate"], pick["window_s"],
+    )  # fmt: skip
+    assert re.search(r"epoch 4, loss 0\.\d+, validation", (study / "logs/train/tcn/mine.log").read_text())
+    drawn = json.loads(run("dvc", "plots", "diff", "--json", cwd=study, stderr=subprocess.DEVNULL).stdout)
+    for plot in ("losses/tcn.mine.locked.validation.csv", "fronts/small-tcn.kappa-by-parameters.csv"):
+        assert drawn["data"][f"reports/plots/{plot}"][0]["content"]["data"]["values"]

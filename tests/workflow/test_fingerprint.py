@@ -15,8 +15,6 @@ from apnealab.pipeline.jobs.fingerprint import code_fingerprint
 from apnealab.pipeline.jobs.imports import reachable_code
 from apnealab.pipeline.jobs.job_keys import Job, changed_installed, processors_used, with_cache_record
 from apnealab.pipeline.workspace.create import create_workspace
-from apnealab.search.compact_space import CompactSpace
-from apnealab.search.mostafa_space import MostafaSpace
 
 from support import run
 
@@ -92,11 +90,10 @@ def test_an_extensions_libraries_count_with_what_they_require(extensions):
     assert {"scikit-learn", "scipy", "threadpoolctl"} <= reachable_code(f"{EXTENSIONS_PACKAGE}.mine").libraries
 
 
-@pytest.mark.parametrize("trial", [MostafaSpace, CompactSpace])
-def test_a_search_is_keyed_by_its_training_code_and_not_by_evolution(trial):
-    files = reachable_code(trial.__module__, set_up_process.__module__).files
+def test_a_journal_is_keyed_by_its_training_code_and_not_by_evolution():
+    files = reachable_code("apnealab.search.problem", set_up_process.__module__).files
     assert {"apnealab.training.loop", "apnealab.models.nn.kernels", "apnealab.models.nn.runtime"} <= set(files)
-    assert "apnealab.search.evolve" not in files
+    assert not {"apnealab.search.nsga2", "apnealab.search.surrogate"} & set(files)
 
 
 def test_code_that_an_extension_finds_only_as_it_runs_is_never_taken_for_unchanged(extensions):

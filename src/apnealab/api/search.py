@@ -87,7 +87,7 @@ class SearchResult:
             costs = bound.cost(rows[name])
             if not (costs <= bound.cost(limit)).any():
                 nearest = rows[name].iloc[np.argsort(costs)[0]]
-                raise ApnealabError(f"no candidate is within {name}={limit}; the nearest has {nearest}")
+                raise ApnealabError(f"no sound candidate is within {name}={limit}; the nearest has {nearest}")
             rows = rows[costs <= bound.cost(limit)]
         return self._as_method(self._search.designs[ranked(rows, objectives)["candidate"].iloc[0]].values)
 
