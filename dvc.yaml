@@ -51,6 +51,7 @@ stages:
     deps: [data/plan/window.json, data/signals, data/labels]
     outs:
       - data/windows
+      - data/keys/window
       - data/splits: {persist: true, cache: false} # who is locked: each run adds to it, and git holds it
 
   search:
@@ -126,6 +127,7 @@ stages:
       - reports/clinical.csv: *in_git
       - reports/estimates.csv: *in_git
       - reports/versions.json: *in_git
+      - reports/lineage.json: *in_git
       - reports/README.md: *in_git
       - reports/index.html: *in_git
       - reports/tables: *in_git

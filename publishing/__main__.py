@@ -8,7 +8,7 @@ from typer import Option
 
 from apnealab.core import command
 from apnealab.core.files import write_json, write_text
-from apnealab.lineage import gate
+from apnealab.lineage.baseline import read_baseline
 from apnealab.lineage.lock import Lock
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.loading import DEFAULTS, load_params
@@ -29,11 +29,8 @@ def quote() -> None:
 def check(release: Annotated[bool, Option("--release", help="Also fail on a stale stage or version.")] = False) -> None:
     """Hold the committed reports against each other, the README and the baseline. It prints Markdown."""
     lock = Lock()
-    metrics = paths.REPORTS / "metrics.json"
-    baseline = gate.read_baseline(str(paths.BASELINE), metrics)
-    now = gate.read_metrics(metrics)
-    comparisons = gate.compare(baseline, now, load_params().check)
-    print(gate.markdown(comparisons, gate.processor_note(baseline, now)), end="\n\n")
+    table, failed = read_baseline(str(paths.BASELINE)).verdict(load_params().check)
+    print(table, end="\n\n")
     faults = list(disagreements(lock))
     notes = []
     if release:
@@ -48,7 +45,7 @@ def check(release: Annotated[bool, Option("--release", help="Also fail on a stal
         print(f"- Note: {note}")
     if not faults and not notes:
         print("The reports agree with each other and the README, and no stage is stale.")
-    sys.exit(bool(faults) or any(one.failed for one in comparisons))
+    sys.exit(bool(faults) or failed)
 
 
 def pack() -> None:

@@ -3,7 +3,6 @@
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
@@ -11,14 +10,12 @@ from apnealab.core.files import read_csv, read_json, read_yaml
 from apnealab.evaluation.metrics import COUNTS
 from apnealab.evaluation.result_row import result_rows
 from apnealab.evaluation.results import pooled, read_results
-from apnealab.lineage import gate
-from apnealab.lineage.audit import RESULTS, rates_against_counts
+from apnealab.lineage.audit import RESULTS, metrics_against_results, rates_against_counts
 from apnealab.lineage.lock import Lock
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.report.columns import cells
-from apnealab.report.metrics_file import write_metrics
-from apnealab.report.pages import plain
+from apnealab.report.markdown import plain
 from apnealab.report.topics.best_method import LEADERBOARD
 from apnealab.report.topics.microcontroller import BENCHMARKED, Benchmarked, Device, read_benchmarked
 from apnealab.report.topics.whole_nights import EXPERIMENT
@@ -28,7 +25,6 @@ from publishing.generated import PAGES, with_fresh_results
 
 BENCHMARKS = paths.REPORTS / "benchmarks.json"
 REMEDY = "`python -m publishing quote` writes them"
-ROUNDING = 1.5e-6  # metrics.json has six decimals, and results.csv six digits
 
 
 def disagreements(lock: Lock) -> Iterator[str]:
@@ -36,7 +32,7 @@ def disagreements(lock: Lock) -> Iterator[str]:
     yield from (fault for fault in lock.changed_outputs() if fault.startswith(f"{paths.REPORTS}/"))
     yield from rates_against_counts()
     results = read_results(RESULTS)
-    yield from _metrics(results)
+    yield from metrics_against_results()
     scored = pooled(results).dropna(subset="epochs")
     yield from _nights(scored)
     yield from _leaderboards(scored)
@@ -69,19 +65,6 @@ def _training_budgets() -> Iterator[str]:
         value = recipe.epochs if recipe else models[name].design[curve["key"]]
         if value != curve["chosen"]:
             yield f"{paths.PARAMS}: {name} has {curve['key']} {value}, and the rule of effort chose {curve['chosen']}"
-
-
-def _metrics(results: pd.DataFrame) -> Iterator[str]:
-    with TemporaryDirectory() as folder:
-        again = Path(folder, "metrics.json")
-        write_metrics(again, results, read_json(VERSIONS, VERSIONS_FORMAT)["processor"])
-        expected = gate.read_metrics(again)
-    path = paths.REPORTS / "metrics.json"
-    stored = gate.read_metrics(path)
-    for key in sorted(stored | expected):
-        is_rounded = key in stored and key in expected and key != gate.PROCESSOR_KEY
-        if stored.get(key) != expected.get(key) and not (is_rounded and abs(stored[key] - expected[key]) <= ROUNDING):
-            yield f"{path}: {'.'.join(key)} is {stored.get(key)}, and {RESULTS} gives {expected.get(key)}"
 
 
 def _nights(scored: pd.DataFrame) -> Iterator[str]:

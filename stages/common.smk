@@ -2,7 +2,7 @@
 
 import os
 import runpy
-from functools import cache
+from functools import cache, partial
 
 from apnealab.core import garbage
 
@@ -14,7 +14,7 @@ from apnealab.core.processor import jax_backend
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs import memory
 from apnealab.pipeline.jobs.runner import run_forked
-from apnealab.pipeline.jobs.stage import stale_jobs, study_params
+from apnealab.pipeline.jobs.stage import stale_jobs, study_params, why
 from apnealab.pipeline.jobs.stale import describe_job, jobs_of, keyed_stages
 from apnealab.pipeline.jobs.job_lines import JobLines
 from apnealab.pipeline.jobs.planning import failed_downloads, own_stamps, study_fingerprint
@@ -39,7 +39,7 @@ try:
 except ApnealabError as error:
     stop(error)
 if STAGE:
-    JobLines(lambda: sum(bool(job.log) for job in workflow.dag.needrun_jobs())).take_over(logger)
+    JobLines(lambda: sum(bool(job.log) for job in workflow.dag.needrun_jobs()), partial(why, STAGE)).take_over(logger)
 
 DATABASES = list(PARAMS.databases)
 os.environ |= runpy.run_path("stages/run.py")["ENVIRONMENT"]  # for the jobs

@@ -2,7 +2,8 @@ import pytest
 
 from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError
-from apnealab.lineage.gate import compare, markdown, processor_note, read_baseline, read_metrics
+from apnealab.lineage.baseline import read_baseline
+from apnealab.lineage.gate import compare, markdown, processor_note, read_metrics
 from apnealab.pipeline.workspace.params import Check
 
 from support import ROOT
@@ -60,7 +61,7 @@ def test_a_measured_spread_sets_how_far_a_rate_may_fall(spread, now, fails):
 def test_the_table_leads_with_what_moved_and_names_another_processor():
     before = {(model, "kappa"): 0.7 for model in ("same", "near", "better", "worse")} | {("processor",): "AMD"}
     now = before | {("near", "kappa"): 0.69, ("better", "kappa"): 0.8, ("worse", "kappa"): 0.6, ("processor",): "Intel"}
-    text = markdown(compare(before, now, Check(tolerance={"kappa": 0.03})), processor_note(before, now))
+    text = markdown(compare(before, now, Check(tolerance={"kappa": 0.03})), [processor_note(before, now)])
     places = [text.index(word) for word in ("| worse", "| better", "<details>", "| near", "</details>", "on AMD")]
     assert places == sorted(places)
     assert text.endswith("1 of 4 are the same. Failed: 1 of 4 metrics.")
@@ -82,12 +83,12 @@ def test_the_table_leads_with_what_moved_and_names_another_processor():
 def test_a_baseline_that_could_not_fail_is_refused(tmp_path, text):
     (tmp_path / "baseline.json").write_text(text)
     with pytest.raises(ApnealabError, match=r"baseline\.json"):
-        read_baseline(str(tmp_path / "baseline.json"), tmp_path / "metrics.json")
+        read_baseline(str(tmp_path / "baseline.json"))
 
 
 def test_an_empty_baseline_name_is_refused(tmp_path):
     with pytest.raises(ApnealabError, match="is empty"):
-        read_baseline("", tmp_path / "metrics.json")
+        read_baseline("")
 
 
 def test_every_demo_model_learns_and_would_trip_the_gate_by_losing_half_its_kappa():

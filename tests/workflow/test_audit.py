@@ -30,7 +30,7 @@ SPLITS = "data/windows/mine/splits.csv"
 
 def test_an_untouched_study_passes_whole(finished):
     found = json.loads(run("apnealab", "audit", "--json", cwd=finished).stdout)
-    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (8, [], [])
+    assert (len(found["passed"]), found["faults"], found["not_checked"]) == (9, [], [])
     assert any("minutes are unscorable" in note for note in found["notes"])
 
 
@@ -131,7 +131,7 @@ def test_another_type_of_processor_is_a_note(finished, monkeypatch):
 def test_a_fault_fails_the_command(study):
     (study / "reports/metrics.json").unlink()
     done = run("apnealab", "audit", cwd=study, check=False)
-    assert (done.returncode, done.stdout.splitlines()[-1]) == (1, "FAULT: reports/metrics.json: is missing")
+    assert (done.returncode, "FAULT: reports/metrics.json: is missing" in done.stdout.splitlines()) == (1, True)
 
 
 def test_a_result_is_traced_to_its_raw_files(finished):

@@ -59,6 +59,8 @@ def test_extensions_train_and_are_reported_and_audited(extended):
     traced = run("apnealab", "audit", "dips:lab:locked", cwd=extended).stdout
     *seeds, _raw_files = traced.split("\n\n")
     assert [re.findall(r", seed (\d+)\n", block) for block in seeds] == [["0"], ["1"]]
+    own = [float(re.search(r", kappa ([\d.]+)", block)[1]) for block in seeds]
+    assert np.mean(own) == pytest.approx(float(re.search(r"kappa_of_all_seeds ([\d.]+)", traced)[1]), abs=0.01)
     for block in seeds:
         assert re.findall(r"\nextensions +(\S+)", block) == ["extensions/dips.py", "extensions/arrays.py"]
 
@@ -132,10 +134,10 @@ def test_an_installed_packages_family_trains_and_its_change_is_noticed(study, tm
     (about / "METADATA").write_text("Metadata-Version: 2.1\nName: herlab\nVersion: 1\n")
     (about / "entry_points.txt").write_text("[apnealab.families]\ndips = herlab.models:Design\n")
     options = {"cwd": study, "env": os.environ | {"PYTHONPATH": str(package.parent)}}
-    run("dvc", "repro", "--single-item", "train", **options)
+    run("dvc", "repro", **options)
     assert "herlab" not in run("apnealab", "audit", check=False, **options).stdout
 
     edit(package / "models.py", "LogisticRegression()", "LogisticRegression(C=0.01)")
     assert "the installed herlab.models has changed" in run("apnealab", "audit", check=False, **options).stdout
-    run("dvc", "repro", "--force", "--single-item", "train", **options)
+    run("dvc", "repro", **options)
     assert (reused(study, "dips"), reused(study, "small-cnn")) == (False, True)

@@ -14,6 +14,7 @@ from apnealab.models.nn.runtime import set_up_process
 from apnealab.pipeline.jobs.fingerprint import code_fingerprint
 from apnealab.pipeline.jobs.imports import reachable_code
 from apnealab.pipeline.jobs.job_keys import Job, changed_installed, processors_used, with_cache_record
+from apnealab.pipeline.jobs.source import read_source
 from apnealab.pipeline.workspace.create import create_workspace
 
 from support import run
@@ -159,3 +160,11 @@ def test_the_backend_is_asked_of_jax_where_a_plugin_is_installed(tmp_path, monke
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     assert jax_device.__wrapped__() == "some GPU"
+
+
+def test_the_hash_of_source_is_the_same_in_each_version_of_python():
+    """This one is what 3.11, 3.12 and 3.13 give."""
+    source = (
+        b'def f(x, /, *, y=None):\n    """Doc."""\n    return f"{x:.{y}f} {y!r:>{x}} \xf0\x9f\xab\xa8" + f"{x}" ""\n'
+    )
+    assert read_source(Path("mine.py"), source).meaning[:16] == "d738b7b66449e75e"

@@ -1,7 +1,6 @@
 """A study that is pushed to a folder, and worked on by a colleague or in DVC's experiments."""
 
 import json
-import os
 import re
 import shutil
 
@@ -14,11 +13,6 @@ from support import edit, run
 
 pytestmark = pytest.mark.xdist_group("study")
 CHANGE = "+train.models.lda.balance=true"  # params.yaml has no such key yet
-NOTING = """
-import sys
-with open({!r}, "a") as noted:
-    print(*sys.orig_argv[2:], file=noted)
-"""
 
 
 def commit(study, message):
@@ -81,7 +75,7 @@ def test_push_then_pull_in_a_fresh_clone_leaves_nothing_to_do(pushed, clone):
 def test_a_colleague_without_the_recordings_audits_trains_and_reports_and_loses_nothing(clone):
     run("dvc", "pull", cwd=clone)
     found = audit(clone)
-    assert (len(found["passed"]), found["not_checked"]) == (8, ["the recordings in data/own: not here"])
+    assert (len(found["passed"]), found["not_checked"]) == (9, ["the recordings in data/own: not here"])
     assert stale(clone) == re.findall(r"stage (\w+) is stale", " ".join(found["notes"])) == ["download"]
 
     prepared = [clone / "data" / name for name in ("raw", "signals", "labels")]
@@ -103,16 +97,11 @@ def test_a_colleague_without_the_recordings_audits_trains_and_reports_and_loses_
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["--temp", "--queue"])
 def test_an_experiment_trains_only_the_model_that_it_changes(study, tmp_path, kind):
-    """The experiment's folder is gone when it ends, so each script that Python starts notes itself elsewhere."""
-    (tmp_path / "sitecustomize.py").write_text(NOTING.format(str(tmp_path / "started")))
-    environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join([str(tmp_path), *filter(None, [os.getenv("PYTHONPATH")])])
-    }
-    run("dvc", "exp", "run", kind, "--name", "tried", "--set-param", CHANGE, cwd=study, env=environment)
+    shown = run("dvc", "exp", "run", kind, "--name", "tried", "--set-param", CHANGE, cwd=study).stdout
     if kind == "--queue":
-        run("dvc", "exp", "run", "--run-all", cwd=study, env=environment)
-    started = re.findall(r"(?m)^-m apnealab\S+ (resample|search|train) (\S+)", (tmp_path / "started").read_text())
-    assert set(started) == {("train", "lda")}
+        shown = run("dvc", "exp", "run", "--run-all", cwd=study).stdout
+        shown += run("dvc", "queue", "logs", "tried", cwd=study).stdout
+    assert set(re.findall(r"\] (resample|search|train) ([\w-]+)", shown)) == {("train", "lda")}
     assert "lda" in run("dvc", "metrics", "diff", "HEAD", "tried", cwd=study).stdout
 
 

@@ -38,11 +38,11 @@ def job(tmp_path, monkeypatch):
 
 def test_fewer_rates_or_other_libraries_repeat_a_job_only_where_the_recordings_are(job, monkeypatch):
     fewer = replace(job, rates=["spo2@1"])
-    monkeypatch.setattr("platform.python_version", lambda: "4")
+    monkeypatch.setattr("apnealab.pipeline.jobs.fingerprint.PYTHON", "4.0")
     assert fewer.changes() == {"spare rates", "machine"}
-    assert start_stage(OWN, "resample", [fewer]) == []
+    assert start_stage(OWN, "resample", [fewer]) == {}
     write_text(Path("data/own/night.edf"), "")
-    assert start_stage(OWN, "resample", [fewer]) == [fewer]
+    assert start_stage(OWN, "resample", [fewer]) == {fewer: "its libraries and rates changed"}
 
 
 @pytest.mark.parametrize("change", [{"rates": ["spo2@50"]}, {"settings": 2}])
@@ -59,7 +59,7 @@ def test_only_a_due_job_keeps_what_a_kill_left_to_resume_from(job):
     left = [stale.checkpoints, job.checkpoints, paths.signals(".123.hugcdn"), paths.CHECKPOINTS / "resample/dropped"]
     for folder in left:
         write_text(folder / "half", "")
-    assert start_stage(OWN, "resample", [job, stale]) == [stale]
+    assert start_stage(OWN, "resample", [job, stale]) == {stale: ""}
     assert [folder for folder in left if folder.exists()] == [stale.checkpoints]
     assert SIGNALS.exists()
 
@@ -77,7 +77,7 @@ def test_the_owners_folder_of_recordings_need_not_exist_on_a_colleagues_machine(
 
 def test_a_stray_file_in_place_of_the_recordings_does_not_cost_the_manifest(job):
     download = describe_job(OWN, "download", "mine")
-    assert start_stage(OWN, "download", [download]) == []
+    assert start_stage(OWN, "download", [download]) == {}
     write_text(Path("data/own/people.csv"), "night,person\n")
     write_text(Path("data/own/notes.docx"), "")
     with pytest.raises(ApnealabError, match="data/own"):

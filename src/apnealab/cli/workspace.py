@@ -4,13 +4,17 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from apnealab.cli.shared import AsJson
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.workspace import paths
+
+if TYPE_CHECKING:
+    from apnealab.lineage.lock import Lock
+    from apnealab.report.study import Study
 
 
 def init(
@@ -42,29 +46,45 @@ def init(
 
 def audit(
     result: Annotated[str | None, Argument(help="MODEL[:DATABASE[:PROTOCOL]], MODEL:pooled or MODEL:device.")] = None,
+    since: Annotated[
+        str | None, Option(metavar="REVISION", help="Say which results moved since then, and why.")
+    ] = None,
+    crate: Annotated[
+        Path | None, Option(metavar="FILE.zip", help="Write the lineage as a Workflow Run RO-Crate.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check the chain from raw files to tables, or trace one result back along it."""
-    from apnealab.lineage.audit import audit_study
-    from apnealab.lineage.lock import Lock
+    from apnealab.lineage.audit import audit_links, audit_study
+    from apnealab.lineage.causes import moves_as_text, moves_since
+    from apnealab.lineage.drift import read_lineage
     from apnealab.lineage.trace import trace, traces_as_json, traces_as_text
-    from apnealab.pipeline.workspace.loading import load_params
-    from apnealab.report.study import Study
 
-    lock = Lock()
-    lock.require_this_layout()
-    study = Study(load_params())
-    if result:
-        # The trace reads today's params and files, so it is the result's own only if these are the lock's.
-        faults = [*lock.stale_stages(), *lock.changed_outputs()]
+    if sum(one is not None for one in (result, since, crate)) > 1:
+        raise ApnealabError("give only one of a result, --since and --crate")
+    study, lock = _finished_study()
+    if result is not None or since is not None:
+        # Both read today's files, which are those behind the results only if the links hold.
+        faults = audit_links(study, lock).faults
         sys.stderr.writelines(f"FAULT: {fault}\n" for fault in faults)
-        traces = trace(study, result)
-        print(traces_as_json(traces) if as_json else traces_as_text(traces))
+        if since is not None:
+            moves = moves_since(since, read_lineage())
+            print(json.dumps(list(map(asdict, moves))) if as_json else moves_as_text(moves, since))
+        else:
+            traces = trace(study, result or "")
+            print(traces_as_json(traces) if as_json else traces_as_text(traces))
         sys.exit(bool(faults))
     found = audit_study(study, lock)
     kinds = {"ok": found.passed, "not checked": found.not_checked, "note": found.notes, "FAULT": found.faults}
     text = "\n".join(f"{kind}: {line}" for kind, lines in kinds.items() for line in lines)
     print(json.dumps(asdict(found)) if as_json else text)
+    if crate:
+        from apnealab.lineage.crate import write_crate
+
+        if found.faults or not (lineage := read_lineage()):
+            raise ApnealabError(f"{crate}: is not written, since the study has faults or is of an earlier release")
+        write_crate(study, lineage, crate)
+        print(f"Wrote {crate}.", file=sys.stderr)
     sys.exit(bool(found.faults))
 
 
@@ -72,27 +92,33 @@ def check(
     baseline: Annotated[str, Option(help="A metrics file, or a git revision.")] = str(paths.BASELINE),
     accept: Annotated[bool, Option("--accept", help="Write the present metrics to the baseline file.")] = False,
 ) -> None:
-    """Compare reports/metrics.json with a baseline, and fail on a regression."""
-    from apnealab.core.files import write_text
-    from apnealab.lineage import gate
+    """Audit the study, compare reports/metrics.json with a baseline, and fail on a regression."""
+    from apnealab.lineage import baseline as baselines
+    from apnealab.lineage.audit import audit_study
+
+    before = None if accept else baselines.read_baseline(baseline)
+    study, lock = _finished_study()
+    found = audit_study(study, lock)
+    if found.faults:
+        raise ApnealabError("\n  ".join([f"{paths.METRICS}: is out of date or altered, by the audit:", *found.faults]))
+    if before is None:
+        baselines.accept(Path(baseline), study.params.check)
+        print(f"{baseline} now holds the present metrics and tolerances.")
+        return
+    unchecked = ["The metrics were not made again from the predictions, which are not here."]
+    table, failed = before.verdict(study.params.check, unchecked * (not (paths.DATA / "predictions").exists()))
+    print(table)
+    sys.exit(failed)
+
+
+def _finished_study() -> "tuple[Study, Lock]":
     from apnealab.lineage.lock import Lock
     from apnealab.pipeline.workspace.loading import load_params
+    from apnealab.report.study import Study
 
-    settings = load_params().check
-    metrics = paths.REPORTS / "metrics.json"
-    if stale := list(Lock().stale_stages(ignored_params=["check"])):
-        raise ApnealabError("\n  ".join([f"{metrics}: is out of date, so run `dvc repro` first:", *stale]))
-    if accept:
-        if not baseline.endswith(".json"):
-            raise ApnealabError(f"{baseline}: --accept writes a .json file; a revision is accepted by committing")
-        gate.read_baseline(str(metrics), metrics)  # refuses metrics that could not serve as one
-        write_text(Path(baseline), metrics.read_text(encoding="utf-8"))
-        print(f"{baseline} now holds the present metrics.")
-        return
-    now, before = gate.read_metrics(metrics), gate.read_baseline(baseline, metrics)
-    comparisons = gate.compare(before, now, settings)
-    print(gate.markdown(comparisons, gate.processor_note(before, now)))
-    sys.exit(any(one.failed for one in comparisons))
+    lock = Lock()
+    lock.require_this_layout()
+    return Study(load_params()), lock
 
 
 def stage(name: str) -> None:

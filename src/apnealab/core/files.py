@@ -50,10 +50,10 @@ def atomic(path: Path) -> Iterator[Path]:
         with naming_full_disk(path):
             yield temporary
         if temporary.is_dir():
-            _remove(path)
+            remove(path)
         temporary.replace(path)
     finally:
-        _remove(temporary)
+        remove(temporary)
 
 
 @contextmanager
@@ -69,7 +69,7 @@ def require_empty(folder: Path) -> None:
         raise ApnealabError(f"{folder}: exists and is not an empty folder; nothing was changed")
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path)
     else:
@@ -84,7 +84,7 @@ def write_text(path: Path, text: str) -> None:
 def write_private(path: Path, content: bytes) -> None:
     """Write a file that only its owner can read, and that is on the disk before this returns."""
     with atomic(path) as temporary:
-        _remove(temporary)  # of a killed process with the same number
+        remove(temporary)  # of a killed process with the same number
         with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as stream:
             stream.write(content)
             stream.flush()
@@ -160,8 +160,13 @@ def sha256(path: Path) -> str:
 
 
 def visible_files(folder: Path) -> list[Path]:
-    """Return a folder's files at any depth, without hidden ones and the lock files of office programs."""
+    """Return a folder's files at any depth, without litter."""
     return [path for path in visible_entries(folder) if path.is_file()]
+
+
+def is_litter(name: str) -> bool:
+    """Say whether a file is hidden, or is what an office program, an editor or Windows leaves beside the real ones."""
+    return name[0] in ".~" or name.endswith("~") or name in ("Thumbs.db", "desktop.ini")
 
 
 def _unless_absent(error: OSError) -> None:
@@ -182,5 +187,5 @@ def visible_entries(folder: Path) -> list[Path]:
             folders[:] = sorted(name for name in folders if name[0] not in ".~")
             linked = [Path(parent, name) for name in folders if Path(parent, name).is_symlink()]
             roots += [link for link in linked if not folder.resolve().is_relative_to(link.resolve())]
-            entries += [Path(parent, name) for name in files if name[0] not in ".~"]
+            entries += [Path(parent, name) for name in files if not is_litter(name)]
     return sorted(entries)

@@ -1,5 +1,6 @@
 """Recording a user's own files in a study, without copying them."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,10 +11,18 @@ from apnealab.databases.layout import Layout
 from apnealab.databases.manifest import NAME, Manifest, RawFile, describe_files
 from apnealab.errors import ApnealabError
 
+README = "README.md"
+
 
 def own_file_names(folder: Path) -> list[str]:
     """Return the names of the files that belong in the manifest of a user's folder."""
-    return [path.relative_to(folder).as_posix() for path in visible_files(folder) if path.name != NAME]
+    files = (path for path in visible_files(folder) if path.name != NAME and path != folder / README)
+    return [path.relative_to(folder).as_posix() for path in files]
+
+
+def names_sha256(hashes: Mapping[str, str]) -> str:
+    """Return one hash of which file has which content, since the names pair a recording with its scoring."""
+    return hashlib.sha256(ascii(sorted(hashes.items())).encode()).hexdigest()
 
 
 def own_nights(layout: Layout, folder: Path) -> list[NightInfo]:

@@ -1,9 +1,11 @@
 """Checking the chain from the raw files to the tables."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import chain
 from pathlib import Path
 
@@ -13,21 +15,28 @@ import pandas as pd
 from apnealab.core.files import read_json, sha256
 from apnealab.core.processor import training_hardware
 from apnealab.databases.manifest import NAME, Manifest
-from apnealab.databases.own_files import own_file_names
+from apnealab.databases.own_files import README, names_sha256, own_file_names
 from apnealab.errors import ApnealabError
 from apnealab.evaluation import estimates
 from apnealab.evaluation.metrics import COUNTS, rates
 from apnealab.evaluation.results import KEY, read_results
+from apnealab.lineage import drift, gate
+from apnealab.lineage.drift import read_lineage
 from apnealab.lineage.lock import Lock
 from apnealab.lineage.split_checks import equal_signal_faults, evidence_notes, resplit_notes, split_faults
+from apnealab.pipeline.jobs.job_keys import changed_installed
 from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.dvc_stages import read_pipeline
 from apnealab.pipeline.workspace.recordings import cohorts_without_recordings, raw_folder
 from apnealab.report import clinical_table, versions
 from apnealab.report.data_used import left_out
 from apnealab.report.estimates_table import estimates_table
+from apnealab.report.lineage_file import Lineage
+from apnealab.report.metrics_file import metrics_of
 from apnealab.report.study import Study
 
-RESULTS = paths.REPORTS / "results.csv"
+RESULTS = paths.RESULTS
+ROUNDING = 1.5e-6  # metrics.json has six decimals, and results.csv six digits
 PRINTED_PRECISION = 1e-5
 
 
@@ -50,7 +59,8 @@ class Audit:
             for fault in faults():
                 self.faults.append(fault)
         except ApnealabError as error:
-            self.faults.append(str(error))
+            self.faults += {str(error)} - set(self.faults[:before])
+            return
         except Exception as error:  # files that were tampered with, or that the params outdate, fail in any way
             self.faults.append(f"the files do not fit together well enough to show that {claim}: {error!r}")
         if len(self.faults) == before:
@@ -59,17 +69,10 @@ class Audit:
 
 def audit_study(study: Study, lock: Lock) -> Audit:
     """Check each link from the raw files to the tables, and return what was found."""
-    audit = Audit()
+    audit = audit_links(study, lock)
     raw, signals, labels, windows, search, models, predictions = (
         paths.DATA / name for name in ("raw", "signals", "labels", "windows", "search", "models", "predictions")
     )
-    _check_stages(audit, lock)
-    audit.check("the outputs that are here are those of dvc.lock", lock.changed_outputs, [])
-    if absent := lock.absent_outputs():
-        audit.not_checked.append(f"the hashes of {', '.join(absent)}: not here; `dvc pull` or `dvc repro` brings them")
-    lacking = {raw_folder(study.params, name).as_posix() for name in cohorts_without_recordings(study.params)}
-    audit.not_checked += [f"the recordings in {folder}: not here" for folder in sorted(lacking)]
-    audit.check("the raw files that are here agree with their manifests", lambda: _changed_raw_files(study), [raw])
     audit.check(
         "no subject is on both sides of a split, and no locked subject in a search",
         lambda: chain(split_faults(study), equal_signal_faults(study) if study.has_signals else []),
@@ -80,6 +83,7 @@ def audit_study(study: Study, lock: Lock) -> Audit:
             f"the splits against the split registries, the subjects and equal signals: {signals} not here"
         )
     audit.check("the rates in results.csv follow from its counts", rates_against_counts, [])
+    audit.check("metrics.json follows from results.csv", metrics_against_results, [])
     behind_results = [windows, predictions]
     audit.check("results.csv follows from the predictions", lambda: _results_faults(study), behind_results)
     behind_clinical = [*behind_results, labels, models, paths.ADAPTED]
@@ -96,16 +100,44 @@ def audit_study(study: Study, lock: Lock) -> Audit:
     return audit
 
 
-def _check_stages(audit: Audit, lock: Lock) -> None:
-    """Record what `dvc status` says. A stage that is stale only for what a clone lacks is no fault."""
+def audit_links(study: Study, lock: Lock) -> Audit:
+    """Check that the settings, the code, the raw files and the outputs are those behind the results."""
+    audit, absent = Audit(), lock.absent_outputs()
+    lineage = cache(read_lineage)
+
+    def stale() -> Iterator[str]:
+        """DVC's word counts where there is no lineage. Otherwise it only adds the stages to a change that matters."""
+        then, stages = lineage(), list(lock.stale_stages())
+        if not then and paths.LINEAGE in read_pipeline()["report"].outs:
+            yield f"{paths.LINEAGE}: is missing; run `dvc repro`"
+        faults = [*(drift.changed_inputs(then, study.params) if then else []), *changed_installed()]
+        if faults or not then or lock.has_other_commands():
+            yield from faults + stages
+        elif stages:
+            audit.notes.append(f"{stages[0]}, but the settings and code behind the results have not")
+
+    def changed_outputs() -> Iterator[str]:
+        yield from lock.changed_outputs()
+        if then := lineage():
+            yield from drift.changed_outputs(then, absent)
+
     recordings = lock.absent_recordings()
-    proviso = ", but for what is not here" if recordings or lock.absent_outputs() else ""
-    audit.check(f"no stage is stale against its params, code and inputs{proviso}", lock.stale_stages, [])
-    for folder in recordings:
-        audit.notes.append(f"stage download is stale for lack of {folder}, and keeps its manifests when it runs")
+    proviso = ", but for what is not here" if recordings or absent else ""
+    audit.check(f"no result is stale against its settings, code and inputs{proviso}", stale, [])
+    audit.notes += [
+        f"stage download is stale for lack of {one}, and keeps its manifests when it runs" for one in recordings
+    ]
+    audit.check("the outputs that are here are those of dvc.lock and of their jobs", changed_outputs, [])
+    if absent:
+        audit.not_checked.append(f"the hashes of {', '.join(absent)}: not here; `dvc pull` or `dvc repro` brings them")
+    lacking = {raw_folder(study.params, name).as_posix() for name in cohorts_without_recordings(study.params)}
+    audit.not_checked += [f"the recordings in {folder}: not here" for folder in sorted(lacking)]
+    raw = "the raw files that are here agree with their manifests"
+    audit.check(raw, lambda: _changed_raw_files(study, lineage()), [paths.DATA / "raw"])
+    return audit
 
 
-def _changed_raw_files(study: Study) -> Iterator[str]:
+def _changed_raw_files(study: Study, lineage: Lineage | None) -> Iterator[str]:
     """Yield a line for each raw file that is new, missing or changed, by its manifest."""
     absent = cohorts_without_recordings(study.params)
     for database, manifest in study.manifests.items():
@@ -114,9 +146,10 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
         folder = raw_folder(study.params, database)
         present = set(own_file_names(folder))
         if manifest.nights:
-            yield from _changed_own_files(folder, present, manifest)
+            job = lineage.jobs.get(f"download/{database}") if lineage else None
+            yield from _changed_own_files(folder, present, manifest, job.names_sha256 if job else "")
             continue
-        for name in sorted(present | set(manifest.files)):
+        for name in sorted((present | set(manifest.files)) - {README}):
             if name not in manifest.files:
                 yield f"{folder / name}: is not in the manifest"
             elif name not in present:
@@ -125,10 +158,15 @@ def _changed_raw_files(study: Study) -> Iterator[str]:
                 yield f"{folder / name}: its SHA-256 is not the manifest's"
 
 
-def _changed_own_files(folder: Path, present: set[str], manifest: Manifest) -> Iterator[str]:
+def _changed_own_files(folder: Path, present: set[str], manifest: Manifest, names: str) -> Iterator[str]:
     """Yield the same for a manifest that knows files only by their hashes."""
     expected = {file.sha256: name for name, file in manifest.files.items()}
-    found = {sha256(folder / name): name for name in sorted(present)}
+    hashes = {name: sha256(folder / name) for name in sorted(present)}
+    found = {digest: name for name, digest in hashes.items()}
+    if (folder / README).is_file():  # which the manifests of release 0.3.0 have
+        expected.pop(sha256(folder / README), None)
+    if names and found.keys() == expected.keys() and names_sha256(hashes) != names:
+        yield f"{folder}: files were renamed or copied since the results were made; run `dvc repro --force download`"
     strange = [name for digest, name in found.items() if digest not in expected]
     yield from (f"{folder / name}: its SHA-256 is not in the manifest" for name in strange)
     if len(missing := [name for digest, name in expected.items() if digest not in found]) > len(strange):
@@ -141,6 +179,17 @@ def rates_against_counts() -> Iterator[str]:
     epochs = stored[COUNTS].sum(axis=1) / stored["seeds"]
     expected = stored.assign(**rates(stored[COUNTS].astype(float)), epochs=epochs)
     yield from _differences(RESULTS, KEY, stored, expected, "its counts give")
+
+
+def metrics_against_results() -> Iterator[str]:
+    """Yield a line for each value in metrics.json that results.csv and versions.json do not give."""
+    stored = gate.read_metrics(paths.METRICS)
+    processor = read_json(versions.VERSIONS, versions.FORMAT).get("processor", "")
+    expected = gate.parse_metrics(json.dumps(metrics_of(read_results(RESULTS), processor)), str(RESULTS))
+    for key in sorted(stored | expected):
+        ours, theirs = stored.get(key, "nothing"), expected.get(key, "nothing")
+        if ours != theirs and not (gate.is_number(ours) and gate.is_number(theirs) and abs(ours - theirs) <= ROUNDING):
+            yield f"{paths.METRICS}: {'.'.join(key)} is {ours}, and {RESULTS} gives {theirs}"
 
 
 def _results_faults(study: Study) -> Iterator[str]:

@@ -2,8 +2,7 @@
 
 import json
 import math
-import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,12 @@ from tabulate import tabulate
 
 from apnealab.errors import ApnealabError, reading
 from apnealab.pipeline.workspace.params import Check
+from apnealab.report.markdown import plain
 from apnealab.report.metrics_file import COUNT, FORMAT, PROCESSOR, SEEDS
 from apnealab.report.versions import other_processor
 
+BASELINE_FORMAT, TOLERANCES = 3, "check"  # which is a metrics.json with the tolerances of its time
+MOST_CAUSES = 4
 SAME, WITHIN = "same", "within tolerance"
 FINE = (SAME, WITHIN, "better", "new")
 PROCESSOR_KEY = (PROCESSOR,)
@@ -41,37 +43,14 @@ class MetricChange:
 def read_metrics(path: Path) -> Metrics:
     """Return the values in a metrics.json or a baseline.json."""
     with reading(path, "metrics"):
-        return _parse(path.read_text(encoding="utf-8-sig"), str(path))
+        return parse_metrics(path.read_text(encoding="utf-8-sig"), str(path))
 
 
-def read_baseline(baseline: str, metrics: Path) -> Metrics:
-    """Return the metrics to compare with. `baseline` is a file, or else a git revision that holds `metrics`."""
-    if not baseline.strip():  # git would take the index, and so the metrics themselves
-        raise ApnealabError("--baseline: is empty; name a file or a git revision")
-    if Path(baseline).is_file():
-        found = read_metrics(Path(baseline))
-    else:
-        in_git = f"{baseline}:./{metrics.name}"
-        shown = subprocess.run(["git", "show", "--end-of-options", in_git], cwd=metrics.parent, capture_output=True)
-        if shown.returncode:
-            raise ApnealabError(
-                f"{baseline}: is neither a file nor a git revision that holds {metrics}. "
-                "`apnealab check --accept` makes the present metrics the baseline."
-            )
-        with reading(Path(in_git), "metrics"):
-            found = _parse(shown.stdout.decode(), in_git)
-    numbers = {key: value for key, value in found.items() if key != PROCESSOR_KEY}
-    if not numbers:
-        raise ApnealabError(f"{baseline}: holds no metrics, so nothing could fail against it")
-    if broken := [key for key, value in numbers.items() if not _is_number(value)]:
-        raise ApnealabError(f"{baseline}: {'.'.join(broken[0])} is not a number")
-    return found
-
-
-def _parse(text: str, name: str) -> Metrics:
-    content = json.loads(text)
-    if content.pop("format") > FORMAT:
-        raise ApnealabError(f"{name}: needs a newer apnealab")
+def parse_metrics(text: str, name: str) -> Metrics:
+    with reading(Path(name), "metrics"):
+        content = json.loads(text)
+        if content.pop("format") > (BASELINE_FORMAT if content.pop(TOLERANCES, None) else FORMAT):
+            raise ApnealabError(f"{name}: needs a newer apnealab")
     metrics = dict(_leaves(content, ()))
     if stray := [key for key in metrics if len(key) < 2 and key != PROCESSOR_KEY]:
         raise ApnealabError(f"{name}: {stray[0][0]} belongs to no model")
@@ -86,7 +65,7 @@ def _leaves(content: Any, key: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
         yield key, content
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -112,7 +91,7 @@ def _allowed_fall(key: tuple[str, ...], baseline: Metrics, now: Metrics, setting
     if spread is None:
         return tolerance
     seeds = [side.get((*experiment, SEEDS)) for side in (baseline, now)]
-    standard_error = spread * math.sqrt(sum(1 / count if _is_number(count) and count else 1 for count in seeds))
+    standard_error = spread * math.sqrt(sum(1 / count if is_number(count) and count else 1 for count in seeds))
     measured = round(settings.over_seeds.allowed_fall(rate, standard_error), 4)
     # Another processor also changes the searches' picks, which the seeds of one pick say nothing of.
     return max(measured, tolerance) if processor_note(baseline, now) else measured
@@ -121,7 +100,7 @@ def _allowed_fall(key: tuple[str, ...], baseline: Metrics, now: Metrics, setting
 def _verdict(key: tuple[str, ...], baseline: Metrics, now: Metrics, allowed: float) -> str:
     if key not in now:
         return "VANISHED"
-    if not _is_number(now[key]):
+    if not is_number(now[key]):
         return "NOT A NUMBER"
     if key not in baseline:
         return "new"
@@ -141,21 +120,30 @@ def processor_note(baseline: Metrics, now: Metrics) -> str:
     return note and f"The baseline is from another machine: {note}."
 
 
-def markdown(changes: list[MetricChange], note: str = "") -> str:
-    """Return a table of what moved, with the failures first, then the rest folded away, and the verdict on all."""
+def markdown(
+    changes: list[MetricChange], notes: Sequence[str] = (), causes: Mapping[str, list[str]] | None = None
+) -> str:
+    """Return a table of what moved, with the failures first, then the rest folded away, and the verdict on all.
+
+    `causes` has what changed behind each experiment.
+    """
     moved = sorted((one for one in changes if one.verdict not in (SAME, WITHIN)), key=lambda one: not one.failed)
     within = [one for one in changes if one.verdict == WITHIN]
     same = len(changes) - len(moved) - len(within)
-    parts = [_table(moved) if moved else "No metric moved beyond its tolerance."]
+    parts = [_table(moved, causes or {}) if moved else "No metric moved beyond its tolerance."]
     if within:
         summary = f"{len(within)} moved within their tolerance"
-        parts.append(f"<details><summary>{summary}</summary>\n\n{_table(within)}\n\n</details>")
+        parts.append(f"<details><summary>{summary}</summary>\n\n{_table(within, {})}\n\n</details>")
     failed = sum(one.failed for one in changes)
     verdict = f"Failed: {failed} of {len(changes)} metrics." if failed else "Passed."
-    return "\n\n".join(filter(None, [*parts, note, f"{same} of {len(changes)} are the same. {verdict}"]))
+    return "\n\n".join(filter(None, [*parts, *map(plain, notes), f"{same} of {len(changes)} are the same. {verdict}"]))
 
 
-def _table(changes: list[MetricChange]) -> str:
+def _table(changes: list[MetricChange], causes: Mapping[str, list[str]]) -> str:
     rows = [[one.experiment, one.metric, one.baseline, one.now, one.allowed or "", one.verdict] for one in changes]
-    headings = ["experiment", "metric", "baseline", "now", "may fall by", "verdict"]
-    return str(tabulate(rows, headings, tablefmt="github", disable_numparse=True))
+    headings = ["experiment", "metric", "baseline", "now", "may fall by", "verdict", *["cause"] * bool(causes)]
+    for row, one in zip(rows, changes if causes else [], strict=False):
+        own = causes.get(one.experiment, [])
+        row.append("; ".join(own[:MOST_CAUSES] + [f"{len(own) - MOST_CAUSES} more"] * (len(own) > MOST_CAUSES)))
+    cells = [["" if cell is None else plain(str(cell)) for cell in row] for row in rows]
+    return str(tabulate(cells, headings, tablefmt="github", disable_numparse=True))

@@ -1,17 +1,18 @@
 """What DVC says of the study: which stages are stale, and whether the outputs are those of dvc.lock."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from apnealab.core.files import read_yaml
 from apnealab.errors import ApnealabError, reading
-from apnealab.pipeline.jobs.job_keys import changed_installed
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.pipeline.workspace.paths import LOCK
 from apnealab.pipeline.workspace.recordings import cohorts_without_recordings
+
+COMMAND = "its command"
 
 
 class Lock:
@@ -41,19 +42,19 @@ class Lock:
         folder = Path(params.own_recordings).resolve()
         return [path for path in self._changes.get("download", []) if Path(path).resolve() == folder]
 
-    def stale_stages(self, ignored_params: Collection[str] = ()) -> Iterator[str]:
-        """Yield a line for each stage that `dvc status` calls stale, unless only for what a clone lacks.
-
-        Installed extensions, which DVC cannot watch, count too.
-        """
-        ignored = {*self.absent_outputs(), *self.absent_recordings(), *(f"the param {key}" for key in ignored_params)}
+    def stale_stages(self) -> Iterator[str]:
+        """Yield a line for each stage that `dvc status` calls stale, unless only for what a clone lacks."""
+        ignored = {*self.absent_outputs(), *self.absent_recordings()}
         for name, changes in self._changes.items():
             changed = [change for change in changes if change not in ignored]
             if name not in self._outs:
                 yield f"stage {name} has not been run"
             elif changed:
                 yield f"stage {name} is stale: {', '.join(changed)} changed since it ran"
-        yield from changed_installed()
+
+    def has_other_commands(self) -> bool:
+        """Say whether a stage has not run as dvc.yaml now declares it."""
+        return any(name not in self._outs or COMMAND in changes for name, changes in self._changes.items())
 
     @cached_property
     def _changes(self) -> dict[str, list[str]]:
@@ -80,7 +81,7 @@ def _changed_inputs(findings: list[Any]) -> Iterator[str]:
     """Yield the changes in DVC's status of one stage, apart from those to its outputs."""
     for finding in findings:
         if isinstance(finding, str):
-            yield from [] if finding == "always changed" else ["its command"]
+            yield from [] if finding == "always changed" else [COMMAND]
             continue
         for path, change in finding.get("changed deps", {}).items():
             if isinstance(change, dict):

@@ -1,6 +1,7 @@
 """The way back from a result or a model to the raw files."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,12 +13,16 @@ from apnealab.databases.manifest import Manifest
 from apnealab.device.wearable.quantise import quantise
 from apnealab.errors import ApnealabError, reading
 from apnealab.evaluation.experiments import MINUTES, OK, POOLED, Experiment, RowName
+from apnealab.evaluation.metrics import score_calls
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.results import Cells, read_results
+from apnealab.lineage import git
+from apnealab.lineage.drift import read_lineage
 from apnealab.models.card import Card, read_card
 from apnealab.models.model import read_model
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.specs import picked_spec
+from apnealab.report.lineage_file import job_of
 from apnealab.report.study import Study
 from apnealab.report.versions import FORMAT, VERSIONS
 from apnealab.scoring.models import SHIPPED
@@ -25,7 +30,8 @@ from apnealab.scoring.models import SHIPPED
 POOLED_MODEL = "pooled"  # in place of a database: the model for new nights
 DEVICE_MODEL = "device"  # and its int8 form
 EXPERIMENT = ["trained_on", "tested_on", "protocol"]
-REPORTED = ["status", "data", "nights", "epochs", "accuracy", "kappa"]
+RATES = ["accuracy", "kappa"]
+REPORTED = ["status", "data", "nights", "epochs", *RATES]
 SEARCH_FILES = ["pick.json", "candidates.csv"]
 
 
@@ -35,6 +41,15 @@ class HashedFile(BaseModel):
     path: str
     sha256: str
     trained_on_nights: list[str] | None = None  # for weights
+
+
+class CodeOrigin(BaseModel):
+    """The study's own copy of the code."""
+
+    commit: str | None
+    tree_differs: bool  # from that commit
+    sha256: str | None  # of all code behind the study's results, without its comments
+    job_sha256: str | None  # of that behind the last job of this result
 
 
 class Trace(BaseModel):
@@ -51,6 +66,8 @@ class Trace(BaseModel):
     extensions: list[HashedFile] = []
     params: dict[str, object] = {}
     raw: dict[str, Manifest] = {}
+    job: str = ""  # the last behind it
+    code: CodeOrigin | None = None
     libraries: dict[str, str] = {}
 
 
@@ -87,6 +104,7 @@ def trace(study: Study, name: str) -> list[Trace]:
         if int8_file.exists():
             known.append(f"{model}:{DEVICE_MODEL}")
         raise ApnealabError(f"{name}: results.csv has no such result; the study has {', '.join(known)}")
+    _add_code([one for one in found if one.job])
     return found
 
 
@@ -106,7 +124,7 @@ def _of_experiment(study: Study, experiment: Experiment, row: Cells) -> Trace:
     model, source = experiment.model, experiment.trained_on
     has_seeds = any(other.name == experiment.name and other.seed for other in study.experiments)
     found = Trace(
-        result=row | {"seed": experiment.seed} if has_seeds else row,
+        result=row | _own_figures(experiment, row) if has_seeds else row,
         predictions=_hashed(study.predictions_folder(experiment) / experiment.predictions_file),
         weights=[_weights(path, card) for path, card in study.cards(experiment).items()],
         tested_nights=sorted(experiment.predictions["night"].unique()),
@@ -116,7 +134,28 @@ def _of_experiment(study: Study, experiment: Experiment, row: Cells) -> Trace:
         Protocol.DATABASE_LEFT_OUT: study.params.transfer.pooled.get(model),
     }
     _add_origins(found, study, model, experiment.databases, plans.get(experiment.protocol))
+    found.job = job_of(experiment)
     return found
+
+
+def _own_figures(experiment: Experiment, row: Cells) -> Cells:
+    """Return one seed's figures, and the row's under other names."""
+    epochs = experiment.pooled(RowName.parse(str(row["model"])).view)
+    own = score_calls(epochs["label"], epochs["probability"])
+    figures: Cells = {rate: None if math.isnan(own[rate]) else round(own[rate], 6) for rate in RATES}
+    return figures | {f"{rate}_of_all_seeds": row[rate] for rate in RATES} | {"seed": experiment.seed}
+
+
+def _add_code(traces: list[Trace]) -> None:
+    lineage, commit, differs = read_lineage(), git.commit_of(), git.tree_differs()
+    whole = lineage.code_sha256 if lineage else None
+    for found in traces:
+        key = lineage.jobs[found.job].key if lineage and found.job in lineage.jobs else {}
+        found.code = CodeOrigin(commit=commit, tree_differs=differs, sha256=whole, job_sha256=key.get("code"))
+        if lineage and key:  # the report may have been written with later versions
+            found.libraries |= {
+                name: one for name, one in lineage.libraries[key["machine"]].items() if name != "python"
+            }
 
 
 def _of_pooled_model(study: Study, model: str, path: Path) -> Trace:
@@ -126,6 +165,7 @@ def _of_pooled_model(study: Study, model: str, path: Path) -> Trace:
     same = shipped.is_file() and sha256(shipped) == weights.sha256
     found = Trace(result={"model": model, "protocol": POOLED_MODEL, "same_as_shipped": same}, weights=[weights])
     _add_origins(found, study, model, plan.databases, plan)
+    found.job = f"pool/{model}"
     return found
 
 
@@ -205,6 +245,11 @@ def _lines(found: Trace) -> Iterator[str]:
             nights = f", trained on {len(file.trained_on_nights)} nights" if file.trained_on_nights else ""
             yield f"{step:13}{file.path} (sha256 {file.sha256[:12]}){nights}"
     yield from (f"params       {name}: {values}" for name, values in found.params.items())
+    if code := found.code:
+        tree = "and the tree differs from it" if code.tree_differs else "which the tree equals"
+        commit = f"commit {code.commit}, {tree}" if code.commit else "no commit"
+        hashes = f"; sha256 {code.sha256}, and of its job {code.job_sha256[:12]}" if code.job_sha256 else ""
+        yield f"code         {commit}{hashes}"
     yield "libraries    " + ", ".join(f"{name} {version}" for name, version in found.libraries.items())
 
 

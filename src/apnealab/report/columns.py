@@ -5,11 +5,12 @@ from collections.abc import Callable
 import pandas as pd
 
 from apnealab.evaluation.result_row import ResultRow
-from apnealab.report.wording import decimal, marked, nights_used, percent, with_interval
+from apnealab.report.pages import Link
+from apnealab.report.wording import decimal, marked, nights_used, origin_anchor, percent, with_interval
 
 # A column that gives None leaves its cell out, and a table has no column that all its rows leave out.
 COLUMNS: dict[str, Callable[[ResultRow], str | None]] = {
-    "model": marked,
+    "model": lambda row: Link(marked(row), f"#{origin_anchor(row.key[:4])}"),
     "signal": lambda row: row.signal,
     "from": lambda row: row.trained_on if row.trained_on != row.tested_on else None,
     "trained on": lambda row: row.trained_on,

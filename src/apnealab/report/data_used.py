@@ -1,11 +1,8 @@
-"""What the study had to work with, what it lacked, and the stages that it went through."""
+"""What the study had to work with, and what it lacked."""
 
 from collections import Counter
 
-from matplotlib.figure import Figure
-
-from apnealab.report.drawing import BLUE, GREY, panels
-from apnealab.report.pages import Picture, Section, Table
+from apnealab.report.pages import Section, Table
 from apnealab.report.study import Study
 from apnealab.signals.night_file import signals_in
 
@@ -64,29 +61,3 @@ def left_out(study: Study, database: str) -> list[tuple[str, str]]:
             if night[signal] == 0:
                 found.append((night["night"], f"its {signal} has no valid sample"))
     return found
-
-
-def workflow_section(stage_inputs: dict[str, list[str]]) -> Section:
-    """Return the section that draws the stages. `stage_inputs` has them in order, each with those that it reads."""
-    picture = Picture("workflow", "The stages, and whose outputs each reads.", _workflow(stage_inputs))
-    text = "DVC reruns the stages whose data, params or code changed."
-    return Section("workflow", "The stages of the workflow", text, [], [picture])
-
-
-def _workflow(reads: dict[str, list[str]]) -> Figure:
-    figure, grid = panels(1, size=(9.5, 2.6))
-    axes = grid[0, 0]
-    place = {stage: number for number, stage in enumerate(reads)}
-    box = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": BLUE}
-    labels = {stage: axes.text(x, 0, stage, ha="center", va="center", bbox=box) for stage, x in place.items()}
-    for stage, sources in reads.items():
-        for source in sources:
-            gap = place[stage] - place[source]
-            side = 1 if place[source] % 2 else -1  # the arrows of neighbouring stages pass on opposite sides
-            bend = 0 if gap == 1 else 0.24 * side
-            arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={bend}"}
-            ends = {"patchA": labels[source].get_bbox_patch(), "patchB": labels[stage].get_bbox_patch()}
-            axes.annotate("", (place[stage], 0), (place[source], 0), arrowprops=arrow | ends, zorder=1)
-    axes.set(xlim=(-0.5, len(reads) - 0.5), ylim=(-1, 1))
-    axes.axis("off")
-    return figure

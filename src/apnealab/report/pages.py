@@ -14,6 +14,7 @@ from apnealab.core.files import atomic_folder, write_text
 from apnealab.evaluation.caveats import notes_for
 from apnealab.formats.cells import first_bytes
 from apnealab.report import drawing
+from apnealab.report.markdown import plain
 
 SINGLE_PAGE_SIGN = '<meta name="generator" content="apnealab">'
 WITH_INTERVAL = re.compile(r"([-+\d.]+) (\([-+\d.]+ to [-+\d.]+\).*)")
@@ -23,10 +24,11 @@ class Link(str):
     """Text that an HTML page shows as a link. All other text of a report is plain."""
 
     address: str
+    anchor: str  # by which other links lead here
 
-    def __new__(cls, text: str, address: str) -> "Link":
+    def __new__(cls, text: str, address: str, anchor: str = "") -> "Link":
         link = super().__new__(cls, text)
-        link.address = address
+        link.address, link.anchor = address, anchor
         return link
 
 
@@ -170,11 +172,6 @@ def _templates() -> Environment:
     templates.filters |= {"plain": plain, "markdown": markdown, "anchor": _anchor, "notes_for": notes_for}
     templates.filters["value_and_interval"] = WITH_INTERVAL.fullmatch
     return templates
-
-
-def plain(text: str) -> str:
-    """Return the text on one line, escaped so that Markdown shows it as it is."""
-    return re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
 
 
 def markdown(table: Table) -> str:

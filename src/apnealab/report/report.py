@@ -1,10 +1,11 @@
 """The report's outline, and the writing of its files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from apnealab.core.files import write_table
+from apnealab.core.files import write_json, write_table
 from apnealab.evaluation.estimates import Estimates
 from apnealab.evaluation.experiments import OK
 from apnealab.evaluation.results import pooled, read_results
@@ -12,8 +13,10 @@ from apnealab.pipeline.workspace import paths
 from apnealab.report import data_used, drawing
 from apnealab.report.estimates_table import estimates_table
 from apnealab.report.headlines import all_boards, main_boards
-from apnealab.report.metrics_file import write_metrics
-from apnealab.report.pages import Chapter, Report, write_pages
+from apnealab.report.lineage_file import Lineage
+from apnealab.report.metrics_file import metrics_of
+from apnealab.report.origins import lineage_section, workflow_section
+from apnealab.report.pages import Chapter, Report, Section, write_pages
 from apnealab.report.plots import write_plots
 from apnealab.report.study import Study
 from apnealab.report.topics import (
@@ -34,7 +37,9 @@ QUESTIONS = (best_method, another_lab, severity, evolution, leak, microcontrolle
 MOST_PANELS = 3
 
 
-def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: str, folder: Path) -> None:
+def write_report(
+    study: Study, lineage: Lineage, stage_inputs: dict[str, list[str]], processor: str, folder: Path
+) -> None:
     """Write results.csv, nights.csv, clinical.csv, estimates.csv, metrics.json and the pages.
 
     `stage_inputs` has the stages in order, each with those whose outputs it reads. `processor` is the type
@@ -45,25 +50,26 @@ def write_report(study: Study, stage_inputs: dict[str, list[str]], processor: st
     write_table(folder / "nights.csv", nights)
     write_table(folder / paths.CLINICAL.name, study.clinical)
     write_table(folder / paths.ESTIMATES.name, estimates_table(study))
-    write_metrics(folder / "metrics.json", study.results, processor)
+    write_json(folder / "metrics.json", metrics_of(study.results, processor))
     write_plots(study, folder / "plots")
     results = read_results(folder / "results.csv")  # so that the pages round the very numbers that a reader has
     estimates = Estimates.read(folder / paths.ESTIMATES.name)
     with drawing.style():
         answers = [question.answer(study, results, estimates) for question in QUESTIONS]
+        answers = [replace(answer, see=[*answer.see, "lineage"]) for answer in answers]
         report = Report(
             summary=_summary(study, results),
             warning=_warning(study),
             answers=Chapter("finding", "Questions and answers", _how_to_read(study), answers),
             later_chapters=[papers.chapter(study, results), glossary.chapter(study, results)],
-            appendix=_appendix(study, results, nights, stage_inputs),
+            appendix=_appendix(
+                study, results, nights, [lineage_section(study, lineage), workflow_section(stage_inputs)]
+            ),
         )
         write_pages(report, folder)
 
 
-def _appendix(
-    study: Study, results: pd.DataFrame, nights: pd.DataFrame, stage_inputs: dict[str, list[str]]
-) -> list[Chapter]:
+def _appendix(study: Study, results: pd.DataFrame, nights: pd.DataFrame, origins: list[Section]) -> list[Chapter]:
     """Return the chapters of the appendix. Sections and chapters with nothing to show are left out."""
     boards = all_boards(study, results)
     drawn = main_boards(study, results)[:MOST_PANELS]
@@ -94,7 +100,7 @@ def _appendix(
             papers.own_epochs_section(results),
             *papers.mostafa_sections(study, results),
         ],
-        ("origins", "Data and workflow"): [data_used.data_section(study), data_used.workflow_section(stage_inputs)],
+        ("origins", "Data, lineage and audit"): [data_used.data_section(study), *origins],
     }
     shown = {names: [section for section in sections if section.has_content] for names, sections in chapters.items()}
     return [Chapter(name, title, "", sections) for (name, title), sections in shown.items() if sections]

@@ -255,7 +255,7 @@ class Study:
         """Return the cards of the models that made an experiment's predictions, by their paths."""
         model, database, protocol = experiment.model, experiment.trained_on, experiment.protocol
         if protocol is Protocol.TRANSFER:
-            found = paths.models("transfer", model, database).glob(f"{experiment.tested_on}/*.json")
+            found = paths.models("transfer", model, database).glob(f"{experiment.tested_on}/[!.]*.json")
         elif protocol is Protocol.DATABASE_LEFT_OUT:
             found = paths.pooled_model(model, experiment.seed).glob(f"{WITHOUT}/{experiment.tested_on}.json")
         else:

@@ -109,3 +109,9 @@ def paragraphs(*parts: Iterable[str]) -> str:
     """Return a text with a paragraph for each part's sentences. Empty sentences and paragraphs are dropped."""
     joined = [" ".join(sentence for sentence in part if sentence) for part in parts]
     return "\n\n".join(paragraph for paragraph in joined if paragraph)
+
+
+def origin_anchor(names: tuple[str, ...]) -> str:
+    """Return the place in the report of a result's lineage, from its model, its two databases and its protocol."""
+    model, *others = names
+    return ".".join(["origin", model.partition("/")[0], *others]).replace("+", "-")

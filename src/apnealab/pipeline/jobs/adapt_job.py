@@ -3,7 +3,7 @@
 from apnealab.core.files import atomic_folder, write_text
 from apnealab.models.model import read_model
 from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of
-from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes, with_cache_record
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, hashes_of, reference_hashes, with_cache_record
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.specs import pooled_spec
@@ -31,6 +31,7 @@ def describe(params: Params, name: str, database: str) -> Job:
         ],
         uses=parts_of(params, name),
         computes_with_jax=True,
+        needs=[f"pool/{name}", *data_jobs([database])],
     )
 
 

@@ -12,7 +12,7 @@ from apnealab.databases.known_cohorts import known_night
 from apnealab.databases.layout import Layout
 from apnealab.databases.manifest import FORMAT as MANIFEST_FORMAT
 from apnealab.databases.manifest import Manifest, OwnNight, write_manifest
-from apnealab.databases.own_files import own_manifest, without_names
+from apnealab.databases.own_files import names_sha256, own_manifest, without_names
 from apnealab.databases.simulator.simulate import simulate
 from apnealab.formats import wfdb
 from apnealab.pipeline.jobs.fingerprint import fingerprint
@@ -45,11 +45,12 @@ def run(params: Params, name: str) -> None:
     """Simulate or download one database's raw files. Of an own cohort, write only the manifest."""
     entry = params.databases[name]
     nights = []
-    with with_cache_record(describe(params, name)), atomic_folder(paths.raw(name)) as folder:
+    notes: dict[str, str] = {}
+    with with_cache_record(describe(params, name), notes), atomic_folder(paths.raw(name)) as folder:
         if entry.simulation:
             simulate(entry.layout, entry.simulation, folder)
         elif entry.source == "own":
-            nights = write_own_manifest(params, name, folder)
+            nights = write_own_manifest(params, name, folder, notes)
         else:
             _downloader(params).download(layout_of(params, name).release, folder)
     if nights:
@@ -60,11 +61,12 @@ def _downloader(params: Params) -> Downloader:
     return Downloader(configured_mirror(), paths.STORE / "downloads", paths.BY_HAND, params.download)
 
 
-def write_own_manifest(params: Params, name: str, place: Path) -> list[NightInfo]:
+def write_own_manifest(params: Params, name: str, place: Path, notes: dict[str, str]) -> list[NightInfo]:
     """Write the manifest of an own cohort, which names nobody, and her table of names. Return her nights."""
     layout, folder = layout_of(params, name), raw_folder(params, name)
     nights = list_own(params, name, layout)
     manifest = own_manifest(layout, folder, f"own_recordings/{params.databases[name].folder.path}")
+    notes["names_sha256"] = names_sha256({name: file.sha256 for name, file in manifest.files.items()})
     if not layout.release.url:  # a publisher's names are public
         subjects, sources = record_names(name, nights), _sources(layout, folder, manifest, nights)
         hidden = {

@@ -6,10 +6,11 @@ import os
 import platform
 import re
 import secrets
+import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from importlib.metadata import distribution
+from importlib.metadata import distribution, version
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from apnealab.core.processor import ONE_THREAD, jax_backend
 from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, reachable_code
 from apnealab.pipeline.jobs.source import read_source
 
+PYTHON = "{}.{}".format(*sys.version_info)  # a patch release changes no result
 KEY_LENGTH = 24  # of a fingerprint in a file's name
 
 
@@ -59,7 +61,7 @@ def source_fingerprint(code: Code) -> str:
 def library_fingerprint(code: Code) -> str:
     """Return a hash of the installed libraries that the code imports, of Python, and of the processor's type."""
     libraries = {name: _installed_files(name) for name in sorted(code.libraries)}
-    return fingerprint(libraries, platform.python_version(), platform.machine())
+    return fingerprint(libraries, PYTHON, platform.machine())
 
 
 def package_fingerprint(module: str) -> str:
@@ -91,10 +93,24 @@ def numerical_environment() -> dict[str, str]:
 
 
 def _contents(files: Mapping[str, Path]) -> dict[str, str]:
-    return {
-        name: read_source(path, path.read_bytes()).meaning if path.suffix == ".py" else sha256(path)
-        for name, path in sorted(files.items())
-    }
+    return {name: meaning_of(path) for name, path in sorted(files.items())}
+
+
+def meaning_of(path: Path) -> str:
+    """Return a hash of a file. In Python and in Snakemake's rules, comments and line ends do not count."""
+    if path.suffix == ".py":
+        return read_source(path, path.read_bytes()).meaning
+    if path.suffix == ".smk" or path.name == "Snakefile":
+        lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+        return fingerprint([line for line in lines if line.strip() and not line.lstrip().startswith("#")])
+    return sha256(path)
+
+
+def library_versions(code: Code) -> dict[str, str]:
+    return {"python": PYTHON} | {name: _version(name) for name in sorted(code.libraries)}
+
+
+_version = cache(version)
 
 
 @cache

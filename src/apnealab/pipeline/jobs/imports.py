@@ -14,6 +14,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
+from apnealab.core.files import is_litter
 from apnealab.pipeline.jobs.source import Source, read_source
 
 OUR_PACKAGE = __name__.partition(".")[0]
@@ -95,10 +96,15 @@ class _Walk:
             found = glob.glob("**", root_dir=folder, recursive=True)  # noqa: PTH207  (Path.rglob skips linked folders)
             for path in filter(Path.is_file, (folder / name for name in sorted(found))):
                 inside = path.relative_to(folder)
-                if path.suffix not in (".py", ".pyc", ".md"):
+                if is_data_file(path):
                     self.code.files[f"{package}./{inside.as_posix()}"] = path
                 elif path.suffix == ".py" and with_sources:
                     self.visit(".".join([package, *inside.with_suffix("").parts]), importer=package)
+
+
+def is_data_file(path: Path) -> bool:
+    """Say whether a file beside an extension is one that it may read."""
+    return path.suffix not in (".py", ".pyc", ".md") and not is_litter(path.name)
 
 
 def _imported_names(source: Source, package: str, with_lazy: bool) -> Iterator[str]:

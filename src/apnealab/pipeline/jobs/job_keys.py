@@ -1,6 +1,6 @@
 """A job's key, and the cache record that carries it along with the outputs. Whoever has both has the job's work."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +9,13 @@ from pathlib import Path
 import pandas as pd
 
 from apnealab.core.extensions import Catalogue
-from apnealab.core.files import read_json, sha256, write_json
+from apnealab.core.files import read_json, sha256, visible_files, write_json
 from apnealab.core.processor import training_hardware
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.jobs.fingerprint import (
     fingerprint,
     library_fingerprint,
+    library_versions,
     numerical_environment,
     outside_fingerprints,
     package_fingerprint,
@@ -23,7 +24,7 @@ from apnealab.pipeline.jobs.fingerprint import (
 from apnealab.pipeline.jobs.imports import Code, reachable_code
 from apnealab.pipeline.workspace import paths
 
-FORMAT = 1
+FORMAT = 2  # 1 had no `libraries` and no `names_sha256`
 
 Used = Sequence[tuple[Catalogue, Iterable[str]]]  # the names that a job takes from each catalogue
 
@@ -45,6 +46,12 @@ class Job:
     reads_recordings_of: Sequence[str] = ()
     computes_with_jax: bool = False
     rates: Sequence[str] = ()  # of the signals that it stores, such as spo2@1
+    needs: Sequence[str] = ()  # the ids of the jobs whose outputs it reads
+    reads: Sequence[Path] = ()  # files of the library that are no code
+
+    @property
+    def id(self) -> str:
+        return f"{self.stage}/{self.name}"
 
     @property
     def cache_record(self) -> Path:
@@ -67,7 +74,9 @@ class Job:
 
     @cached_property
     def code(self) -> Code:
-        return reachable_code(module_name(self.stage), *self.modules)
+        code = reachable_code(module_name(self.stage), *self.modules)
+        code.files |= {path.name: path for path in self.reads}
+        return code
 
     def planned_key(self) -> dict[str, str]:
         """Return the parts of the key that are the same on any machine, and known before any stage has run."""
@@ -82,11 +91,11 @@ class Job:
         """Return what stands for the job's settings, its code, the machine's libraries and backend, and its data."""
         return self.key_before_data() | {"data": fingerprint(self.data())}
 
-    def changes(self) -> set[str]:
+    def changes(self, with_outputs: bool = True) -> set[str]:
         """Return the parts of the key that differ from the cache record's, or `outputs` if those have changed."""
         try:
             record = read_json(self.cache_record, FORMAT)
-            if record["outputs"] != hashes_of(*self.outputs):
+            if with_outputs and record["outputs"] != hashes_of(*self.outputs):
                 return {"outputs"}
             changed = {part for part, now in self.key().items() if record["key"][part] != now}
             if "rates" in changed and set(self.rates) <= set(record["key"]["rates"].split()):
@@ -97,13 +106,26 @@ class Job:
 
 
 @contextmanager
-def with_cache_record(job: Job) -> Iterator[str]:
-    """Yield the job's key as one hash, and write its cache record once the block has written its outputs."""
+def with_cache_record(job: Job, notes: Mapping[str, str] | None = None) -> Iterator[str]:
+    """Yield the job's key as one hash, and write its cache record once the block has written its outputs.
+
+    The block may still add to `notes`, which go into the record.
+    """
     key = job.key()
     yield fingerprint(key)
-    record = {"key": key, "outputs": hashes_of(*job.outputs), "installed": outside_fingerprints(job.modules)}
+    record: dict[str, object] = {
+        "key": key,
+        "outputs": hashes_of(*job.outputs),
+        "installed": outside_fingerprints(job.modules),
+    }
     trained_on = {"processor": training_hardware()} if job.computes_with_jax else {}
+    record |= {"libraries": library_versions(job.code), **(notes or {})}
     write_json(job.cache_record, {"format": FORMAT} | record | trained_on)
+
+
+def data_jobs(databases: Iterable[str]) -> list[str]:
+    """Return the ids of the jobs that prepare these databases for a model."""
+    return [f"{stage}/{database}" for database in databases for stage in ("resample", "label", "window")]
 
 
 def processors_used() -> str:
@@ -116,9 +138,8 @@ def hashes_of(*places: Path) -> dict[str, str]:
     """Return one hash for each file or folder. A missing folder hashes as an empty one, since DVC restores neither."""
     hashes = {}
     for place in places:
-        files = [file for file in [place, *sorted(place.rglob("*"))] if file.is_file()]
-        contents = {file.as_posix(): sha256(file) for file in files if file.name != paths.SNAKEMAKE_STAMP}
-        hashes[place.as_posix()] = fingerprint(contents)
+        files = [place] if place.is_file() else visible_files(place)
+        hashes[place.as_posix()] = fingerprint({file.as_posix(): sha256(file) for file in files})
     return hashes
 
 
@@ -138,4 +159,4 @@ def changed_installed() -> Iterator[str]:
     for job, modules in used.items():
         for module, then in modules.items():
             if package_fingerprint(module) != then:
-                yield f"{job} is stale: the installed {module} has changed or is gone; run `dvc repro --force`"
+                yield f"{job} is stale: the installed {module} has changed or is gone; run `dvc repro`"

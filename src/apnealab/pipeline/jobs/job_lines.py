@@ -23,9 +23,10 @@ class _Started:
 class JobLines(logging.Handler):
     """Prints a line as each of Snakemake's jobs ends, with a guess at the stage's time left."""
 
-    def __init__(self, count_jobs: Callable[[], int]) -> None:
+    def __init__(self, count_jobs: Callable[[], int], why: Callable[[str], str] = lambda log: "") -> None:
         super().__init__()
         self._count_jobs = count_jobs
+        self._why = why  # a job ran again, by its log
         self._total = 0
         self._durations_s: list[float] = []
         self._most_at_once = 1
@@ -58,7 +59,7 @@ class JobLines(logging.Handler):
     def _finish(self, job: _Started, now: float) -> None:
         self._durations_s.append(now - job.at)
         done = len(self._durations_s)
-        line = f"[{done}/{self._total}] {job.title}: done in {duration(now - job.at)}"
+        line = f"[{done}/{self._total}] {job.title}: done in {duration(now - job.at)}{self._why(job.log)}"
         if done < self._total:
             line += f", about {duration(self._left_s(now))} left in this stage"
         _show(line)

@@ -38,6 +38,7 @@ def describe(params: Params, name: str) -> Job:
         data=lambda: raw_hashes([name]),
         uses=[*layouts_of(params, [name]), (KINDS, ["spo2"])],
         reads_recordings_of=[name],
+        needs=[f"download/{name}"],
     )
 
 

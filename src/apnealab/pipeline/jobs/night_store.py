@@ -11,7 +11,7 @@ from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
-from apnealab.core.files import atomic_folder, read_json, sha256, write_json
+from apnealab.core.files import atomic_folder, read_json, sha256, visible_files, write_json
 from apnealab.core.progress import progress
 from apnealab.databases.database import Database
 from apnealab.databases.manifest import read_manifest
@@ -114,4 +114,4 @@ def _entries(job: Job, database: Database) -> dict[str, Path]:
 
 
 def _hashes(folder: Path) -> dict[str, str]:
-    return {file.name: sha256(file) for file in folder.iterdir() if file.name != NOTE}
+    return {file.name: sha256(file) for file in visible_files(folder) if file.name != NOTE}

@@ -3,11 +3,12 @@
 from apnealab.core.files import write_json
 from apnealab.core.log import log
 from apnealab.databases.pseudonyms import PSEUDONYM
+from apnealab.pipeline.jobs.fingerprint import outside_fingerprints
 from apnealab.pipeline.jobs.listing import list_own
 from apnealab.pipeline.jobs.stale import jobs_of, keyed_stages
 from apnealab.pipeline.jobs.study_databases import layout_of
 from apnealab.pipeline.workspace import paths
-from apnealab.pipeline.workspace.dvc_stages import read_pipeline
+from apnealab.pipeline.workspace.dvc_stages import read_pipeline, run_always
 from apnealab.pipeline.workspace.hiding import record_names, rename_in_settings
 from apnealab.pipeline.workspace.loading import load_params
 from apnealab.pipeline.workspace.name_table import NameTable
@@ -19,7 +20,10 @@ def run(params: Params) -> None:
     hide_names(params)
     params, pipeline = load_params(), read_pipeline()
     for stage in keyed_stages():
-        jobs = {job.name: job.planned_key() for job in jobs_of(params, stage)}
+        described = jobs_of(params, stage)
+        if any(outside_fingerprints(job.modules) for job in described):
+            run_always("plan", "DVC does not see installed extensions")
+        jobs = {job.name: job.planned_key() for job in described}
         write_json(paths.plan(stage), {"jobs": jobs, "outs": [out.as_posix() for out in pipeline[stage].outs]})
 
 

@@ -10,7 +10,7 @@ from apnealab.evaluation.protocols import read_roles
 from apnealab.models.card import Credit
 from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort, parts_of, preprocessing_of, with_references
 from apnealab.pipeline.jobs.findings import training_folders
-from apnealab.pipeline.jobs.job_keys import Job, reference_hashes
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, reference_hashes
 from apnealab.pipeline.jobs.study_databases import raw_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
@@ -41,6 +41,7 @@ def describe(params: Params, name: str, seed: int = 0) -> Job:
         ],
         uses=parts_of(params, name),
         computes_with_jax=True,
+        needs=data_jobs(plan.databases),
     )
 
 

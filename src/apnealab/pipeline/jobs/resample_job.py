@@ -30,6 +30,7 @@ def describe(params: Params, name: str) -> Job:
         data=lambda: raw_hashes([name]),
         uses=[*layouts_of(params, [name]), (KINDS, params.resample.rates)],
         reads_recordings_of=[name],
+        needs=[f"download/{name}"],
         rates=[f"{signal}@{rate}" for signal, rates in params.resample_in_use.rates.items() for rate in rates],
     )
 

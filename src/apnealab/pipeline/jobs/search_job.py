@@ -9,7 +9,7 @@ from apnealab.errors import ApnealabError
 from apnealab.models.family import FAMILIES
 from apnealab.pipeline.jobs.cohorts import cohort_hashes, load_cohort
 from apnealab.pipeline.jobs.fingerprint import KEY_LENGTH, code_fingerprint, fingerprint, numerical_environment
-from apnealab.pipeline.jobs.job_keys import Job, with_cache_record
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, with_cache_record
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.specs import search_inputs, search_spec, searched
@@ -42,6 +42,7 @@ def describe(params: Params, name: str) -> Job:
             (OBJECTIVES, [one for one in plan.objectives if one in OBJECTIVES.names()]),
         ],
         computes_with_jax=True,
+        needs=data_jobs(databases),
     )
 
 

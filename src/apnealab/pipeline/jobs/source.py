@@ -36,7 +36,7 @@ def _parse(path: Path, source: bytes) -> Source:
     for node in _statements_in(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
             del node.body[0]
-    return Source(hashlib.sha256(repr(_plain(tree)).encode()).hexdigest(), imports, lazy)
+    return Source(hashlib.sha256(ascii(_plain(tree)).encode()).hexdigest(), imports, lazy)
 
 
 def _imported(node: ast.AST) -> list[str]:
@@ -59,6 +59,8 @@ def _statements_in(node: ast.AST) -> Iterator[ast.AST]:
 
 def _plain(node: object) -> object:
     """Return a syntax tree without its empty fields, of which each version of Python adds some."""
+    if isinstance(node, ast.JoinedStr):  # some versions keep empty texts between the fields of an f-string
+        node.values = [part for part in node.values if getattr(part, "value", None) != ""]
     if isinstance(node, list):
         return [_plain(one) for one in node]
     if isinstance(node, ast.AST):

@@ -32,7 +32,7 @@ def study_params() -> Params:
 
 
 @cache
-def stale_jobs(stage: str) -> list[Job]:
+def stale_jobs(stage: str) -> dict[Job, str]:
     return start_stage(study_params(), stage, jobs_of(study_params(), stage))
 
 
@@ -41,7 +41,7 @@ def run_stage(stage: str) -> None:
     if stage in WHOLE_STUDY:
         _schedule(stage, profile) if profile else _run_here(paths.log(stage), stage, [], 0)
         return
-    jobs = stale_jobs(stage)
+    jobs = list(stale_jobs(stage))
     if len(jobs) == 1 and not profile and not _takes_several_cores(jobs[0]):
         name, _, seed = jobs[0].name.partition(paths.SEED_SUFFIX)
         _run_here(paths.log(stage, jobs[0].name), stage, name.split("/"), int(seed or 0))
@@ -60,7 +60,16 @@ def _takes_several_cores(job: Job) -> bool:
 def _run_here(job_log: Path, stage: str, names: list[str], seed: int) -> None:
     started = time.monotonic()
     run_logged(job_log, stage, names, seed=seed)
-    log.info(f"[1/1] {job_title(stage, names, seed)}: done in {duration(time.monotonic() - started)}")
+    took = duration(time.monotonic() - started)
+    log.info(f"[1/1] {job_title(stage, names, seed)}: done in {took}{why(stage, str(job_log))}")
+
+
+def why(stage: str, job_log: str) -> str:
+    """Return the end of a job's line, which says why it ran again."""
+    reasons = {} if stage in WHOLE_STUDY else stale_jobs(stage)
+    return "".join(
+        f" ({words})" for job, words in reasons.items() if words and paths.log(stage, job.name) == Path(job_log)
+    )
 
 
 def job_title(stage: str, names: list[str], seed: int | str = 0) -> str:

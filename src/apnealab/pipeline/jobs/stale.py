@@ -16,6 +16,7 @@ from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.recordings import RecordingsAbsentError, absent_cohorts, raw_folder
 
 BEARABLE = {"machine", "spare rates"}  # changes after which outputs still serve, if they cannot be made again
+PARTS = {"machine": "libraries", "spare rates": "rates"}  # of a key, in a user's words
 
 
 def keyed_stages() -> list[str]:
@@ -38,15 +39,15 @@ def describe_job(params: Params, stage: str, *names: str | int) -> Job:
     return job
 
 
-def start_stage(params: Params, stage: str, jobs: list[Job]) -> list[Job]:
-    """Return the stale jobs, and clear the stage's folders of all that belongs to none of its jobs.
+def start_stage(params: Params, stage: str, jobs: list[Job]) -> dict[Job, str]:
+    """Return the stale jobs, each with why it runs, and clear the stage's folders of all that belongs to no job.
 
     If a stale job needs recordings that are not here, this raises an error before anything is deleted.
     """
-    if stage == "window":  # its jobs are quick, and keep no cache records
-        return jobs
+    if stage == "window":  # its jobs are quick, and DVC has deleted their outputs
+        return dict.fromkeys(jobs, "")
     absent = absent_cohorts(params)
-    stale = [job for job in jobs if _is_stale(params, job, absent)]
+    stale = {job: why for job in jobs if (why := _why_stale(params, job, absent)) is not None}
     wanted = {path for job in jobs for path in (*job.outputs, job.cache_record)}
     for folder in read_pipeline()[stage].outs:
         folder.mkdir(parents=True, exist_ok=True)
@@ -58,14 +59,18 @@ def start_stage(params: Params, stage: str, jobs: list[Job]) -> list[Job]:
     return stale
 
 
-def _is_stale(params: Params, job: Job, absent: list[str]) -> bool:
+def _why_stale(params: Params, job: Job, absent: list[str]) -> str | None:
+    """Return why a job runs again, nothing if it has never run, or None if it need not run."""
+    has_run = job.cache_record.exists()
     if job.stage == "download":
-        return _is_download_stale(params, job, absent)
+        return "its source may have changed" * has_run if _is_download_stale(params, job, absent) else None
     changes = job.changes()
     lacking = [database for database in job.reads_recordings_of if database in absent]
     if lacking and changes - BEARABLE:
         raise RecordingsAbsentError(params, lacking[0], f"{job.stage} {job.name}", changes - BEARABLE)
-    return bool(changes) and not lacking
+    if lacking or not changes:
+        return None
+    return f"its {' and '.join(sorted({PARTS.get(part, part) for part in changes}))} changed" * has_run
 
 
 def _is_download_stale(params: Params, job: Job, absent: list[str]) -> bool:

@@ -41,6 +41,7 @@ def describe(params: Params, name: str) -> Job:
         uses=[(FAMILIES, [entry.family]), (KINDS, entry.signals), *layouts_of(params, databases)],
         reads_recordings_of=databases,
         computes_with_jax=True,
+        needs=[f"pool/{name}", *(f"{stage}/{one}" for one in databases for stage in ("download", "label"))],
     )
 
 

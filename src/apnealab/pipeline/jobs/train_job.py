@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of, preprocessing_of
 from apnealab.pipeline.jobs.findings import write_findings
-from apnealab.pipeline.jobs.job_keys import Job, reference_hashes
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, reference_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.specs import model_spec, picked_spec, protocols_by_seed
@@ -36,6 +36,7 @@ def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
         ],
         uses=parts_of(params, name),
         computes_with_jax=True,
+        needs=data_jobs([database]) + [f"search/{entry.searched_by}"] * bool(entry.searched_by),
     )
 
 

@@ -5,7 +5,7 @@ from apnealab.evaluation.protocols import Protocol
 from apnealab.models.model import read_model
 from apnealab.pipeline.jobs.cohorts import cohort_for, cohort_hashes, parts_of
 from apnealab.pipeline.jobs.findings import write_findings
-from apnealab.pipeline.jobs.job_keys import Job, hashes_of, reference_hashes
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, hashes_of, reference_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
 from apnealab.pipeline.workspace.specs import model_spec, picked_spec, protocols_by_seed
@@ -35,6 +35,7 @@ def describe(params: Params, name: str, database: str) -> Job:
         ],
         uses=parts_of(params, name),
         computes_with_jax=True,
+        needs=[*(paths.with_seed(f"train/{name}/{database}", seed) for seed in seeds), *data_jobs(targets)],
     )
 
 

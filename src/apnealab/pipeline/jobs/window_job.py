@@ -9,11 +9,11 @@ from apnealab.core.log import log
 from apnealab.databases.manifest import read_manifest
 from apnealab.databases.subjects import is_public
 from apnealab.errors import ApnealabError
-from apnealab.pipeline.jobs.job_keys import Job
+from apnealab.pipeline.jobs.job_keys import Job, data_jobs, hashes_of, with_cache_record
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.name_table import NameTable
 from apnealab.pipeline.workspace.params import Params
-from apnealab.pipeline.workspace.split_registries import study_roles
+from apnealab.pipeline.workspace.split_registries import published_path, study_roles
 from apnealab.signals.copies import find_copies, find_landmarks
 from apnealab.signals.kind import KINDS
 from apnealab.signals.night_file import load_signal, read_nights
@@ -28,9 +28,17 @@ def jobs(params: Params) -> list[Job]:
 
 
 def describe(params: Params, database: str) -> Job:
-    """Return the settings behind a database's windows and splits. The job is quick, so it keeps no cache record."""
-    settings = [params.databases[database], params.windows_in_use, params.split]
-    return Job("window", database, [paths.splits(database)], settings, data=list)
+    """Return what decides a database's windows and splits, besides its split registry, which the job adds to."""
+    published = None if params.databases[database].simulated else published_path(params.databases[database].layout)
+    return Job(
+        "window",
+        database,
+        outputs=[paths.splits(database), *(paths.windows(database, name) for name in params.windows_in_use)],
+        settings=[params.databases[database], params.windows_in_use, params.split],
+        data=lambda: [hashes_of(paths.labels(database)), read_nights(paths.signals(database))],
+        needs=data_jobs([database])[:-1],
+        reads=[published] if published and published.is_file() else [],
+    )
 
 
 def run(params: Params, database: str) -> None:
@@ -43,7 +51,8 @@ def run(params: Params, database: str) -> None:
     _warn_of_a_lost_registry(database)
     roles, registry = study_roles(params, database, read_nights(paths.signals(database)))
     registry.save(paths.registry(database))  # first, so that no assignment is ever used without being on record
-    write_table(paths.splits(database), roles)
+    with with_cache_record(describe(params, database)):
+        write_table(paths.splits(database), roles)
 
 
 def _refuse_shared_subjects(params: Params, database: str) -> None:

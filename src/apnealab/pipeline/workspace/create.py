@@ -3,12 +3,15 @@
 import io
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable
+from importlib.metadata import requires, version
 from pathlib import Path
 
+from packaging.requirements import Requirement
 from ruamel.yaml import YAML
 
-from apnealab.core.files import atomic_folder, require_empty
+from apnealab.core.files import atomic_folder, require_empty, write_text
 from apnealab.core.settings import Faults
 from apnealab.errors import ApnealabError, reading
 from apnealab.pipeline.workspace import paths
@@ -21,6 +24,7 @@ PACKAGE = Path(__file__).resolve().parents[2]
 WORKFLOW_ORIGIN = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.parents[1]
 PRESETS = Path(__file__).with_name("presets")
 LIBRARY = Path("src", PACKAGE.name)
+CI = Path(".github", "workflows", "audit.yml")
 WORKFLOW = [
     "dvc.yaml",
     "Snakefile",
@@ -28,6 +32,7 @@ WORKFLOW = [
     "stages",
     ".dvc/config",
     ".dvcignore",
+    ".gitattributes",
     ".gitignore",
     "data/own/README.md",
     "extensions/README.md",
@@ -66,12 +71,21 @@ def _fill(folder: Path, origin: Path, params: str) -> None:
         else:
             shutil.copyfile(origin / name, folder / name)
     (folder / "params.yaml").write_text(params, encoding="utf-8")
+    _add_ci(folder)
     # A copy, so that the study holds the code that made it, and a clone of it needs nothing from this machine.
     skipped = shutil.ignore_patterns("__pycache__", "workflow", "shipped")
     shutil.copytree(PACKAGE, folder / LIBRARY, ignore=skipped)
     started = subprocess.run(["git", "init", "--quiet", str(folder)], capture_output=True, text=True)
     if started.returncode:
         raise ApnealabError(f"git init failed: {started.stderr.strip()}")
+
+
+def _add_ci(folder: Path) -> None:
+    """Write the study's GitHub workflow, and the versions of the libraries that its audit needs."""
+    workflow = Path(__file__).with_name("ci.yml").read_text(encoding="utf-8")
+    write_text(folder / CI, workflow.replace('"PYTHON"', '"{}.{}"'.format(*sys.version_info)))
+    needed = [one.name for one in map(Requirement, requires(PACKAGE.name) or []) if not one.marker]
+    write_text(folder / "requirements.txt", "".join(f"{name}=={version(name)}\n" for name in needed))
 
 
 def _with_preset(params: str, preset: str) -> str:

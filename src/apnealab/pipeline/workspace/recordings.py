@@ -7,14 +7,11 @@ from collections.abc import Collection
 from pathlib import Path
 
 from apnealab.core.files import visible_entries, visible_files, write_text
-from apnealab.core.log import log
 from apnealab.databases.manifest import NAME
 from apnealab.errors import ApnealabError
 from apnealab.pipeline.workspace import paths
+from apnealab.pipeline.workspace.dvc_stages import run_always
 from apnealab.pipeline.workspace.params import Params
-
-DOWNLOAD_STAGE = "\n  download:\n"
-ALWAYS = "    always_changed: true # DVC does not see into linked folders\n"
 
 
 class RecordingsAbsentError(ApnealabError):
@@ -61,10 +58,8 @@ def guard_recordings(params: Params) -> None:
             raise ApnealabError("\n".join(broken))
         top = Path(params.own_recordings)
         parents = {parent for path in entries for parent in path.parents if top in parent.parents}
-        pipeline = paths.PIPELINE.read_text(encoding="utf-8")
-        if any(parent.is_symlink() for parent in parents) and ALWAYS not in pipeline:
-            write_text(paths.PIPELINE, pipeline.replace(DOWNLOAD_STAGE, DOWNLOAD_STAGE + ALWAYS))
-            log.info(f"{paths.PIPELINE}: the download stage now always runs, since {folder} has links")
+        if any(parent.is_symlink() for parent in parents):
+            run_always("download", "DVC does not see into linked folders")
 
 
 def ignore_recordings(params: Params, study: Path = Path()) -> None:

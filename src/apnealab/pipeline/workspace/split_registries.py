@@ -12,9 +12,13 @@ from apnealab.pipeline.workspace.params import Params
 PUBLISHED = Path(__file__).with_name("published_splits")  # a registry for the layout of each public database
 
 
+def published_path(layout: str) -> Path:
+    return PUBLISHED / f"{layout}.json"
+
+
 def published_registry(layout: str) -> SplitRegistry | None:
     """Return the published study's split registry for the real subjects of a layout, if it had that layout."""
-    path = PUBLISHED / f"{layout}.json"
+    path = published_path(layout)
     return SplitRegistry.read(path) if path.is_file() else None
 
 

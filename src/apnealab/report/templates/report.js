@@ -39,7 +39,8 @@ for (const heading of document.querySelectorAll("th")) {
 
 function openSection(hash) {
   const section = document.getElementById(hash.slice(1));
-  if (section instanceof HTMLDetailsElement) section.open = true;
+  const folded = section?.closest("details");
+  if (folded) folded.open = true;
   if (section?.id === "contents") section.querySelector("details").open = true;
 }
 

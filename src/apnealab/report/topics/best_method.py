@@ -127,7 +127,7 @@ def leaderboards_section(study: Study, boards: list[pd.DataFrame]) -> Section:
         "precision. AUC is the chance that an apnea minute gets a higher probability than a normal one. Log loss is "
         "lower for better probabilities."
     )
-    return Section("leaderboards", "Leaderboards", text, tables)
+    return Section("leaderboards", "Leaderboards", text, tables, see=["lineage"])
 
 
 def _not_run(study: Study) -> list[dict[str, str]]:
