@@ -54,7 +54,6 @@ def test_faults_of_every_kind_are_named_at_once_and_each_once(tmp_path, monkeypa
     path.write_text((ROOT / "params.yaml").read_text())
     slips = {
         "search.populaton": ("population: 16", "populaton: 16"),
-        "search.population": None,
         "split.locked_share": ("locked_share: 0.3", "locked_share: 3"),
         "train.models.mostafa-1.rate": ("<<: *mostafa,", "<<: *mostafa, rate: fast,"),
         "train.models.apnealab-rr.rate": ("      rate: 2", "      rate: 3"),

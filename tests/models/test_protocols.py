@@ -63,7 +63,7 @@ def test_a_card_with_other_weights_or_a_newer_format_is_refused(source, tmp_path
     (tmp_path / "m.safetensors").write_bytes((source[3] / "twofold-2.safetensors").read_bytes())
     with pytest.raises(ApnealabError, match="not the weights"):
         read_model(tmp_path / "m")
-    edit(tmp_path / "m.json", '"format": 3', '"format": 4')
+    edit(tmp_path / "m.json", '"format": 4', '"format": 5')
     with pytest.raises(ApnealabError, match="newer apnealab"):
         read_model(tmp_path / "m")
 

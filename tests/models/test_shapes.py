@@ -1,4 +1,4 @@
-"""Each network's layers against its paper. A shape is (length, channels), or (rows, channels, columns)."""
+"""Each network's layers against its paper. A shape is (length, channels), or (rows, columns, channels)."""
 
 import jax
 import numpy as np
@@ -53,9 +53,14 @@ def test_vaquerizos_six_blocks():
 
 
 def test_zleepnets_table_1():
-    assert shapes("zleepnet", zleepnet.fold, zleepnet.Conv3x3, zleepnet.pool_2x2, layers.Dense) == [
-        (22, 1, 22), (20, 32, 20), (10, 32, 10), (8, 32, 8), (4, 32, 4), (2, 64, 2), (1, 64, 1), (1, 64),
-    ]  # fmt: skip
+    spec = model_spec(PARAMS, "zleepnet")
+    x, found = np.zeros((spec.inputs.length, 1, BATCH), np.float32), []
+    for layer in parse_design(spec).build(spec.inputs, np.random.default_rng(0)).trunk.layers:
+        x = layer(x)
+        if layer is zleepnet.fold or isinstance(layer, zleepnet.ConvAndPool):
+            found.append(x.shape[1:])
+    assert found == [(22, 22, 1), (10, 10, 32), (4, 4, 32), (1, 1, 64)]
+    assert x.shape == (1, 64, BATCH)
 
 
 @pytest.mark.parametrize(

@@ -201,16 +201,29 @@ def test_severity_counts_the_patients_that_it_takes_for_healthy(monkeypatch):
 
 def test_evolution_is_measured_by_this_studys_own_searches():
     pick = Pick(0, {}, "hugcdn", [Fold("1", [], [f"p{number}" for number in range(5)])])
+
+    def candidates(*accuracies):
+        rates = {"accuracy": accuracies, "sensitivity": 0.9, "specificity": 0.9, "kappa": accuracies}
+        table = pd.DataFrame({"generation": [1, 1, 1, 2], "design": list("abcd"), "status": "ok", "collapsed": False})
+        table = table.assign(**rates, parameters=100, multiply_adds=100)
+        table.loc[:1, ["sensitivity", "specificity"]] = 0.8
+        return table
+
+    # The first generation's median is 0.7, so a front covers what its best accuracy has above that.
     searches = {
-        name: Outcome(pd.DataFrame({"generation": [1, 1, 2], "kappa": [0.7, np.nan, child]}), pd.DataFrame(), pick)
-        for name, child in {"1-minute": 0.7004, "3-minute": 0.6, "5-minute": 0.72}.items()
+        name: Outcome(candidates(0.6, 0.7, 0.75, child), pd.DataFrame(), pick)
+        for name, child in {"1-minute": 0.8, "3-minute": 0.6, "5-minute": 0.9}.items()
     }
     rivals = experiment("evolved-1", 0.7), experiment("mostafa-1", 0.8), experiment("mostafa-3", 0.6)
     assert "cannot say" in ask(evolution, *rivals).lead
+    assert re.search("cannot say.* covered 25% to 100% of", ask(evolution, *rivals, searches=searches).lead)
+    for name in ("1-minute", "5-minute"):
+        searches[name] = replace(searches[name], random=candidates(0.6, 0.7, 0.85, 0.7))
     found = ask(evolution, *rivals, searches=searches)
-    assert found.lead.startswith("In 1 of the 3 searches")
+    assert re.match("In 1 of the 2 searches held against.* covered 75% to 150% as much", found.lead)
     searched, (pair,) = (table.rows for table in found.tables)
-    assert [row["best kappa of all"] for row in searched] == ["0.700", "0.700", "0.720"]
+    assert [row["bred, on the front"] for row in searched] == ["1 of 1", "0 of 1", "1 of 1"]
+    assert [row["cover of as many random designs"] for row in searched] == ["150%", "not run", "75%"]
     assert (pair["pick"], pair["fixed design"], pair["gain in kappa"][:6]) == ("evolved-1 †", "mostafa-1", "-0.200")
 
 

@@ -49,13 +49,42 @@ def test_a_link_opens_the_appendix_whose_tables_sort_by_their_numbers(pages, bro
     assert sorted_by("log loss") == ["ten", "one", "two ¶", HOSTILE]
 
 
-def test_a_phone_finds_its_way_back_to_the_contents(pages, browser):
+@pytest.fixture
+def long_page(tmp_path):
+    rows = [{"model": name, "found": count, "nights": count} for name, count in (("a", "12 of 25"), ("b", "2 of 2"))]
+    boards = [Table(f"Board {number}", rows) for number in range(20)]
+    paper = Chapter("answers", "Answers", "", [Section(f"s{at}", f"Part {at}", "Text. " * 900) for at in range(5)])
+    appendix = [Chapter("all", "All", "", [Section(name, name, "", boards) for name in ("first", "second")])]
+    write_pages(Report("", "", paper, [], appendix), tmp_path)
+    return tmp_path / "index.html"
+
+
+@pytest.mark.parametrize(("start", "goal"), [("s3", "Part 1"), ("second.9", "first")])
+def test_on_a_phone_back_returns_from_the_contents_to_the_place_that_was_read(long_page, browser, start, goal):
     tab = browser.new_page(**PHONE)
-    tab.goto((pages / "index.html").as_uri())
-    entry = tab.get_by_role("navigation").get_by_role("link", name="Leaderboard")
+    tab.goto(f"{long_page.as_uri()}#{start}")
+    tab.evaluate("scrollBy(0, 130)")
+    place = f"Math.round(document.getElementById('{start}').getBoundingClientRect().top)"
+    entry, before = tab.get_by_role("navigation").get_by_role("link", name=goal), tab.evaluate(place)
     assert not entry.is_visible()
-    tab.get_by_role("link", name="Contents").click()
-    assert entry.is_visible()
+    tab.get_by_text("Contents").click()
+    entry.click()
+    assert not entry.is_visible()
+    assert tab.evaluate(place) != before
+    tab.go_back()
+    tab.wait_for_function(f"Math.abs({place} - {before}) < 2", timeout=5000)
+
+
+def test_many_boards_have_an_index_and_counts_sort_by_their_share(long_page, browser):
+    assert "- [Board 7](#board-7)" in (long_page.parent / "tables/first.md").read_text()
+    tab = browser.new_page(**LAPTOP)
+    tab.goto(f"{long_page.as_uri()}#first")
+    tab.get_by_role("link", name="Board 7").click()
+    assert tab.locator(":target").inner_text() == "Board 7"
+    board = tab.locator(":target + div")
+    for column, order in (("found", ["b", "a"]), ("nights", ["a", "b"])):
+        board.get_by_role("button", name=column).click()
+        assert board.locator("td:first-child").all_inner_texts() == order
 
 
 def test_a_print_shows_the_appendix(pages, browser):

@@ -191,4 +191,5 @@ def test_simulate_prints_what_score_does(host, tmp_path):
     assert (done.returncode, list(ours), list(ours["summary"])) == (1, list(theirs), list(theirs["summary"]))
     assert "Simulated" in done.stderr
     assert "error: bad.edf" in done.stderr
-    assert sum(a["apnea"] != b["apnea"] for a, b in zip(ours["minutes"], theirs["minutes"], strict=True)) <= 2
+    differing = [a["apnea"] != b["apnea"] for a, b in zip(ours["minutes"], theirs["minutes"], strict=True)]
+    assert sum(differing[:-4]) <= 1  # in the last four, the device sees leads that are off where `score` sees padding

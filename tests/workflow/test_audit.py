@@ -95,8 +95,8 @@ def table_cell():
             "window is stale: the param split",
         ),
         (
-            lambda: edit(Path("src/apnealab/signals/kinds/ecg.py"), "0.02", "0.03"),
-            "stage plan is stale: src/apnealab changed",
+            lambda: edit(Path("src/apnealab/training/loop.py"), "STEPS_AHEAD = ", "STEPS_AHEAD = 1 + "),
+            "the results are stale: src/apnealab/training/loop.py has changed",
         ),
     ],
 )

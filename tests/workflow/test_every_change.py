@@ -65,7 +65,9 @@ def faults(check=audit_links):
     return "\n".join(check(Study(load_params()), Lock()).faults)
 
 
-def test_each_kind_of_file_that_can_affect_a_result_is_named(pick):
+def test_each_kind_of_file_that_can_affect_a_result_is_named(pick, monkeypatch):
+    for check in ("stale_stages", "changed_outputs"):  # as after `dvc commit`, which takes seconds
+        monkeypatch.setattr(Lock, check, lambda _: iter(()))
     contents = {}
     for path in map(pick, MATTERS):
         content = bytearray(path.read_bytes())
@@ -73,7 +75,7 @@ def test_each_kind_of_file_that_can_affect_a_result_is_named(pick):
         contents[path] = bytes(content)
     contents |= {path: path.read_bytes() + b"\nCHANGED = 1\n" for path in map(pick, CODE_THAT_MATTERS)}
     for path, content in contents.items():
-        with changed({path: content}, commit=True):
+        with changed({path: content}):
             named = faults()
         assert any(str(place) in named for place in [path, *path.parents[:-3]]), path
     assert not faults(audit_study)
@@ -108,7 +110,7 @@ def other_values(value):
     if isinstance(value, int | float):
         return [value + 1, value / 2, value - 1]
     if isinstance(value, list):
-        return [value[:-1], value[::-1], [*value, "sex"]]
+        return [value[:-1], value[::-1], ["sex"]]
     return ["half-of-event", "random", "cosine", "other.csv", "15-minute", "logistic", "sim-psg"]
 
 

@@ -55,8 +55,8 @@ class SearchResult:
     --------
     >>> rule = apnealab.Family("desaturation", design={"within_s": 45, "delay_s": 20})
     >>> result = apnealab.evolve(rule, apnealab.open_database("cohort"), space={"fall": [2, 3, 9]}, workers=1)
-    >>> result.best().design["fall"] == result.front["fall"].iloc[0] < 9
-    True
+    >>> sorted(result.candidates["fall"]), result.best().design["fall"] < 9
+    ([2, 3, 9], True)
     """
 
     def __init__(self, search: Search, as_method: Callable[[Values], Any]) -> None:

@@ -17,6 +17,7 @@ from apnealab.report import drawing
 from apnealab.report.markdown import plain
 
 SINGLE_PAGE_SIGN = '<meta name="generator" content="apnealab">'
+FEWEST_TO_INDEX = 6  # tables
 WITH_INTERVAL = re.compile(r"([-+\d.]+) (\([-+\d.]+ to [-+\d.]+\).*)")
 
 
@@ -72,6 +73,10 @@ class Section:
     def has_content(self) -> bool:
         """Return whether it has a picture or a row of a table. Text alone does not count."""
         return bool(self.pictures) or any(table.rows for table in self.tables)
+
+    @property
+    def has_index(self) -> bool:
+        return len(self.tables) >= FEWEST_TO_INDEX and all(table.title for table in self.tables)
 
     @property
     def paragraphs(self) -> list[str]:

@@ -8,9 +8,15 @@ function numberIn(text) {
   return text === "best" ? 0 : parseFloat(text.replaceAll(",", ""));
 }
 
+// "12 of 25" counts as its share, but for nights, which say how much a row rests on.
+function valueIn(text, heading) {
+  const [, whole] = text.match(/^[\d,]+ of ([\d,]+)/) ?? [];
+  return whole && !heading.textContent.startsWith("nights") ? numberIn(text) / numberIn(whole) : numberIn(text);
+}
+
 // Cells without a number stay below those with one, in either direction.
-function compareCells(first, second, direction) {
-  const [a, b] = [numberIn(first), numberIn(second)];
+function compareCells(first, second, heading, direction) {
+  const [a, b] = [valueIn(first, heading), valueIn(second, heading)];
   if (Number.isNaN(a) !== Number.isNaN(b)) return Number.isNaN(a) ? 1 : -1;
   return direction * (Number.isNaN(a) ? byText(first, second) : a - b);
 }
@@ -27,7 +33,7 @@ function sortBy(heading) {
   const direction = { ascending: -1, descending: 1 }[heading.ariaSort] ?? firstDirection(heading, [...body.rows].map(textOf));
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = direction > 0 ? "ascending" : "descending";
-  body.append(...[...body.rows].sort((a, b) => compareCells(textOf(a), textOf(b), direction)));
+  body.append(...[...body.rows].sort((a, b) => compareCells(textOf(a), textOf(b), heading, direction)));
 }
 
 for (const heading of document.querySelectorAll("th")) {
@@ -38,14 +44,28 @@ for (const heading of document.querySelectorAll("th")) {
 }
 
 function openSection(hash) {
-  const section = document.getElementById(hash.slice(1));
-  const folded = section?.closest("details");
+  const folded = document.getElementById(hash.slice(1))?.closest("details");
   if (folded) folded.open = true;
-  if (section?.id === "contents") section.querySelector("details").open = true;
 }
 
-for (const link of document.querySelectorAll("a[href^='#']")) link.addEventListener("click", () => openSection(link.hash));
-addEventListener("hashchange", () => openSection(location.hash));
+// Back goes by a heading and not by pixels, since a link may have unfolded a section above it.
+function keepPlace() {
+  const passed = [...document.querySelectorAll("main [id]")].filter((part) => part.checkVisibility() && topOf(part) <= 0);
+  history.replaceState(passed.length ? { id: passed.at(-1).id, top: topOf(passed.at(-1)) } : null, "");
+}
+
+const topOf = (part) => part.getBoundingClientRect().top;
+
+for (const link of document.querySelectorAll("a[href^='#']")) {
+  link.addEventListener("click", () => {
+    keepPlace();
+    openSection(link.hash);
+  });
+}
+addEventListener("hashchange", () => {
+  openSection(location.hash);
+  if (history.state) scrollBy(0, topOf(document.getElementById(history.state.id)) - history.state.top);
+});
 openSection(location.hash);
 
 // A print shows the whole appendix.
@@ -58,5 +78,10 @@ addEventListener("afterprint", () => {
   for (const section of closedBeforePrint) section.open = false;
 });
 
-// On a phone the open list would fill the first screen.
-document.querySelector("nav details").open = matchMedia("(min-width: 64rem)").matches;
+// On a phone the contents lie over the page until a link is chosen.
+const contents = document.querySelector("nav details");
+const wide = matchMedia("(min-width: 64rem)");
+const fitContents = () => (contents.open = wide.matches);
+contents.querySelector("ul").addEventListener("click", fitContents);
+wide.addEventListener("change", fitContents);
+fitContents();
