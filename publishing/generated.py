@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from apnealab.errors import ApnealabError
-from apnealab.evaluation.caveats import notes_for
+from apnealab.evaluation.caveats import CAVEATS, notes_for
 from apnealab.evaluation.protocols import Protocol
 from apnealab.evaluation.result_row import ResultRow, result_rows
 from apnealab.evaluation.results import read_results
@@ -16,15 +16,26 @@ from apnealab.models.card import HELD_OUT, PooledRecord
 from apnealab.pipeline.workspace import paths
 from apnealab.report.columns import cells
 from apnealab.report.pages import Table, markdown
-from apnealab.report.wording import listed, people_tested, signal_words
+from apnealab.report.topics import another_lab, evolution, severity
+from apnealab.report.wording import listed, signal_words
 from apnealab.scoring.models import SHIPPED, load_model
 
 GENERATED = re.compile(r"(?<=<!-- `make ship` writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
 README = Path("README.md")
-MODELS = [
-    "apnealab-fusion", "apnealab-spo2", "ann", "evolved-5", "mostafa-5", "compact-spo2-middle", "zleepnet", "vaquerizo",
-    "desaturation-tuned", "desaturation-3", "apnealab-rr", "rr-logistic",
-]  # fmt: skip
+MODELS = {
+    "apnealab-fusion": "our own network",
+    "apnealab-spo2": "our own network",
+    "ann": "a shallow network on hand-made features",
+    "mostafa-5": "Mostafa et al. 2020",
+    "evolved-5": "their search, run here",
+    "compact-spo2-middle": "our search, for a microcontroller",
+    "zleepnet": "Chaw et al. 2023",
+    "vaquerizo": "Vaquerizo-Villar et al. 2019",
+    "desaturation-tuned": "a rule: SpO2 falls by 4 points",
+    "apnealab-rr": "our own network",
+    "rr-logistic": "a logistic regression",
+}
+QUESTIONS = [another_lab.QUESTION, severity.QUESTION, evolution.QUESTION]
 DATABASE, PROTOCOL = "hugcdn", Protocol.LOCKED
 
 
@@ -37,19 +48,21 @@ def with_fresh_results(page: Path) -> str:
 
 
 def _results_text() -> str:
-    """Return the report's answers, and a table of the main models."""
-    finding = (paths.REPORTS / "tables" / "finding.md").read_text(encoding="utf-8")
-    answers = "\n".join(line for line in finding.splitlines() if line.startswith("- "))
-    rows = _rows(read_results(paths.REPORTS / "results.csv"))
+    """Return a table of the main models and some of the report's answers, with each caveat as a mark."""
+    rows = _rows(read_results(paths.RESULTS))
     entries = [
-        cells(row, "model", {"signal": signal_words(row.signal)}, "kappa", "minutes right, %", "seeds") for row in rows
+        cells(row, "model", {"what it is": MODELS[row.model], "reads": signal_words(row.signal)}, "kappa")
+        for row in rows
     ]
-    table = markdown(Table("", entries))
     about_the_table = (
-        f"These models judged the same minutes of {people_tested(rows[0])}, whom no search or tuning reads."
+        f"These were tested on the same {rows[0].subjects} subjects of `{DATABASE}`, whom no search reads."
     )
-    notes = "<br>\n".join(notes_for(table))
-    return "\n\n".join([answers, about_the_table, table, notes])
+    finding = (paths.REPORTS / "tables" / "finding.md").read_text(encoding="utf-8").splitlines()
+    answers = "\n".join(line for line in finding if any(question in line for question in QUESTIONS))
+    for caveat in CAVEATS:
+        answers = answers.replace(caveat.sentence, caveat.mark)
+    text = "\n\n".join([about_the_table, markdown(Table("", entries)), answers])
+    return "\n\n".join([text, "<br>\n".join(notes_for(text))])
 
 
 def _rows(results: pd.DataFrame) -> list[ResultRow]:

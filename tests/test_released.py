@@ -197,7 +197,7 @@ def test_a_workspace_is_gated_and_audited_or_told_how_to_move(old_study):
     audit = run("apnealab", "audit", "--json", cwd=old_study, check=False)
     if (old_study / "data/keys").exists():
         found = json.loads(audit.stdout)
-        assert (len(found["passed"]), found["faults"], found["not_checked"]) == (8, [], [])
+        assert (len(found["passed"]), found["faults"], found["not_checked"]) == (9, [], [])
         assert "night0.edf" in run("apnealab", "audit", "evolved-3", cwd=old_study).stdout
     else:
         assert "move the study with `apnealab init NEW --from .`" in audit.stdout

@@ -188,6 +188,7 @@ def test_the_manuals_search_runs_in_a_study_survives_a_kill_and_is_traced(study,
     hers["search"]["spaces"]["small-tcn"]["objectives"].insert(1, "sure")
     params = read_yaml(study / "params.yaml")
     params["search"], params["train"]["models"] = hers["search"], hers["train"]["models"]
+    params["train"]["seeds"] = {}
     params["window"]["short"] = {"length_s": 60}
     YAML().dump(params, study / "params.yaml")
     shutil.copy(ROOT / "examples/extensions/tcn.py", study / "extensions")

@@ -187,7 +187,7 @@ def test_each_result_in_the_report_leads_to_its_lineage(finished):
     assert links <= set(anchors)
     assert len(set(anchors)) == len(anchors)
     row = re.search(r'id="origin\.lda\.mine\.sim-psg\.cross".*', page)[0]
-    (traced,) = json.loads(run(*re.search(r">(apnealab audit \S+)<", row)[1].split(), "--json", cwd=finished).stdout)
+    (traced,) = json.loads(run(*re.search(r">(apnealab audit [^<]+)<", row)[1].split(), "--json", cwd=finished).stdout)
     code = traced["code"]
     assert code["job_sha256"][:8] in row
     assert (code["commit"], code["tree_differs"]) == (

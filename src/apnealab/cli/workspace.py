@@ -63,6 +63,8 @@ def audit(
     if sum(one is not None for one in (result, since, crate)) > 1:
         raise ApnealabError("give only one of a result, --since and --crate")
     study, lock = _finished_study()
+    if not lock.can_be_audited:
+        raise ApnealabError(f"{paths.LOCK}: is of an older release; move the study with `apnealab init NEW --from .`")
     if result is not None or since is not None:
         # Both read today's files, which are those behind the results only if the links hold.
         faults = audit_links(study, lock).faults
@@ -98,9 +100,9 @@ def check(
 
     before = None if accept else baselines.read_baseline(baseline)
     study, lock = _finished_study()
-    found = audit_study(study, lock)
-    if found.faults:
-        raise ApnealabError("\n  ".join([f"{paths.METRICS}: is out of date or altered, by the audit:", *found.faults]))
+    faults = audit_study(study, lock).faults if lock.can_be_audited else [*lock.stale_stages(), *lock.changed_outputs()]
+    if faults:
+        raise ApnealabError("\n  ".join([f"{paths.METRICS}: is out of date or altered, by the audit:", *faults]))
     if before is None:
         baselines.accept(Path(baseline), study.params.check)
         print(f"{baseline} now holds the present metrics and tolerances.")
@@ -117,7 +119,6 @@ def _finished_study() -> "tuple[Study, Lock]":
     from apnealab.report.study import Study
 
     lock = Lock()
-    lock.require_this_layout()
     return Study(load_params()), lock
 
 

@@ -25,10 +25,10 @@ class Lock:
             self._outs = {name: _by_path(stage["outs"]) for name, stage in read_yaml(LOCK)["stages"].items()}
         self._made = {path: md5 for outs in self._outs.values() for path, md5 in outs.items()}
 
-    def require_this_layout(self) -> None:
-        """Refuse a study that a release before 0.3.0 ran, whose files the audit does not know."""
-        if paths.ESTIMATES.as_posix() not in self._made and "report" in self._outs:
-            raise ApnealabError(f"{LOCK}: is of an older release; move the study with `apnealab init NEW --from .`")
+    @property
+    def can_be_audited(self) -> bool:
+        """The audit does not know the files of a release before 0.3.0."""
+        return paths.ESTIMATES.as_posix() in self._made or "report" not in self._outs
 
     def absent_outputs(self) -> list[str]:
         """Return the missing outputs that git does not hold, and that a fresh clone therefore lacks."""
