@@ -174,7 +174,10 @@ def test_an_adaptation_opens_with_its_folds_and_predictions():
     assert adaptation.predictions.nights["scorer_per_hour"].sum() == 429
 
 
-@pytest.fixture(scope="module", params=[FIRST.name, SECOND.name, THIRD.name])
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(one.name, marks=pytest.mark.xdist_group(one.name)) for one in (FIRST, SECOND, THIRD)],
+)
 def old_study(tmp_path_factory, request):
     """Made and run by a release's own code, from the repository's history."""
     folder = tmp_path_factory.mktemp("released")
@@ -192,7 +195,6 @@ def old_study(tmp_path_factory, request):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("released")
 def test_a_workspace_is_gated_and_audited_or_told_how_to_move(old_study):
     audit = run("apnealab", "audit", "--json", cwd=old_study, check=False)
     if (old_study / "data/keys").exists():
@@ -206,7 +208,6 @@ def test_a_workspace_is_gated_and_audited_or_told_how_to_move(old_study):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("released")
 def test_a_workspace_moves_to_this_release_with_its_splits_and_results(old_study, tmp_path):
     """Nights now come in the order of their pseudonyms, so a model that draws at random draws otherwise."""
     run("apnealab", "init", "new", "--from", old_study, cwd=tmp_path)

@@ -7,7 +7,7 @@ from apnealab.pipeline.jobs.findings import write_findings
 from apnealab.pipeline.jobs.job_keys import Job, data_jobs, reference_hashes
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.params import Params
-from apnealab.pipeline.workspace.specs import model_spec, picked_spec, protocols_by_seed
+from apnealab.pipeline.workspace.specs import model_spec, picked_spec, picked_values, protocols_by_seed
 from apnealab.training.within import Training
 
 
@@ -30,7 +30,7 @@ def describe(params: Params, name: str, database: str, seed: int = 0) -> Job:
         outputs=paths.findings("train", name, database, seed),
         settings=[spec, preprocessing_of(params, spec), protocols, params.train.seed, entry.random_folds, entry.grid],
         data=lambda: [
-            picked_spec(params, name),
+            picked_values(params, name),
             cohort_hashes(params, database, picked_spec(params, name).inputs),
             reference_hashes([database]),
         ],

@@ -44,11 +44,16 @@ def search_inputs(params: Params, name: str) -> list[Inputs]:
     return inputs_in(space, method.inputs)
 
 
-def picked_spec(params: Params, name: str) -> Spec:
-    """Return a model's spec with any pick of its search, which must have run."""
+def picked_values(params: Params, name: str) -> DesignValues:
+    """Return what a model takes from its search, which must have run."""
     entry = params.train.models[name]
-    pick = read_pick(paths.search(entry.searched_by) / "pick.json") if entry.searched_by else None
-    return model_spec(params, name, pick.design_within(entry.budget) if pick else None)
+    if not entry.searched_by:
+        return {}
+    return read_pick(paths.search(entry.searched_by) / "pick.json").design_within(entry.budget)
+
+
+def picked_spec(params: Params, name: str) -> Spec:
+    return model_spec(params, name, picked_values(params, name))
 
 
 def model_spec(params: Params, name: str, picked: DesignValues | None = None) -> Spec:
