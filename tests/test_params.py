@@ -37,6 +37,16 @@ from support import PARAMS, ROOT, changed, edit, run
         ("shares: {hugcdn: 0.6,", "repeats: {hugcdn: 1}\n      shares: {hugcdn: 0.6,", "either `shares` or `repeats`"),
         ("shares: {hugcdn: 0.6,", "shares: {hugcnd: 0.6,", "apnealab-rr.shares: 'hugcnd' is not in databases"),
         ("*thompson-recipe", "*thompson-recipy", "undefined alias 'thompson-recipy'"),
+        (
+            "  compact: #",
+            "  spaces: {a: {family: desaturation, space: {rate: [1, '4']}}}\n  compact: #",
+            "rate: cannot be '4'",
+        ),
+        (
+            "  compact: #",
+            "  spaces: {a: {family: desaturation, space: {fall: {range: [1, 5, 0]}}}}\n  compact: #",
+            "step of",
+        ),
         ("format: 1", "format: 2", "format"),
         ("format: 1", "format: [", "cannot be read as YAML"),
     ],

@@ -1,20 +1,27 @@
 """`evolve` as a researcher calls it. Each call starts workers, so there are few."""
 
+import importlib
 import re
 import shutil
+import sys
+from contextlib import nullcontext
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import loguniform
+from scipy.stats import loguniform, uniform
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import apnealab
 from apnealab.api.identity import identity
 
-from support import ROOT, run, write_cohort
+from support import ROOT, edit, run, write_cohort
 
 RULE = apnealab.Family("desaturation", design={"within_s": 45, "delay_s": 20})
 TCN = apnealab.Family("tcn", recipe={"epochs": 10, "batch": 32, "learning_rate": 0.01})
@@ -85,6 +92,68 @@ def test_with_several_databases_a_quality_is_the_worst(database, tmp_path):
     assert both["kappa"].equals(each.min(axis=1))
 
 
+@pytest.fixture
+def in_this_process(monkeypatch):
+    def workers(problem, *_):
+        return nullcontext(SimpleNamespace(score=lambda designs: ((one, problem(one)) for one in designs)))
+
+    monkeypatch.setattr("apnealab.api.search.start_workers", workers)
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_an_infinite_penalty_loses_and_global_draws_repeat(database):
+    def penalty(predictions, model):
+        return -np.inf if model.spec.design["fall"] > 4 else np.random.random()  # noqa: NPY002
+
+    first, second = (
+        apnealab.evolve(RULE, database, {"fall": uniform(1, 5)}, ["kappa", penalty], population=5, generations=2)
+        for _ in range(2)
+    )
+    assert first.front["fall"].max() <= 4 < first.candidates["fall"].max()
+    pd.testing.assert_frame_equal(first.candidates, second.candidates)
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_pick_that_is_searched_again_keeps_its_window_and_who_chose_it(database, tmp_path):
+    estimator = make_pipeline(FunctionTransformer(lambda x: x.std(axis=2)), LogisticRegression())
+    other = apnealab.open_database(write_cohort(tmp_path / "other", nights=8, minutes=45))
+    first = apnealab.evolve(estimator, database, {"window_s": [60]}).best()
+    second = apnealab.evolve(first, other, {"logisticregression__C": [1]}).best()
+    rows = apnealab.evaluate({"first": first, "second": second}, database, "twofold").query("fold == 'all'")
+    assert (rows["caveat"].tolist(), rows["auc"].nunique()) == (["optimistic"] * 2, 1)
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_missing_module_is_not_held_against_a_design(database, tmp_path, monkeypatch):
+    def needy(predictions, model):
+        return importlib.import_module("not_there_yet").VALUE
+
+    with pytest.raises(ImportError):
+        apnealab.evolve(RULE, database, {"fall": [2]}, [needy], folder=tmp_path)
+    monkeypatch.setitem(sys.modules, "not_there_yet", SimpleNamespace(VALUE=3))
+    assert apnealab.evolve(RULE, database, {"fall": [2]}, [needy], folder=tmp_path).front["needy"].tolist() == [3]
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_network_of_unknown_size_does_not_slip_past_a_limit(database, tcn):
+    edit(Path(tcn), "        self.blocks =", "        float(self.entry.kernel[...].sum())\n        self.blocks =")
+    with pytest.raises(TypeError, match="traced array"):
+        apnealab.evolve(TCN, database, {"filters": [64], "depth": [1]}, ["kappa"], limits={"parameters": 100})
+
+
+def test_the_identity_sees_a_cached_helper_a_frozen_step_and_a_file_that_is_newer_than_its_import(
+    tmp_path, monkeypatch
+):
+    assert identity(cache(lambda: 1)) != identity(cache(lambda: 2))
+    first, second = (FrozenEstimator(StandardScaler().fit([[0], [top]])) for top in (1, 2))
+    assert identity(first) != identity(second)
+    monkeypatch.syspath_prepend(tmp_path)
+    (file := tmp_path / "her_objective.py").write_text("def objective(*_): return 1\n")
+    before = identity(objective := importlib.import_module(file.stem).objective)
+    edit(file, "1", "100")
+    assert identity(objective) != before
+
+
 def test_if_all_candidates_fail_alike_she_gets_her_own_error(database):
     def broken(predictions, model):
         return predictions["kapa"]
@@ -108,6 +177,9 @@ def test_if_all_candidates_fail_alike_she_gets_her_own_error(database):
         ("mostafa", {"objectives": ["kapa"]}, "'kapa' is no function"),
         ("mostafa", {"objectives": ["parameters"]}, "at least one that is no size"),
         ("mostafa", {"limits": {"weights": 5}}, "limits"),
+        (apnealab.Family("mostafa", {"dense": 50}, TCN.recipe), {}, "dense: mostafa's own space designs it"),
+        ("compact", {"space": {"signals": [["spo2"], ["rr"]]}}, "for one rate and one mix of signals"),
+        ("compact", {"space": {"rate": [1, 4]}}, "for one rate and one mix of signals"),
         (RULE, {}, "space: needs a dict"),
         (RULE, {"space": {"fall": [2]}, "objectives": ["kappa", "parameters"]}, "only for a neural network"),
         (LogisticRegression(), {"space": {"c": [1]}}, "Invalid parameter 'c'"),
@@ -124,7 +196,7 @@ def test_an_edit_to_her_code_changes_the_journals_identity_and_another_process_d
     script = """
 import numpy as np
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from apnealab.api.identity import identity
 SCALE = {{"a", "b", {}}}
 def helper(x): return np.std(x) * {} * len(SCALE)

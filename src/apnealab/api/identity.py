@@ -4,12 +4,13 @@ import functools
 import hashlib
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 
 import numpy as np
 import pandas as pd
 
-from apnealab.pipeline.jobs.fingerprint import code_fingerprint, fingerprint
+from apnealab.pipeline.jobs.fingerprint import code_fingerprint, fingerprint, meaning_of
 from apnealab.pipeline.jobs.imports import OUR_PACKAGE, libraries_of
 
 UNTELLING = {"__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl"}
@@ -49,19 +50,29 @@ def _parts(thing: object) -> list[object]:
     if isinstance(thing, FunctionType):
         used = {name: thing.__globals__[name] for name in _names(thing.__code__) if name in thing.__globals__}
         cells = [cell.cell_contents for cell in thing.__closure__ or []]
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used]
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used, _file_of(thing)]
     if isinstance(thing, type):
-        return [thing.__bases__, {name: one for name, one in vars(thing).items() if name not in UNTELLING}]
+        members = {name: one for name, one in vars(thing).items() if name not in UNTELLING}
+        return [thing.__bases__, members, _file_of(thing)]
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if isinstance(thing, MethodType | staticmethod | classmethod | property):
         return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget")]
-    if hasattr(thing, "get_params"):  # what it may have learned plays no part
-        return [type(thing), thing.get_params(deep=False)]
+    if hasattr(thing, "__wrapped__"):
+        return [type(thing), thing.__wrapped__]
+    if hasattr(thing, "get_params"):  # a frozen step keeps what it has learned
+        learned = {name: one for name, one in vars(thing).items() if name.endswith("_")}
+        return [type(thing), thing.get_params(deep=False), learned]
     try:
         return [type(thing), thing.__reduce_ex__(4)]  # its state, as pickle would keep it
     except TypeError:
         return [type(thing), getattr(thing, "__name__", "")]
+
+
+def _file_of(thing: type | FunctionType) -> str:
+    """Return a hash of the file from which a worker imports a thing, which may be newer than what is in memory."""
+    file = thing.__module__ != "__main__" and getattr(sys.modules.get(thing.__module__), "__file__", None)
+    return meaning_of(Path(file)) if file and Path(file).is_file() else ""
 
 
 def _names(code: CodeType) -> list[str]:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import joblib
 import numpy as np
 
-from apnealab.api.fitting import Choice, Family, lasting_names, unchecked_spec
+from apnealab.api.fitting import Choice, Family, choice_of, lasting_names, unchecked_spec
 from apnealab.api.identity import identity
 from apnealab.api.windows import cohort_of, parse_inputs, require_database
 from apnealab.core.files import write_table
 from apnealab.core.settings import validate
 from apnealab.databases.database import Database
 from apnealab.errors import ApnealabError
+from apnealab.evaluation.metrics import METRICS
 from apnealab.models.family import FAMILIES
 from apnealab.models.spec import Inputs, Recipe
 from apnealab.pipeline.jobs.fingerprint import fingerprint
@@ -26,7 +27,7 @@ from apnealab.search.front import front_of, ranked, sound
 from apnealab.search.journal import Journal
 from apnealab.search.methods import Searchable, SearchedEstimator, SearchedFamily
 from apnealab.search.nsga2 import Search
-from apnealab.search.objectives import Function, parse_objectives
+from apnealab.search.objectives import SIZES, Function, Objective, parse_objectives
 from apnealab.search.plans import Evolution
 from apnealab.search.problem import Problem
 from apnealab.search.run import run_search, start_workers
@@ -68,7 +69,7 @@ class SearchResult:
         return self.front[["design", *(one.name for one in self._search.objectives)]].to_string(index=False)
 
     def best(self, **limits: float) -> Any:
-        """Return the best candidate by the first objective that is no size, as a method for `compare` and `fit_model`.
+        """Return the best candidate by the first objective that is no size, as a method for `compare`.
 
         Parameters
         ----------
@@ -83,7 +84,9 @@ class SearchResult:
         objectives = self._search.objectives
         rows = sound(self.candidates, objectives)
         for name, limit in limits.items():
-            (bound,) = [one for one in objectives if one.name == name] or parse_objectives([name], any_quality=False)
+            if name not in (known := {one.name: one for one in [*map(Objective, [*METRICS, *SIZES]), *objectives]}):
+                raise ApnealabError(f"best: there is no limit on {name!r}; there are {', '.join(known)}")
+            bound = known[name]
             costs = bound.cost(rows[name])
             if not (costs <= bound.cost(limit)).any():
                 nearest = rows[name].iloc[np.argsort(costs)[0]]
@@ -143,7 +146,7 @@ def evolve(
     seed
         The seed of the search and its trainings. The result does not depend on the workers.
     signals, rate, window_s
-        What the candidates read, unless the Family or the space says.
+        What the candidates read, unless the Family, an earlier search's pick or the space says.
     folder
         Where the journal and candidates.csv are kept, so that a second call trains only what is new.
     workers
@@ -171,7 +174,8 @@ def evolve(
         raise ApnealabError(f"evolve: `seed` is a whole number from 0, and `workers` from 1, not {seed} and {workers}")
     budget = {"population": population, "generations": generations, "strategy": strategy, "limits": dict(limits or {})}
     settings = validate(Evolution, budget, "evolve: ")
-    inputs = parse_inputs(signals, rate, window_s)
+    earlier = choice_of(method) or Choice(parse_inputs(signals, rate, window_s), frozenset())
+    inputs = earlier.inputs
     if isinstance(method, str):
         method, usual = _as_published(method, inputs)
         objectives = usual if objectives is None else objectives
@@ -193,7 +197,7 @@ def evolve(
     nights = frozenset(
         names[own][night] for own, folds in problem.folds.items() for fold in folds for night in fold.test
     )
-    return SearchResult(search, partial(_as_method, searched, nights))
+    return SearchResult(search, partial(_as_method, searched, nights | earlier.nights))
 
 
 def _as_published(family: str, inputs: Inputs) -> tuple[Family, list[str] | None]:

@@ -41,9 +41,7 @@ class Objective:
         return math.nan if np.isnan(values).any() else values[int(np.argmax(self.cost(values)))]
 
 
-def parse_objectives(
-    given: Sequence[str | Function | Mapping[str, Function]], any_quality: bool = True
-) -> list[Objective]:
+def parse_objectives(given: Sequence[str | Function | Mapping[str, Function]]) -> list[Objective]:
     """Return objectives from their names and functions. A dict gives functions other names than their own."""
     entries = given if isinstance(given, list | tuple) else [given]
     found = []
@@ -60,7 +58,7 @@ def parse_objectives(
             known = ", ".join([*METRICS, *SIZES, *OBJECTIVES.names()])
             raise ApnealabError(f"objectives: {entry!r} is no function, and none of {known}")
     names = [one.name for one in found]
-    if len(set(names)) < len(names) or (any_quality and all(one.is_size for one in found)):
+    if len(set(names)) < len(names) or all(one.is_size for one in found):
         raise ApnealabError(f"objectives: need different names, and at least one that is no size, not {names}")
     return found
 
@@ -72,8 +70,9 @@ def _own(name: str, function: Any) -> Objective:
 
 
 def costs_of(candidates: pd.DataFrame, objectives: Sequence[Objective]) -> np.ndarray:
-    """Return the candidates' costs as [candidate, objective]. That of an undefined objective is NaN."""
-    return np.column_stack([one.cost(candidates[one.name]) for one in objectives])
+    """Return the candidates' costs as [candidate, objective]. An undefined or infinite one is NaN."""
+    costs = np.column_stack([one.cost(candidates[one.name]) for one in objectives])
+    return np.where(np.isfinite(costs), costs, np.nan)
 
 
 def main_quality(objectives: Sequence[Objective]) -> Objective:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from apnealab.core.settings import Count, Name, Positive, Probability, Settings
 from apnealab.models.spec import DesignValues, Recipe
@@ -45,6 +45,8 @@ class Range(Settings):
     def _one_kind(self) -> Self:
         if len(self.model_dump(exclude_none=True)) != 1:
             raise ValueError("needs a list of values, or one of `range`, `uniform` and `loguniform`")
+        if self.range and self.range[2:] == [0]:
+            raise ValueError("the step of a `range` cannot be 0")
         return self
 
     def options(self) -> Any:
@@ -68,6 +70,21 @@ class SearchPlan(Evolution):
     window: Name = "3-minute"
     design: DesignValues = {}  # the keys that all its candidates share
     recipe: Recipe | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_a_network_has_parameters(cls, content: Any) -> Any:
+        is_classical = isinstance(content, dict) and not content.get("recipe")
+        return {"objectives": ["kappa"]} | content if is_classical else content
+
+    @model_validator(mode="after")
+    def _inputs_are_plain(self) -> Self:
+        for key, kind in {"signals": str | list[str], "rate": int, "window_s": float}.items():
+            try:
+                TypeAdapter(list[kind]).validate_python(self.values_of(key), strict=True)  # type: ignore[valid-type]
+            except ValidationError as error:
+                raise ValueError(f"space.{key}: cannot be {error.errors()[0]['input']!r}") from None
+        return self
 
     def options(self) -> dict[str, Any]:
         return {key: one.options() if isinstance(one, Range) else one for key, one in self.space.items()}

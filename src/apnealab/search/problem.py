@@ -1,5 +1,6 @@
 """All that decides a design's score, apart from the code. A worker receives it once."""
 
+import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ from apnealab.training.cohort import Cohort
 from apnealab.training.cross_validation import cross_validate
 
 COLLAPSED_UNDER = 0.1  # sensitivity or specificity, in any fold
+MACHINES_FAULTS = (MemoryError, OSError, ImportError)  # which the journal must not hold against a design
 SHOWN = ["night", "subject", "minute", "label", "probability"]  # to an objective of one's own
 
 
@@ -74,17 +76,20 @@ class Problem:
 
     def __call__(self, design: Design) -> Score:
         """Return a design's score, or the reason for its failure."""
-        sizes = self.sizes(design)
+        seed = int(generator(self.seed, design.text).integers(2**32))
+        np.random.seed(seed)  # noqa: NPY002  # a user's code may draw from the global generators
+        random.seed(seed)
         try:
-            return {"status": OK} | self.score(design) | sizes
-        except (MemoryError, OSError):  # the machine's fault, which the journal must not hold against the design
-            raise
+            return {"status": OK} | self.score(design)
         except Exception as error:
+            if isinstance(error, MACHINES_FAULTS) or "RESOURCE_EXHAUSTED" in str(error):
+                raise
             kind = "" if isinstance(error, ApnealabError) else f"{type(error).__name__}: "
-            return {"status": kind + str(error).partition("\n")[0]} | sizes
+            return {"status": kind + str(error).partition("\n")[0]} | self.sizes(design)
 
     def score(self, design: Design) -> Score:
         """Cross-validate a design on each database. A quality is its mean over the folds, on the worst database."""
+        sizes = self.method.sizes(design.values)  # first, so that a network of unknown size passes no limit
         cohorts = self.cohorts[repr(self.method.inputs.with_values(design.values))]
         found = {cohort.database: self._score_on(cohort, design) for cohort in cohorts}
         qualities = [*map(Objective, METRICS), *(one for one in self.objectives if one.function)]
@@ -93,7 +98,7 @@ class Problem:
         if len(found) > 1:
             asked = [one.name for one in self.objectives if not one.is_size]
             worst |= {f"{name} on {database}": own[name] for name in asked for database, own in found.items()}
-        return worst
+        return worst | sizes
 
     def _score_on(self, cohort: Cohort, design: Design) -> Score:
         folds, window = search_folds(cohort.roles), self.method.inputs.with_values(design.values).window

@@ -12,7 +12,7 @@ from apnealab.search.compact_space import CompactSpace
 from apnealab.search.methods import Searchable
 from apnealab.search.mostafa_space import MostafaSpace
 from apnealab.search.objectives import Objective
-from apnealab.search.space import Choices, Space
+from apnealab.search.space import Choices, Design, Space
 
 MOST_INPUTS = 32  # each has its own windows in every worker
 LAYER_SPACES: dict[str, Callable[[Inputs], Space]] = {"mostafa": lambda _: MostafaSpace(), "compact": CompactSpace}
@@ -20,10 +20,21 @@ LAYER_SPACES: dict[str, Callable[[Inputs], Space]] = {"mostafa": lambda _: Mosta
 
 def space_of(spec: Spec, space: Mapping[str, Any]) -> Choices:
     """Return a family's space. If it has one for its layers, that designs them unless they are given."""
-    designs_layers = (
-        spec.family in LAYER_SPACES and isinstance(space, Mapping) and "layers" not in {*spec.design, *space}
-    )
-    return Choices.of(space, LAYER_SPACES[spec.family](spec.inputs) if designs_layers else None)
+    given = {str(key).removeprefix("design.") for key in [*spec.design, *(space if isinstance(space, Mapping) else [])]}
+    if spec.family not in LAYER_SPACES or "layers" in given:
+        return Choices.of(space)
+    layers_for = LAYER_SPACES[spec.family]
+    choices = Choices.of(space, layers_for(spec.inputs))
+    designs = [_middle(layers_for(inputs)) for inputs in inputs_in(choices, spec.inputs)]
+    if taken := sorted(given & designs[0].values.keys()):
+        raise ApnealabError(f"space: {taken[0]}: {spec.family}'s own space designs it; leave it out, or give `layers`")
+    if set(designs) != {_middle(layers_for(spec.inputs))}:
+        raise ApnealabError(f"space: {spec.family}'s own space is for one rate and one mix of signals; search each")
+    return choices
+
+
+def _middle(space: Space) -> Design:
+    return space.decode(np.full(space.genes, 0.5))
 
 
 def inputs_in(space: Choices, inputs: Inputs) -> list[Inputs]:
@@ -38,7 +49,7 @@ def inputs_in(space: Choices, inputs: Inputs) -> list[Inputs]:
 
 def check_space(method: Searchable, space: Choices, objectives: Sequence[Objective], limits: Iterable[str]) -> None:
     """Name a wrong key or value of a space, or a size that the method does not have. Nothing is trained."""
-    middle = space.decode(np.full(space.genes, 0.5)).values
+    middle = _middle(space).values
     method.check(middle)
     for dimension in space.dimensions:
         for value in dimension.probes():

@@ -72,7 +72,7 @@ def scoring_code(modules: list[str]) -> str:
 
 
 def journal_in(folder: Path, problem: Problem, modules: list[str], method: object) -> Journal:
-    """Return a problem's journal. Other data, settings or code have another, but a wider space has not."""
+    """Return a problem's journal. Other data, inputs, settings or code have another, but more options do not."""
     objectives = [one.name for one in problem.objectives if one.function or len(problem.folds) > 1]
     key = fingerprint(method, objectives, problem.cohorts, problem.seed, scoring_code(modules), numerical_environment())
     return Journal(folder / f"{key[:KEY_LENGTH]}.journal")
