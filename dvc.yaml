@@ -106,6 +106,7 @@ stages:
       - params.yaml: # all of it
     deps:
       - data/raw
+      - data/keys/download
       - data/signals
       - data/labels
       - data/windows
@@ -119,6 +120,8 @@ stages:
       - data/adapted
       - data/stress
       - data/device
+      - Snakefile
+      - stages
       - extensions
       - src/apnealab
     outs:

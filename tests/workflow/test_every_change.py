@@ -2,6 +2,7 @@
 
 import copy
 import random
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,10 +13,13 @@ from ruamel.yaml import YAML
 from apnealab.core.files import read_yaml, visible_files
 from apnealab.core.settings import Faults
 from apnealab.lineage.audit import audit_links, audit_study
-from apnealab.lineage.drift import changed_inputs, read_lineage
+from apnealab.lineage.drift import changed_inputs, changes_between, read_lineage
 from apnealab.lineage.lock import Lock
+from apnealab.pipeline.workspace.effective import effective_settings
 from apnealab.pipeline.workspace.loading import examine_params, load_params
 from apnealab.report.study import Study
+
+from support import ROOT
 
 pytestmark = pytest.mark.xdist_group("study")
 SEED = 0
@@ -28,6 +32,7 @@ MATTERS = [
     "data/models/train/**/*.json", "data/predictions/train/**/*.parquet", "data/predictions/transfer/**/*.json",
     "reports/*.csv", "reports/metrics.json", "reports/versions.json", "reports/index.html", "reports/tables/*",
     "reports/figures/*", "reports/plots/*/*", "src/apnealab/report/templates/*",
+    "src/apnealab/report/topics/*.csv",
 ]  # fmt: skip
 CODE_THAT_MATTERS = [
     "src/apnealab/signals/label.py", "src/apnealab/training/loop.py", "src/apnealab/search/nsga2.py",
@@ -37,7 +42,7 @@ CODE_THAT_DOES_NOT = [
     "src/apnealab/cli/*.py", "src/apnealab/device/clinic/*.py", "src/apnealab/lineage/*.py",
     "src/apnealab/api/*.py", "src/apnealab/models/families/zleepnet.py",
 ]  # fmt: skip
-LITTER = [".DS_Store", "._night.json", "Thumbs.db"]
+LITTER = [".DS_Store", "._night.json", "Thumbs.db", ".directory", ".~lock.results.csv#", "~$results.xlsx"]
 
 
 @pytest.fixture
@@ -145,3 +150,27 @@ def test_each_setting_is_named_if_it_can_affect_a_result_and_else_not(pick):
     with changed({Path("params.yaml"): Path("edited").read_bytes()}, commit=True):
         assert not list(Lock().stale_stages())
         assert "label.rules.mine from ten-seconds to half-of-event" in faults()
+
+
+def test_a_null_and_an_order_that_matter_are_named():
+    def changes(edit):
+        then, now = (read_yaml(ROOT / "params.yaml") for _ in range(2))
+        edit(now)
+        return list(changes_between(*(effective_settings(examine_params(one, Faults(""))) for one in (then, now))))
+
+    def reverse_grid(content):
+        model = content["train"]["models"]["vaquerizo"]
+        model["grid"] = dict(reversed(model["grid"].items()))
+
+    assert changes(lambda content: content["transfer"].update(adapt=None)) == ["transfer.adapt"]
+    assert changes(reverse_grid) == ["train.models.vaquerizo.grid.order"]
+
+
+def test_a_clone_names_a_run_that_died_halfway_and_nights_that_changed(pick):
+    shutil.rmtree("data/raw")
+    assert not faults()
+    made = read_yaml(Path("dvc.lock"))["stages"]["download"]["outs"][-1]["md5"].encode()
+    with changed({Path("dvc.lock"): Path("dvc.lock").read_bytes().replace(made, b"a" * 32 + b".dir", 1)}):
+        assert "stage resample has not run since data/raw changed" in faults()
+    Path("data/own/night3.edf").unlink()
+    assert "stage download is stale: data/own changed" in faults()

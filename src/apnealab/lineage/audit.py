@@ -110,8 +110,9 @@ def audit_links(study: Study, lock: Lock) -> Audit:
         then, stages = lineage(), list(lock.stale_stages())
         if not then and paths.LINEAGE in read_pipeline()["report"].outs:
             yield f"{paths.LINEAGE}: is missing; run `dvc repro`"
-        faults = [*(drift.changed_inputs(then, study.params) if then else []), *changed_installed()]
-        if faults or not then or lock.has_other_commands():
+        faults = [*(drift.changed_inputs(then, study.params) if then else []), *changed_installed(), *lock.unfinished()]
+        has_other_nights = not (paths.DATA / "raw").exists() and lock.changed_recordings() != lock.absent_recordings()
+        if faults or not then or has_other_nights or lock.has_other_commands():
             yield from faults + stages
         elif stages:
             audit.notes.append(f"{stages[0]}, but the settings and code behind the results have not")
@@ -130,6 +131,9 @@ def audit_links(study: Study, lock: Lock) -> Audit:
     audit.check("the outputs that are here are those of dvc.lock and of their jobs", changed_outputs, [])
     if absent:
         audit.not_checked.append(f"the hashes of {', '.join(absent)}: not here; `dvc pull` or `dvc repro` brings them")
+    with suppress(ApnealabError):  # which is a fault above
+        if (then := lineage()) and not all(map(drift.is_in_study, then.code)) and not paths.KEYS.exists():
+            audit.not_checked.append(f"the code of the installed extensions: {paths.KEYS} not here")
     lacking = {raw_folder(study.params, name).as_posix() for name in cohorts_without_recordings(study.params)}
     audit.not_checked += [f"the recordings in {folder}: not here" for folder in sorted(lacking)]
     raw = "the raw files that are here agree with their manifests"
@@ -166,7 +170,7 @@ def _changed_own_files(folder: Path, present: set[str], manifest: Manifest, name
     if (folder / README).is_file():  # which the manifests of release 0.3.0 have
         expected.pop(sha256(folder / README), None)
     if names and found.keys() == expected.keys() and names_sha256(hashes) != names:
-        yield f"{folder}: files were renamed or copied since the results were made; run `dvc repro --force download`"
+        yield f"{folder}: files were renamed or copied since the results were made; {drift.REMEDY}"
     strange = [name for digest, name in found.items() if digest not in expected]
     yield from (f"{folder / name}: its SHA-256 is not in the manifest" for name in strange)
     if len(missing := [name for digest, name in expected.items() if digest not in found]) > len(strange):

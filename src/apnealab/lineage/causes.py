@@ -15,6 +15,7 @@ from apnealab.report.metrics_file import place_of
 
 SHOWN = ["kappa", "accuracy", "auc", "epochs"]
 UNKNOWN = "unknown, since no lineage.json of the earlier results was found"
+SCORING = ("evaluation/metrics.py", "evaluation/results.py")  # the report's code behind a result's figures
 READING = ["databases.{database}"]
 # The sections of params.yaml that may be behind the settings of a stage's job.
 SECTIONS = {
@@ -23,9 +24,17 @@ SECTIONS = {
     "label": [*READING, "label.rules.{database}", "resample.spo2", "report.group_by"],
     "window": [*READING, "split"],
     "search": ["search.spaces.{model}", "search.compact.{model}", "search.*", "source"],
-    "train": ["train.models.{model}", "train.*", "train.seeds", "window", "resample.spo2", "resample.rr", "source"],
+    "train": [
+        "train.models.{model}",
+        "train.*",
+        "train.seeds",
+        "window.{window}",
+        "resample.spo2",
+        "resample.rr",
+        "source",
+    ],
     "transfer": ["train.models.{model}", "train.*", "transfer.retrain"],
-    "pool": ["transfer.pooled.{model}", "train.models.{model}", "train.*", "window", "split.folds", "source"],
+    "pool": ["transfer.pooled.{model}", "train.models.{model}", "train.*", "window.{window}", "split.folds", "source"],
 }
 
 
@@ -76,13 +85,14 @@ def causes_of(result: str, then: Lineage | None, now: Lineage | None) -> list[st
         shortest = {".".join(key.split(".")[: 2 + key.startswith(("train.", "transfer.", "label."))]) for key in named}
         return [f"settings: {key}" for key in sorted(shortest)]
     causes = [cause for job in now.results[result] for cause in _of_job(job, tested_on, then, now)]
-    if now.results[result] != then.results[result]:
+    if now.behind(now.results[result]) != then.behind(then.results[result]):
         causes += [
             f"settings: {words}"
             for key, words in settings.items()
-            if ".seeds." in key and _is_of(key, "train", model, "")
+            if ".seeds." in key and _is_of(key, "train", model, "", "")
         ]
-    return list(dict.fromkeys(causes or _of_code(REPORT, then, now)))
+    reporting = [cause for cause in _of_code(REPORT, then, now) if not causes or cause.endswith(SCORING)]
+    return list(dict.fromkeys(causes + reporting))
 
 
 def _of_job(name: str, tested_on: str, then: Lineage, now: Lineage) -> Iterator[str]:
@@ -94,7 +104,8 @@ def _of_job(name: str, tested_on: str, then: Lineage, now: Lineage) -> Iterator[
     own = []
     if "settings" in changed:
         settings = changes_between(then.settings, now.settings).items()
-        own += [f"settings: {words}" for key, words in settings if _is_of(key, stage, names[0], names[-1])]
+        window = now.settings.get(f"train.models.{names[0]}.window", "")
+        own += [f"settings: {words}" for key, words in settings if _is_of(key, stage, names[0], names[-1], window)]
     if "code" in changed:
         own += _of_code(name, then, now)
     if "machine" in changed:
@@ -103,9 +114,11 @@ def _of_job(name: str, tested_on: str, then: Lineage, now: Lineage) -> Iterator[
     if old.processor != new.processor:
         own.append(f"processor: from {old.processor} to {new.processor}")
     registry = paths.registry(names[0]).as_posix()
-    if stage == "download" and not own:
+    if stage == "download" and (old.raw_sha256 != new.raw_sha256 or not own):
         own.append(f"data: the raw files of {names[0]}")
-    elif stage == "window" and not changed and then.files.get(registry) != now.files.get(registry):
+    elif (
+        stage == "window" and not changed & {"data", "settings"} and then.files.get(registry) != now.files.get(registry)
+    ):
         own.append(f"data: the split registry {registry}")
     yield from own
     if "data" in changed:
@@ -114,9 +127,9 @@ def _of_job(name: str, tested_on: str, then: Lineage, now: Lineage) -> Iterator[
                 yield from _of_job(need, tested_on, then, now)
 
 
-def _is_of(key: str, stage: str, model: str, database: str) -> bool:
+def _is_of(key: str, stage: str, model: str, database: str, window: str) -> bool:
     """Say whether a setting lies in a section that a job reads. `a.*` stands for the section's own keys."""
-    for section in (one.format(model=model, database=database) for one in SECTIONS[stage]):
+    for section in (one.format(model=model, database=database, window=window) for one in SECTIONS[stage]):
         if section.endswith("*"):
             if key.startswith(section[:-1]) and key.split(".")[1] not in ("models", "compact", "spaces"):
                 return True

@@ -12,6 +12,7 @@ from rocrate.rocrate import ROCrate
 from apnealab.core.files import atomic, sha256, visible_files
 from apnealab.errors import ApnealabError
 from apnealab.lineage import git
+from apnealab.lineage.drift import is_in_study
 from apnealab.pipeline.workspace import paths
 from apnealab.report.lineage_file import Lineage
 from apnealab.report.study import Study
@@ -47,7 +48,7 @@ def write_crate(study: Study, lineage: Lineage, path: Path) -> None:
         workflow["version"] = commit
     code = [
         crate.include(file)
-        for file in [paths.PIPELINE, *map(Path, lineage.code)]
+        for file in [paths.PIPELINE, *map(Path, filter(is_in_study, lineage.code))]
         if file.is_file() and file.name != "Snakefile"
     ]
     workflow["hasPart"] = code

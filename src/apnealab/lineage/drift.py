@@ -8,10 +8,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from apnealab.core.files import visible_files
 from apnealab.errors import reading
 from apnealab.pipeline.jobs.fingerprint import meaning_of
-from apnealab.pipeline.jobs.imports import is_data_file
 from apnealab.pipeline.jobs.job_keys import hashes_of
 from apnealab.pipeline.workspace import paths
 from apnealab.pipeline.workspace.dvc_stages import read_pipeline
@@ -33,7 +31,7 @@ def changes_between(then: Mapping[str, Any], now: Mapping[str, Any]) -> dict[str
     return {
         key: f"{key} from {then.get(key, 'unset')} to {now.get(key, 'unset')}"
         for key in {**then, **now}
-        if then.get(key) != now.get(key)
+        if then.get(key, "unset") != now.get(key, "unset")
     }
 
 
@@ -41,16 +39,14 @@ def changed_inputs(lineage: Lineage, params: Params) -> Iterator[str]:
     """Yield a line for each setting and each file of code that is not the one behind the results."""
     for change in changes_between(lineage.settings, effective_settings(params)).values():
         yield f"the results are stale: {paths.PARAMS} changed {change}; {REMEDY}"
-    expected = {file: digest for file, digest in lineage.code.items() if "/" in file or file == "Snakefile"}
-    if any(Path(file).is_relative_to(paths.EXTENSIONS) for file in expected):  # an extension may read any file there
-        expected |= {
-            file.as_posix(): expected.get(file.as_posix(), "")
-            for file in visible_files(paths.EXTENSIONS)
-            if is_data_file(file)
-        }
-    for file, digest in expected.items():
-        if not Path(file).is_file() or meaning_of(Path(file)) != digest:
+    for file, digest in lineage.code.items():
+        if is_in_study(file) and (not Path(file).exists() or meaning_of(Path(file)) != digest):
             yield f"the results are stale: {file} has changed since they were made; {REMEDY}"
+
+
+def is_in_study(file: str) -> bool:
+    """Say whether a file of code is the study's own, and not that of an installed extension."""
+    return file.startswith(("src/", "extensions/", "stages/")) or file == "Snakefile"
 
 
 def changed_outputs(lineage: Lineage, absent: Collection[str]) -> Iterator[str]:

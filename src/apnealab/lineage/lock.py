@@ -22,7 +22,9 @@ class Lock:
         if not LOCK.is_file():
             raise ApnealabError(f"{LOCK}: is not here; run this in a study's folder, after `dvc repro`")
         with reading(LOCK, "DVC's record of a run"):
-            self._outs = {name: _by_path(stage["outs"]) for name, stage in read_yaml(LOCK)["stages"].items()}
+            stages = read_yaml(LOCK)["stages"]
+            self._outs = {name: _by_path(stage["outs"]) for name, stage in stages.items()}
+            self._deps = {name: _by_path(stage.get("deps", [])) for name, stage in stages.items()}
         self._made = {path: md5 for outs in self._outs.values() for path, md5 in outs.items()}
 
     @property
@@ -36,10 +38,11 @@ class Lock:
 
     def absent_recordings(self) -> list[str]:
         """Return the folder of own recordings, if DVC finds it changed and it lacks a cohort, as in a clone."""
-        params = load_params()
-        if not cohorts_without_recordings(params):
-            return []
-        folder = Path(params.own_recordings).resolve()
+        return self.changed_recordings() if cohorts_without_recordings(load_params()) else []
+
+    def changed_recordings(self) -> list[str]:
+        """Return the folder of own recordings, if DVC finds it changed."""
+        folder = Path(load_params().own_recordings).resolve()
         return [path for path in self._changes.get("download", []) if Path(path).resolve() == folder]
 
     def stale_stages(self) -> Iterator[str]:
@@ -51,6 +54,12 @@ class Lock:
                 yield f"stage {name} has not been run"
             elif changed:
                 yield f"stage {name} is stale: {', '.join(changed)} changed since it ran"
+
+    def unfinished(self) -> Iterator[str]:
+        """Yield a line for each stage that last ran before one that it reads. This needs none of their files."""
+        for name, deps in self._deps.items():
+            if newer := [path for path, md5 in deps.items() if self._made.get(path, md5) != md5]:
+                yield f"stage {name} has not run since {', '.join(newer)} changed, by dvc.lock; run `dvc repro`"
 
     def has_other_commands(self) -> bool:
         """Say whether a stage has not run as dvc.yaml now declares it."""

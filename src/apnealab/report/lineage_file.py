@@ -12,7 +12,7 @@ from apnealab.evaluation.experiments import Experiment
 from apnealab.evaluation.protocols import Protocol
 from apnealab.pipeline.jobs import job_keys
 from apnealab.pipeline.jobs.fingerprint import fingerprint, meaning_of
-from apnealab.pipeline.jobs.imports import reachable_code
+from apnealab.pipeline.jobs.imports import is_data_file, reachable_code
 from apnealab.pipeline.jobs.job_keys import module_name
 from apnealab.pipeline.jobs.stale import BEARABLE, jobs_of, keyed_stages
 from apnealab.pipeline.jobs.study_databases import raw_hashes
@@ -32,6 +32,7 @@ class JobRecord(BaseModel):
     outputs: dict[str, str]
     files: list[str] = []  # of its code, besides those of its whole stage
     processor: str = ""
+    raw_sha256: str = ""  # of a database: its files' contents
     names_sha256: str = ""  # of an own cohort: which file has which content
 
 
@@ -78,13 +79,19 @@ def lineage_of(study: Study) -> Lineage:
     jobs, libraries = {}, {}
     reached = {REPORT: {REPORT: _in_study(reachable_code(module_name(REPORT)).files) | _workflow_files()}}
     for job in (job for stage in keyed_stages() for job in jobs_of(study.params, stage)):
-        if changes := job.changes(with_outputs=job.stage != "download") - BEARABLE:
+        uncertain = {"code": "uncertain"} if job.code.is_uncertain else {}  # its key is drawn at random
+        if changes := job.changes(with_outputs=job.stage != "download") - BEARABLE - uncertain.keys():
             raise ApnealabError(
                 f"the job `{job.id}` is stale, since its {' and '.join(sorted(changes))} changed; {REMEDY}"
             )
         record = read_json(job.cache_record, job_keys.FORMAT)
         outputs = raw_hashes([job.name]) if job.stage == "download" else record["outputs"]  # which stands for its files
-        jobs[job.id] = JobRecord.model_validate(record | {"needs": list(job.needs), "outputs": outputs})
+        facts = {"key": record["key"] | uncertain, "needs": list(job.needs), "outputs": outputs}
+        jobs[job.id] = JobRecord.model_validate(record | facts)
+        if job.stage == "download" and not study.simulated(job.name):
+            jobs[job.id].raw_sha256 = fingerprint(
+                sorted(one.sha256 for one in study.manifests[job.name].files.values())
+            )
         libraries[record["key"]["machine"]] = record.get("libraries", {})
         reached.setdefault(job.stage, {})[job.id] = _in_study(job.code.files)
     code, stages = dict[str, str](), dict[str, str]()
@@ -121,18 +128,24 @@ def job_of(experiment: Experiment) -> str:
 
 
 def _in_study(files: dict[str, Path]) -> dict[str, Path]:
-    """Return files of code by their paths in the study. One from outside keeps the name of its module."""
-    roots = {PACKAGE: LIBRARY, paths.EXTENSIONS.resolve(): paths.EXTENSIONS}
-    named = {}
+    """Return files of code by their paths in the study. One from outside keeps the name of its module.
+
+    The data files beside an extension count as their folder, since their names may be a patient's.
+    """
+    named, extensions = {}, paths.EXTENSIONS.resolve()
     for module, path in files.items():
-        inside = [place / path.relative_to(root) for root, place in roots.items() if path.is_relative_to(root)]
-        named[inside[0].as_posix() if inside else module] = path
+        if path.is_relative_to(extensions):
+            named[f"{paths.EXTENSIONS}/"] = extensions
+            if path.suffix == ".py":
+                named[(paths.EXTENSIONS / path.relative_to(extensions)).as_posix()] = path
+        else:
+            named[(LIBRARY / path.relative_to(PACKAGE)).as_posix() if path.is_relative_to(PACKAGE) else module] = path
     return named
 
 
 def _workflow_files() -> dict[str, Path]:
     """Return what the report rests on, and no import names."""
-    ours = [*visible_files(PACKAGE / "report" / "templates"), *(PACKAGE / "report").rglob("[!.]*.json")]
+    ours = list(filter(is_data_file, visible_files(PACKAGE / "report")))
     workflow = [Path("Snakefile"), *Path("stages").glob("[!.]*.smk"), *Path("stages").glob("[!.]*.py")]
     return _in_study({str(path): path for path in ours}) | {path.as_posix(): path for path in workflow}
 

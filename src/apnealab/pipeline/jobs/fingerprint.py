@@ -18,9 +18,9 @@ import pandas as pd
 from pydantic import BaseModel
 
 from apnealab.core.extensions import EXTENSIONS_PACKAGE
-from apnealab.core.files import sha256
+from apnealab.core.files import sha256, visible_files
 from apnealab.core.processor import ONE_THREAD, jax_backend
-from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, reachable_code
+from apnealab.pipeline.jobs.imports import OUR_PACKAGE, Code, is_data_file, reachable_code
 from apnealab.pipeline.jobs.source import read_source
 
 PYTHON = "{}.{}".format(*sys.version_info)  # a patch release changes no result
@@ -53,7 +53,7 @@ def code_fingerprint(*roots: str) -> str:
 
 def source_fingerprint(code: Code) -> str:
     """Return a hash of the code's files, in which comments, docstrings and layout do not count."""
-    if code.indirect and code.not_found:  # it may find, as it runs, code that we cannot see
+    if code.is_uncertain:
         return secrets.token_hex(32)
     return fingerprint(_contents(code.files))
 
@@ -97,7 +97,13 @@ def _contents(files: Mapping[str, Path]) -> dict[str, str]:
 
 
 def meaning_of(path: Path) -> str:
-    """Return a hash of a file. In Python and in Snakemake's rules, comments and line ends do not count."""
+    """Return a hash of a file. In Python and in Snakemake's rules, comments and line ends do not count.
+
+    A folder stands for its data files.
+    """
+    if path.is_dir():
+        files = filter(is_data_file, visible_files(path))
+        return fingerprint({file.relative_to(path).as_posix(): sha256(file) for file in files})
     if path.suffix == ".py":
         return read_source(path, path.read_bytes()).meaning
     if path.suffix == ".smk" or path.name == "Snakefile":

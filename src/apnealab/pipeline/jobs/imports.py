@@ -32,6 +32,11 @@ class Code:
     indirect: bool = False  # whether an extension may import in ways that no statement shows
     not_found: bool = False  # whether an extension imports something that is not on the path
 
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether it may find, as it runs, code that we cannot see."""
+        return self.indirect and self.not_found
+
 
 def reachable_code(*roots: str) -> Code:
     """Return all that these modules import."""

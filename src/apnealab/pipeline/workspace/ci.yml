@@ -31,7 +31,14 @@ jobs:
         run: python -m apnealab audit 2>&1 | sed 's/^/    /' | tee audit.md
       - name: Gate
         if: ${{ !cancelled() && steps.install.outcome == 'success' && github.event_name == 'pull_request' }}
-        run: python -m apnealab check --baseline "origin/$GITHUB_BASE_REF" 2>&1 | tee gate.md
+        run: |
+          base="origin/$GITHUB_BASE_REF"
+          results=$(git ls-tree --name-only "$base" reports/metrics.json)
+          if [ -n "$results" ]; then
+            python -m apnealab check --baseline "$base"
+          else
+            echo "The base branch has no results yet, so there is nothing to compare."
+          fi 2>&1 | tee gate.md
       - name: Summary
         if: ${{ !cancelled() && steps.install.outcome == 'success' }}
         run: for part in gate.md audit.md; do test ! -f "$part" || { cat "$part" && echo; }; done | tee "$GITHUB_STEP_SUMMARY" > comment.md

@@ -24,12 +24,24 @@ def effective_settings(params: Params) -> dict[str, Any]:
     found["train"]["seeds"] = _only(
         found["train"].get("seeds", {}), [*protocols, *["leave-one-database-out"] * bool(params.transfer.pooled)]
     )
+    pools = any(len(plan.databases) > 1 for plan in params.transfer.pooled.values())
     used = {"pooled": True, "retrain": params.transfers, "adapt": params.adaptations}
-    found["transfer"] = {key: value for key, value in found["transfer"].items() if used[key] or value is None}
+    found["transfer"] = {
+        key: value for key, value in found["transfer"].items() if used[key] or (value is None and pools)
+    }
     found["report"]["retuned"] = [
         one for one in found["report"].get("retuned", []) if set(one["models"]) & set(params.train.models)
     ]
-    return dict(leaves(found))
+    return dict(leaves(found | {"source": params.source_database})) | _orders(params)
+
+
+def _orders(params: Params) -> dict[str, list[str]]:
+    """Return the order of the keys in each mapping in which it matters."""
+    searches, key_of = params.search_plans, params.searches.key_of
+    orders = {f"{key_of(name)}.space": list(searches[name].space) for name in params.searches_in_use}
+    orders |= {f"train.models.{name}.grid": list(model.grid) for name, model in params.train.models.items()}
+    orders |= {f"transfer.pooled.{name}": plan.databases for name, plan in params.transfer.pooled.items()}
+    return {f"{key}.order": order for key, order in orders.items() if len(order) > 1}
 
 
 def _of_searches(params: Params, search: dict[str, Any]) -> dict[str, Any]:
