@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import zipfile
 
 import edfio
 import numpy as np
@@ -114,6 +115,19 @@ def test_an_edited_extension_runs_its_own_job_again_and_a_comment_none(study):
     assert (reused(study, "dips"), reused(study, "small-cnn")) == (False, True)
 
 
+def test_an_extension_with_unseen_imports_and_data_is_reported_and_its_data_not_named(study):
+    optional = "import importlib\ntry:\n    import not_installed\nexcept ImportError:\n    pass\n"
+    edit(study / "extensions/dips.py", "import apnealab\n", f"import apnealab\n{optional}")
+    (study / "extensions/Jane Doe.edf").write_text("a recording")
+    run("dvc", "repro", cwd=study)
+    run("apnealab", "audit", "--crate", "study.zip", cwd=study)
+    with zipfile.ZipFile(study / "study.zip") as crate:
+        assert "extensions/dips.py" in crate.namelist()
+        assert not any("Jane" in name or b"Jane Doe" in crate.read(name) for name in crate.namelist())
+    (study / "extensions/Jane Doe.edf").write_text("another")
+    assert "extensions/ has changed" in run("apnealab", "audit", cwd=study, check=False).stdout
+
+
 def test_extensions_survive_the_move_to_a_new_workspace(extended, tmp_path):
     run("apnealab", "init", "new", cwd=tmp_path)
     new = tmp_path / "new"
@@ -130,12 +144,13 @@ def test_an_installed_packages_family_trains_and_its_change_is_noticed(study, tm
     package.mkdir(parents=True)
     about.mkdir()
     (package / "__init__.py").touch()
+    (package / "py.typed").touch()
     (study / "extensions/dips.py").rename(package / "models.py")
     (about / "METADATA").write_text("Metadata-Version: 2.1\nName: herlab\nVersion: 1\n")
     (about / "entry_points.txt").write_text("[apnealab.families]\ndips = herlab.models:Design\n")
     options = {"cwd": study, "env": os.environ | {"PYTHONPATH": str(package.parent)}}
     run("dvc", "repro", **options)
-    assert "herlab" not in run("apnealab", "audit", check=False, **options).stdout
+    assert "herlab" not in run("apnealab", "audit", **options).stdout
 
     edit(package / "models.py", "LogisticRegression()", "LogisticRegression(C=0.01)")
     assert "the installed herlab.models has changed" in run("apnealab", "audit", check=False, **options).stdout
