@@ -122,7 +122,7 @@ def on_a_hill(**settings):
 
 def test_the_surrogate_trains_no_more_children_and_finds_a_better_front():
     def cover(**settings):
-        runs = [on_a_hill(seed=seed, **settings).candidates for seed in range(3)]
+        runs = [on_a_hill(seed=seed, **settings).candidates for seed in range(6)]
         assert {run["design"].nunique() for run in runs} == {32}
         return np.mean([hypervolume(costs_of(run, KAPPA_AND_SIZE), np.array([0, 4])) for run in runs])
 
