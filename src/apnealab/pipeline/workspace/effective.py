@@ -37,8 +37,8 @@ def effective_settings(params: Params) -> dict[str, Any]:
 
 def _orders(params: Params) -> dict[str, list[str]]:
     """Return the order of the keys in each mapping in which it matters."""
-    searches, key_of = params.search_plans, params.searches.key_of
-    orders = {f"{key_of(name)}.space": list(searches[name].space) for name in params.searches_in_use}
+    used = params.searches_in_use
+    orders = {f"{params.searches.key_of(name)}.space": list(params.search_plans[name].space) for name in used}
     orders |= {f"train.models.{name}.grid": list(model.grid) for name, model in params.train.models.items()}
     orders |= {f"transfer.pooled.{name}": plan.databases for name, plan in params.transfer.pooled.items()}
     return {f"{key}.order": order for key, order in orders.items() if len(order) > 1}
