@@ -97,9 +97,9 @@ search:
     spo2: {<<: *compact-search, database: source, signals: [spo2], objectives: [log_loss, multiply_adds],
       design: {stretch: *stretch, spo2: {<<: *spo2-augmentation}},
       population: 10, against_random: true, recipe: {<<: *compact-recipe, epochs: 12}}
-    rr: {<<: *compact-search, database: [apnea-ecg, hugcdn, ucddb], signals: [rr], objectives: [kappa, multiply_adds],
+    rr: {<<: *compact-search, database: [apnea-ecg, hugcdn], signals: [rr], objectives: [kappa, multiply_adds],
       design: {stretch: *stretch, rr: {<<: *rr-augmentation}},
-      population: 16, generations: 5, recipe: {<<: *compact-recipe, epochs: 24}}
+      population: 16, generations: 8, recipe: {<<: *compact-recipe, epochs: 24}}
 
 train:
   seed: 0
