@@ -10,7 +10,7 @@ from flax import nnx
 
 from apnealab.core.cache import trim
 from apnealab.models.families import mobilenet, thompson, zleepnet
-from apnealab.models.nn import architecture, kernels, layers, runtime
+from apnealab.models.nn import architecture, kernels, layers, runtime, wide
 
 from support import run
 
@@ -101,7 +101,7 @@ def test_batch_norm(relu):
     ("length", "width", "pool"), [(500, 150, 50), (2500, 800, 50), (61, 9, 7), (40, 3, 8), (30, 9, 1), (12, 9, 4)]
 )
 def test_thompsons_wide_convolution_and_pool(length, width, pool, cpu, monkeypatch):
-    monkeypatch.setattr(thompson, "on_cpu", lambda: cpu)
+    monkeypatch.setattr(wide, "on_cpu", lambda: cpu)
     x = normal(3, length, 1)
     x[0] = 1  # a lead is off, and all positions tie
 
@@ -127,11 +127,12 @@ def test_zleepnets_convolution_and_pool_are_two_dimensional():
     )
 
 
-def test_an_accelerators_layers_give_the_same(monkeypatch):
-    stack, x = nnx.Sequential(layers.Conv(3, 5, 8, 3, RNG), layers.MaxPool(4, 2)), normal(25, 3, 4)
-    on_cpu = stack(x)
-    monkeypatch.setattr(layers, "on_cpu", lambda: False)
-    np.testing.assert_allclose(stack(x), on_cpu, atol=1e-5)
+def test_a_gpu_keeps_to_our_convolution_and_to_full_precision(monkeypatch):
+    for module in (layers, runtime):
+        monkeypatch.setattr(module, "on_cpu", lambda: False)
+    program = runtime.compile_for_training(layers.Conv(8, 8, 4, 3, RNG).__call__).lower(normal(25, 8, 2)).as_text()
+    assert "convolution" not in program
+    assert "HIGHEST" in program
 
 
 def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its_kernel():
@@ -147,9 +148,12 @@ def test_a_block_gives_the_same_with_its_batch_last_and_with_its_channels_last(n
         described = architecture.Block(4, 5, stride, norm, residual=stride == 1, dilation=dilation)
         return lambda x: layers.Block(4, described, weights_per_tap, np.random.default_rng(0))(x)
 
-    narrow, wide, x = block(1), block(1000), normal(6, 23, 4)
-    assert ["conv_general" in str(jax.make_jaxpr(one)(x.transpose(1, 2, 0))) for one in (narrow, wide)] == [False, True]
-    assert_same(narrow, lambda x: wide(x.transpose(1, 2, 0)).transpose(2, 0, 1), x)
+    narrow, broad, x = block(1), block(1000), normal(6, 23, 4)
+    assert ["conv_general" in str(jax.make_jaxpr(one)(x.transpose(1, 2, 0))) for one in (narrow, broad)] == [
+        False,
+        True,
+    ]
+    assert_same(narrow, lambda x: broad(x.transpose(1, 2, 0)).transpose(2, 0, 1), x)
 
 
 def test_a_compiled_program_serves_the_next_process_also_after_one_was_torn(tmp_path):

@@ -91,6 +91,17 @@ def test_an_extensions_libraries_count_with_what_they_require(extensions):
     assert {"scikit-learn", "scipy", "threadpoolctl"} <= reachable_code(f"{EXTENSIONS_PACKAGE}.mine").libraries
 
 
+@pytest.mark.parametrize(("listing", "is_library"), [("dist-info/RECORD", True), ("egg-info/top_level.txt", False)])
+def test_a_library_on_the_python_path_is_not_followed_as_a_checkout_is(tmp_path, listing, is_library):
+    write_text(tmp_path / "mine.py", "import theirs")
+    write_text(tmp_path / "theirs/__init__.py", "")
+    write_text(listed := tmp_path / f"theirs-1.{listing}", "theirs/__init__.py,," if is_library else "theirs")
+    write_text(listed.with_name("METADATA"), "Name: theirs\nVersion: 1\n")
+    script = "from apnealab.pipeline.jobs.imports import reachable_code as of; c = of('mine'); print(*c.files)"
+    files = run("python", "-c", script, cwd=tmp_path).stdout.split()
+    assert files == (["mine"] if is_library else ["mine", "theirs"])
+
+
 def test_a_journal_is_keyed_by_its_training_code_and_not_by_evolution():
     files = reachable_code("apnealab.search.problem", set_up_process.__module__).files
     assert {"apnealab.training.loop", "apnealab.models.nn.kernels", "apnealab.models.nn.runtime"} <= set(files)

@@ -200,7 +200,7 @@ def test_dvc_watches_all_that_a_job_reads_and_writes(study, monkeypatch):
     assert {stage for stage, _, _ in jobs} == set(pipeline)
     for name, stage in pipeline.items():
         data = [dep for dep in stage.deps if any(dep in other.outs for other in pipeline.values())]
-        data = [dep for dep in data if dep.parent != paths.PLAN]  # only DVC reads the plan
+        data = [dep for dep in data if dep.parent not in (paths.PLAN, paths.KEYS)]  # no rule names these
         outs = [
             out for out in stage.outs if out not in (paths.SPLIT_REGISTRIES, paths.KEYS / name)
         ]  # written on the side

@@ -2,11 +2,11 @@
 
 import numpy as np
 from flax import nnx
-from jax import Array, lax
+from jax import Array
 
 from apnealab.core.settings import Count
 from apnealab.models.family import NetworkDesign, require_signal
-from apnealab.models.nn.layers import Dense, Network, flatten, on_cpu
+from apnealab.models.nn.layers import Dense, Network, flatten
 from apnealab.models.nn.wide import conv_and_pool
 from apnealab.models.spec import Inputs
 from apnealab.models.transforms import centre
@@ -20,12 +20,7 @@ class WideConvAndPool(nnx.Module):
         self.pool = pool
 
     def __call__(self, x: Array) -> Array:
-        kernel = self.patchwise.kernel.get_value()
-        if on_cpu():
-            pooled = conv_and_pool(x[:, 0].T, kernel, self.pool).transpose(1, 2, 0)
-        else:
-            y = lax.conv_general_dilated(x, kernel[:, None], [1], "VALID", dimension_numbers=("WCN", "WIO", "WCN"))
-            pooled = lax.reduce_window(y, -np.inf, lax.max, (self.pool, 1, 1), (self.pool, 1, 1), "VALID")
+        pooled = conv_and_pool(x[:, 0].T, self.patchwise.kernel.get_value(), self.pool).transpose(1, 2, 0)
         return pooled + self.patchwise.bias.get_value()
 
 
@@ -58,7 +53,7 @@ class Design(NetworkDesign):
         return Network(stack, self.dense, rng)
 
     def multiply_adds(self, inputs: Inputs) -> int:
-        """Return the count for a minute, with a plain convolution. The FFT that a CPU uses instead needs fewer."""
+        """Return the count for a minute, with a plain convolution. The FFT that we use instead needs fewer."""
         convolution = (inputs.length - self.width + 1) * self.width * self.filters
         dense = (self._pooled_length(inputs) * self.filters + 2) * self.dense
         return (convolution + dense) * inputs.window.per_minute

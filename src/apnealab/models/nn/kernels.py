@@ -1,4 +1,4 @@
-"""Convolution, dense layers, max pooling and batch norm for the CPU, on activations shaped [length, channel, batch].
+"""Convolution, dense layers, max pooling and batch norm, on activations shaped [length, channel, batch].
 
 XLA's own convolution is slow for the few channels that these networks have. With the batch last, the samples
 under a filter are one contiguous block, so a convolution is a batched matrix product and a pool is a few

@@ -15,7 +15,7 @@ from flax import nnx
 from jax import Array, lax
 
 from apnealab.models.nn import architecture, kernels
-from apnealab.models.nn.runtime import compile_for_training
+from apnealab.models.nn.runtime import compile_for_training, on_cpu
 
 Init = Literal["glorot-uniform", "he-normal", "he-uniform"]
 NORM_MOMENTUM = 0.9
@@ -23,20 +23,13 @@ WEIGHTS_PER_WINDOW = 4
 RESIDUAL_SCALE = 0.3  # a residual block starts as a small correction
 
 
-def on_cpu() -> bool:
-    """Return whether JAX runs on a CPU, which our kernels are for.
-
-    On an accelerator, XLA's own convolution and pooling are the fast ones.
-    """
-    return jax.default_backend() == "cpu"
-
-
 def suits_our_kernel(weights_per_tap: int, x: Array) -> bool:
     """Return whether our convolution is faster than XLA's. It is a fixed rule, since a timing would not repeat.
 
-    Ours reads its kernel anew at each position, which pays only if the batch is large beside it.
+    Ours reads its kernel anew at each position, which on a CPU pays only if the batch is large beside it. On a GPU it
+    always pays, since those of XLA's convolutions that repeat their results are slow.
     """
-    return on_cpu() and weights_per_tap < WEIGHTS_PER_WINDOW * x.shape[2]
+    return not on_cpu() or weights_per_tap < WEIGHTS_PER_WINDOW * x.shape[2]
 
 
 def draw_kernel(shape: tuple[int, ...], init: Init, rng: np.random.Generator) -> nnx.Param:
@@ -94,9 +87,7 @@ class MaxPool(nnx.Module):
         self.width, self.stride = width, stride
 
     def __call__(self, x: Array) -> Array:
-        if on_cpu():
-            return kernels.max_pool(x, self.width, self.stride)
-        return lax.reduce_window(x, -jnp.inf, lax.max, (self.width, 1, 1), (self.stride, 1, 1), "SAME")
+        return kernels.max_pool(x, self.width, self.stride)
 
 
 class BatchNorm(nnx.Module):

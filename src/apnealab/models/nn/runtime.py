@@ -41,11 +41,18 @@ def set_up_process() -> None:
     gc.freeze()  # tracing sets off full collections, which need not walk the imported libraries
 
 
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
 def compile_for_training(function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Callable[..., Any]:
     """Return `jax.jit` of a function, with the options that make a CPU compile it quickly, or a GPU repeat."""
     _cache_programs()
-    options = QUICK_TO_COMPILE if jax.default_backend() == "cpu" else REPEATABLE_ON_GPU
-    return jax.jit(function, donate_argnums=donate, compiler_options=options)
+    if on_cpu():
+        return jax.jit(function, donate_argnums=donate, compiler_options=QUICK_TO_COMPILE)
+    # A GPU would multiply with three digits, and its predictions would differ from those of scoring in NumPy.
+    precise = jax.default_matmul_precision("float32")(function)
+    return jax.jit(precise, donate_argnums=donate, compiler_options=REPEATABLE_ON_GPU)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""A convolution with filters of hundreds of samples and the wide max pool after it, as one operation for the CPU.
+"""A convolution with filters of hundreds of samples and the wide max pool after it, as one operation.
 
 Forward, the filters are cut into pieces as long as the pool, and applied in the frequency domain. The transforms are
 so short that they are matrix products. Backward, only the position that won its pool has a gradient.
@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from apnealab.models.nn.runtime import on_cpu
 
 WINNERS_AT_ONCE = 8  # whose patches one pass over the gradient adds
 
@@ -70,7 +72,8 @@ def _forward(windows: Array, kernel: Array, pool: int) -> tuple[Array, tuple[Arr
         better = jnp.maximum(with_position(even + odd, early), with_position(even - odd, pool - 1 - early))
         return better.max(axis=0).reshape(blocks, filters)
 
-    pooled = lax.map(one_window, spectra)  # one at a time stays in the processor's cache
+    # One at a time stays in a CPU's cache.
+    pooled = lax.map(one_window, spectra) if on_cpu() else jax.vmap(one_window)(spectra)
     return pooled, (windows, kernel, pooled.view(jnp.int32) & position_bits)
 
 

@@ -143,11 +143,15 @@ def libraries_of(package: str) -> frozenset[str]:
     spec = find_spec(package)
     if spec is None:
         return frozenset()
-    places = [spec.origin or "", *(spec.submodule_search_locations or [])]
-    if not any({"site-packages", "dist-packages"} & set(Path(place).parts) for place in places):
-        return frozenset()
+    places = [Path(place) for place in [spec.origin, *(spec.submodule_search_locations or [])] if place]
     starts = (f"\n{package}/", f"\n{package}.")
-    return frozenset(library.name for library, paths in _installed_paths() if any(one in paths for one in starts))
+    named = [library for library, paths in _installed_paths() if any(one in paths for one in starts)]
+    if any({"site-packages", "dist-packages"} & set(place.parts) for place in places):
+        return frozenset(library.name for library in named)
+    # As `pip install --target` and a cluster's modules leave them. A checkout's egg-info has no RECORD.
+    folders = {place.parent.resolve() for place in places}
+    beside = (library for library in named if Path(str(library.locate_file(""))).resolve() in folders)
+    return frozenset(library.name for library in beside if library.read_text("RECORD"))
 
 
 @cache
