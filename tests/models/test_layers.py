@@ -135,7 +135,8 @@ def test_a_gpu_keeps_to_our_convolution_and_to_full_precision(monkeypatch):
     assert "HIGHEST" in program
 
 
-def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its_kernel():
+def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its_kernel(monkeypatch):
+    monkeypatch.setattr(layers, "on_cpu", lambda: True)
     conv, x = layers.Conv(8, 8, 4, 3, RNG), normal(25, 8, 17)
     uses_xlas = ["conv_general_dilated" in str(jax.make_jaxpr(conv)(batch)) for batch in (x, x[..., :16])]
     assert uses_xlas == [False, True]
@@ -143,7 +144,9 @@ def test_a_convolution_gives_the_same_on_both_sides_of_the_rule_that_chooses_its
 
 
 @pytest.mark.parametrize(("norm", "stride", "dilation"), [(True, 3, 1), (True, 1, 1), (False, 1, 2), (False, 2, 1)])
-def test_a_block_gives_the_same_with_its_batch_last_and_with_its_channels_last(norm, stride, dilation):
+def test_a_block_gives_the_same_with_its_batch_last_and_with_its_channels_last(norm, stride, dilation, monkeypatch):
+    monkeypatch.setattr(layers, "on_cpu", lambda: True)
+
     def block(weights_per_tap):
         described = architecture.Block(4, 5, stride, norm, residual=stride == 1, dilation=dilation)
         return lambda x: layers.Block(4, described, weights_per_tap, np.random.default_rng(0))(x)
