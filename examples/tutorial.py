@@ -39,7 +39,7 @@ def swings(windows):
 mine = make_pipeline(FunctionTransformer(swings), StandardScaler(), LogisticRegression())
 print(apnealab.compare({"mine": mine, "lda": "lda"}, database, protocol="development", window_s=180))
 
-weights = {f"C={c}": clone(mine).set_params(logisticregression__C=c) for c in (0.001, 0.1, 10)}
+weights = {f"apnea x{n}": clone(mine).set_params(logisticregression__class_weight={1: n}) for n in (1, 2, 4)}
 tuning = apnealab.compare(weights, database, protocol="development")
 best = tuning.rows.query("fold == 'all'").sort_values("kappa")["model"].iloc[-1]
 
