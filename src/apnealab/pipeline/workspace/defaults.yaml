@@ -68,7 +68,7 @@ shared:
   - &compact-design {stretch: *stretch, offset: 0.3}
   - &compact-recipe {epochs: 16, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.05}
   - &compact-rr-recipe {epochs: 32, batch: 16, learning_rate: 0.01, schedule: cosine, weight_decay: 0.2}
-  - &compact-search {rate: 1, window: 31-minute, generations: 10, strategy: nsga2, children_per_trial: 10,
+  - &compact-search {rate: 1, window: 31-minute, generations: 10, strategy: nsga2, children_per_trial: 20,
     crossover_probability: 0.9, crossover_eta: 3, mutation_probability: 0.3, mutation_eta: 1,
     reject_collapsed: true, only_new_designs: true}
 
@@ -90,14 +90,16 @@ search:
   mutation_eta: 20
   memory_budget_mb: 1200
   reject_collapsed: true
+  only_new_designs: true
+  children_per_trial: 20
   recipe: {<<: *evolved-recipe}
   compact: # our own searches, for the best detector at each cost
     spo2: {<<: *compact-search, database: source, signals: [spo2], objectives: [log_loss, multiply_adds],
       design: {stretch: *stretch, spo2: {<<: *spo2-augmentation}},
-      population: 10, recipe: {<<: *compact-recipe, epochs: 12}}
-    rr: {<<: *compact-search, database: apnea-ecg, signals: [rr], objectives: [kappa, multiply_adds],
+      population: 10, against_random: true, recipe: {<<: *compact-recipe, epochs: 12}}
+    rr: {<<: *compact-search, database: [apnea-ecg, hugcdn], signals: [rr], objectives: [kappa, multiply_adds],
       design: {stretch: *stretch, rr: {<<: *rr-augmentation}},
-      population: 20, recipe: {<<: *compact-recipe, epochs: 24}}
+      population: 16, generations: 8, recipe: {<<: *compact-recipe, epochs: 24}}
 
 train:
   seed: 0
