@@ -217,9 +217,10 @@ def test_evolution_is_measured_by_this_studys_own_searches():
     rivals = experiment("evolved-1", 0.7), experiment("mostafa-1", 0.8), experiment("mostafa-3", 0.6)
     assert "cannot say" in ask(evolution, *rivals).lead
     assert re.search("cannot say.* covered 25% to 100% of", ask(evolution, *rivals, searches=searches).lead)
-    for name in ("1-minute", "5-minute"):
+    for name, lead in {"1-minute": "In the one search .* same or a worse front", "5-minute": "In 1 of"}.items():
         searches[name] = replace(searches[name], random=candidates(0.6, 0.7, 0.85, 0.7))
-    found = ask(evolution, *rivals, searches=searches)
+        found = ask(evolution, *rivals, searches=searches)
+        assert re.match(lead, found.lead)
     assert re.match("In 1 of the 2 searches held against.* covered 75% to 150% as much", found.lead)
     searched, (pair,) = (table.rows for table in found.tables)
     assert [row["bred, on the front"] for row in searched] == ["1 of 1", "0 of 1", "1 of 1"]

@@ -66,9 +66,11 @@ def _covers(study: Study, name: str) -> Covers | None:
 def _lead(found: list[Covers]) -> str:
     if rivals := [covers.random for covers in found if covers.random is not None]:
         ahead = sum(random < 1 for random in rivals)
+        where = f"{ahead} of the {len(rivals)} searches" if len(rivals) > 1 else "the one search"
+        front = "better" if ahead or len(rivals) > 1 else "same or a worse"
         return (
-            f"In {ahead} of the {counted(len(rivals), 'search', 'searches')} held against as many random designs, "
-            f"evolution found the better front. The random ones covered {_span(rivals)} as much. Each ran once."
+            f"In {where} held against as many random designs, evolution found the {front} front. "
+            f"The random ones covered {_span(rivals)} as much. Each ran once."
         )
     return (
         f"This study cannot say, since it trained no equal number of random designs. In its "
