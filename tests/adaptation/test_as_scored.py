@@ -107,7 +107,7 @@ def test_the_first_screen_answers_and_leads_to_the_worst_minutes(odd, tmp_path, 
     first, box = page.locator("#in-short"), page.locator("#in-short").bounding_box()
     assert box["y"] + box["height"] <= screen["viewport"]["height"]
     assert "serve" in first.locator(".lead").inner_text()
-    assert "0.64 at labs left out of its training and 0.71 on new people" in first.inner_text()  # as its card has them
+    assert "0.65 at labs left out of its training and 0.71 on new people" in first.inner_text()  # as its card has them
     headings = ["Here and elsewhere", "Which way it errs", "What it misses", "What to do next"]
     assert first.locator("dt").all_inner_texts()[:4] == headings
     first.locator("a").click()

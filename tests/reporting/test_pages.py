@@ -117,6 +117,6 @@ def test_the_published_page_fits_the_screen_and_needs_no_other_file(browser, dev
     assert (asked, errors) == ([address], [])
     assert tab.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
     assert tab.evaluate("[...document.images].every(image => image.width <= image.parentElement.clientWidth)")
-    assert tab.evaluate("[...document.links].filter(link => !document.querySelector(link.hash)).length") == 0
+    assert tab.evaluate("[...document.links].filter(link => !document.getElementById(link.hash.slice(1))).length") == 0
     names = tab.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)")
     assert len(names) == len(set(names)) > 30
