@@ -7,7 +7,9 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from inspect import signature
+from multiprocessing.connection import wait
 from pathlib import Path
+from threading import Lock
 from traceback import format_exc
 from typing import TextIO
 
@@ -17,6 +19,9 @@ from apnealab.core.processor import use_one_core
 from apnealab.pipeline.jobs.job_keys import module_name
 from apnealab.pipeline.jobs.stale import stage_module
 from apnealab.pipeline.workspace.loading import open_workspace
+
+# A start reads the exit codes of finished processes too. Of two threads that read one, the second would get 255.
+_REAPING = Lock()
 
 
 def run_job(stage: str, names: Sequence[str] = (), **options: object) -> None:
@@ -52,8 +57,11 @@ def run_forked(log: Path, stage: str, names: Sequence[str], with_jax: bool, **op
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, module_name(stage), *["apnealab.training.loop"] * with_jax])
     process = context.Process(target=run_logged, args=(log, stage, names), kwargs=options)
-    process.start()
-    process.join()
+    with _REAPING:
+        process.start()
+    wait([process.sentinel])
+    with _REAPING:
+        process.join()
     return process.exitcode or 0
 
 
