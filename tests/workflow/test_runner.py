@@ -9,7 +9,7 @@ from pathlib import Path
 from apnealab.pipeline.jobs.runner import run_forked
 
 read = forkserver.read_signed
-forkserver.read_signed = lambda pipe: (read(pipe), time.sleep(0.03))[0]
+forkserver.read_signed = lambda pipe: time.sleep(0.03) or read(pipe)
 with ThreadPoolExecutor(4) as pool:
     print(set(pool.map(lambda job: run_forked(Path(f"{job}.log"), "label", ["none"], False), range(24))))
 """
