@@ -1,17 +1,17 @@
 from support import run
 
-# Each job fails at once, for there is no study. A slow read of an exit code lets the next start meet it.
+# Each job fails at once, for there is no study. Uneven delays let a start read an exit code before its own thread.
 JOBS_IN_THREADS = """
-import time
+import random, time
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import forkserver
 from pathlib import Path
 from apnealab.pipeline.jobs.runner import run_forked
 
 read = forkserver.read_signed
-forkserver.read_signed = lambda pipe: time.sleep(0.03) or read(pipe)
+forkserver.read_signed = lambda pipe: time.sleep(random.uniform(0, 0.08)) or read(pipe)
 with ThreadPoolExecutor(4) as pool:
-    print(set(pool.map(lambda job: run_forked(Path(f"{job}.log"), "label", ["none"], False), range(24))))
+    print(set(pool.map(lambda job: run_forked(Path(f"{job}.log"), "label", ["none"], False), range(40))))
 """
 
 
